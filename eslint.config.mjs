@@ -1,0 +1,82 @@
+import js from '@eslint/js';
+import { defineConfig, globalIgnores } from 'eslint/config';
+import globals from 'globals';
+import ts from 'typescript-eslint';
+
+// Imports point down this list. Parts on one row may not import each other either, except as listed.
+const layers = [
+  ['node', 'redis', 'otel', 'testing'],
+  ['decorators'],
+  ['interceptor'],
+  ['policy'],
+  ['circuit'],
+  ['backoff', 'load', 'observe'],
+  ['classify'],
+  ['time'],
+];
+
+const nodeModules = { regex: '^node:', message: 'Only steadycall/node may depend on Node.js.' };
+
+const importsPointDown = layers.flatMap((row, depth) =>
+  row.map((folder) => {
+    const above = layers.slice(0, depth + 1).flat();
+    const upward = {
+      regex: `^\\.\\./(index\\.js|(${above.filter((name) => name !== folder).join('|')})/)`,
+      message: 'Imports point one way: see docs/architecture.md.',
+    };
+    const patterns = folder === 'node' ? [upward] : [upward, nodeModules];
+    return { files: [`lib/${folder}/**`], rules: { 'no-restricted-imports': ['error', { patterns }] } };
+  }),
+);
+
+export default defineConfig(
+  globalIgnores(['**/dist', '**/node_modules', 'coverage', '**/.stryker-tmp', '**/reports']),
+  js.configs.recommended,
+  {
+    files: ['**/*.{ts,mts,cts}'],
+    extends: [ts.configs.strictTypeChecked],
+    languageOptions: { parserOptions: { projectService: true, tsconfigRootDir: import.meta.dirname } },
+    rules: {
+      '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
+      '@typescript-eslint/no-confusing-void-expression': ['error', { ignoreArrowShorthand: true }],
+      '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_', ignoreRestSiblings: true }],
+      // Whatever a method throws is passed on untouched, even a string.
+      '@typescript-eslint/prefer-promise-reject-errors': ['error', { allowThrowingUnknown: true }],
+    },
+  },
+  {
+    files: ['**/*.{js,mjs,cjs}'],
+    languageOptions: { globals: globals.node },
+  },
+  ...importsPointDown,
+  {
+    files: ['lib/*.ts'],
+    ignores: ['lib/index.ts'],
+    rules: {
+      'no-restricted-imports': [
+        'error',
+        { patterns: [{ regex: '^\\./(.*/|index)', message: 'This file is the bottom layer.' }, nodeModules] },
+      ],
+    },
+  },
+  {
+    // Specs carry no annotations, pass bad input on purpose, and fake services with bare async methods.
+    files: ['spec/**/*.{ts,mts,cts}'],
+    rules: Object.fromEntries(
+      [
+        'no-unsafe-argument',
+        'no-unsafe-assignment',
+        'no-unsafe-call',
+        'no-unsafe-member-access',
+        'no-unsafe-return',
+        'restrict-template-expressions',
+        'restrict-plus-operands',
+        'require-await',
+        'only-throw-error',
+        'prefer-promise-reject-errors',
+        'no-extraneous-class',
+        'unbound-method',
+      ].map((rule) => [`@typescript-eslint/${rule}`, 'off']),
+    ),
+  },
+);

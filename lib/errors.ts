@@ -1,0 +1,133 @@
+// The brand is in the global symbol registry, so `instanceof` holds across two copies of the package.
+const BRAND = Symbol.for('steadycall.error');
+
+function isInstance(value: unknown, type: object, ours: object, name: string): boolean {
+  if (typeof value !== 'object' || value === null) return false;
+  if (type === ours) return (value as Record<symbol, unknown>)[BRAND] === name;
+  return Object.prototype.isPrototypeOf.call((type as typeof Error).prototype, value);
+}
+
+function brand(error: Error, name: string): void {
+  Object.defineProperty(error, BRAND, { value: name });
+}
+
+const causedBy = (cause: unknown) => (cause === undefined ? undefined : { cause });
+
+/** An option or a use of the library is wrong. The message names the cause and the mend. Never retried by default. */
+export class ConfigError extends Error {
+  /** Always `'ConfigError'`. */
+  override readonly name: string = 'ConfigError';
+  /** Always `'STEADYCALL_CONFIG'`. */
+  readonly code = 'STEADYCALL_CONFIG';
+
+  constructor(message: string) {
+    super(message);
+    brand(this, 'ConfigError');
+  }
+
+  /** @internal */
+  static override [Symbol.hasInstance](value: unknown): boolean {
+    return isInstance(value, this, ConfigError, 'ConfigError');
+  }
+}
+
+/** One attempt outlasted `timeout`, or the whole call outlasted `within`. */
+export class TimeoutError extends Error {
+  /** Always `'TimeoutError'`. */
+  override readonly name: string = 'TimeoutError';
+  /** Always `'STEADYCALL_TIMEOUT'`. */
+  readonly code = 'STEADYCALL_TIMEOUT';
+  /** `'attempt'` for `timeout`; `'call'` for `within`, where `cause` is the call's last error. */
+  readonly kind: 'attempt' | 'call';
+
+  constructor(message = 'Timed out', details: { kind?: 'attempt' | 'call'; cause?: unknown } = {}) {
+    super(message, causedBy(details.cause));
+    this.kind = details.kind ?? 'attempt';
+    brand(this, 'TimeoutError');
+  }
+
+  /** @internal */
+  static override [Symbol.hasInstance](value: unknown): boolean {
+    return isInstance(value, this, TimeoutError, 'TimeoutError');
+  }
+}
+
+/** A circuit refused the call, and the method did not run. `cause` is the error that opened the circuit. */
+export class CircuitOpenError extends Error {
+  /** Always `'CircuitOpenError'`. */
+  override readonly name: string = 'CircuitOpenError';
+  /** Always `'STEADYCALL_CIRCUIT_OPEN'`. */
+  readonly code = 'STEADYCALL_CIRCUIT_OPEN';
+  /** The circuit's name. */
+  readonly circuit: string;
+  /** Milliseconds until the circuit lets a probe through; `Infinity` while it is isolated. */
+  readonly retryAfter: number;
+
+  constructor(
+    message = 'Circuit is open',
+    details: { circuit?: string; retryAfter?: number; cause?: unknown } = {},
+  ) {
+    super(message, causedBy(details.cause));
+    this.circuit = details.circuit ?? '';
+    this.retryAfter = details.retryAfter ?? 0;
+    brand(this, 'CircuitOpenError');
+  }
+
+  /** @internal */
+  static override [Symbol.hasInstance](value: unknown): boolean {
+    return isInstance(value, this, CircuitOpenError, 'CircuitOpenError');
+  }
+}
+
+/** A bulkhead had no free slot and no room in its queue, and the method did not run. */
+export class BulkheadFullError extends Error {
+  /** Always `'BulkheadFullError'`. */
+  override readonly name: string = 'BulkheadFullError';
+  /** Always `'STEADYCALL_BULKHEAD_FULL'`. */
+  readonly code = 'STEADYCALL_BULKHEAD_FULL';
+
+  constructor(message = 'Bulkhead is full') {
+    super(message);
+    brand(this, 'BulkheadFullError');
+  }
+
+  /** @internal */
+  static override [Symbol.hasInstance](value: unknown): boolean {
+    return isInstance(value, this, BulkheadFullError, 'BulkheadFullError');
+  }
+}
+
+/** A call with `wrapError: true` gave up. `cause` is its last error. */
+export class RetryError extends Error {
+  /** Always `'RetryError'`. */
+  override readonly name: string = 'RetryError';
+  /** Always `'STEADYCALL_RETRY'`. */
+  readonly code = 'STEADYCALL_RETRY';
+  /** How many attempts were made. */
+  readonly attempts: number;
+  /** Milliseconds from the start of the call. */
+  readonly elapsed: number;
+  /** The last 10 errors, oldest first. */
+  readonly errors: readonly unknown[];
+
+  constructor(
+    message = 'Gave up',
+    details: { cause?: unknown; attempts?: number; elapsed?: number; errors?: readonly unknown[] } = {},
+  ) {
+    super(message, causedBy(details.cause));
+    this.attempts = details.attempts ?? 0;
+    this.elapsed = details.elapsed ?? 0;
+    this.errors = details.errors ?? [];
+    brand(this, 'RetryError');
+  }
+
+  /** @internal */
+  static override [Symbol.hasInstance](value: unknown): boolean {
+    return isInstance(value, this, RetryError, 'RetryError');
+  }
+}
+
+/** A circuit or a bulkhead turned a call away. */
+export function isRefusal(error: unknown): error is CircuitOpenError | BulkheadFullError {
+  return error instanceof CircuitOpenError || error instanceof BulkheadFullError;
+}

@@ -10,10 +10,10 @@ export function field(value: unknown, key: string): unknown {
   }
 }
 
-/** `value[key]` if it is a string, else `''`. Converting anything else could run foreign code. */
+/** `value[key]`, cut to a length that is quick to search, or `''` if it is no string. */
 export function text(value: unknown, key: string): string {
   const found = field(value, key);
-  return typeof found === 'string' ? found : '';
+  return typeof found === 'string' ? found.slice(0, 4096) : '';
 }
 
 /** The class's name and the error's own. OpenAI, Stripe and node-redis leave `name` as `'Error'`. */
@@ -21,15 +21,16 @@ export function namesOf(error: unknown): string[] {
   return [text(error, 'name'), text(field(error, 'constructor'), 'name')];
 }
 
-/** The errors directly below one: its `cause`, then the first of its `errors`. */
+/** The first items of a list, however long it claims to be. Anything else has none. */
+export function itemsOf(list: unknown): unknown[] {
+  const count = field(list, 'length');
+  const length = typeof count === 'number' ? Math.min(count, MAX_LINKS) : 0;
+  return Array.from({ length }, (_, i) => field(list, String(i)));
+}
+
+/** The errors directly below one: its `cause`, then its `errors`. */
 export function causesOf(error: unknown): unknown[] {
-  const causes = [field(error, 'cause')];
-  const errors = field(error, 'errors');
-  const count = field(errors, 'length');
-  for (let i = 0; typeof count === 'number' && i < count && i < MAX_LINKS; i++) {
-    causes.push(field(errors, String(i)));
-  }
-  return causes.filter((cause) => cause !== undefined);
+  return [field(error, 'cause'), ...itemsOf(field(error, 'errors'))].filter(Boolean);
 }
 
 /** Whether `test` accepts the error or one below it, nearest first. A test that throws has said no. */

@@ -1,0 +1,38 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+
+/** What a real client threw or returned against a loopback server. `expected` is model-labelled. */
+export interface Capture {
+  client: string;
+  fault: string;
+  expected: 'transient' | 'permanent' | 'cancelled';
+  /** The client returned it, and did not throw it. */
+  resolved?: boolean;
+  /** The server's hint, with `nowMs` as the clock. */
+  retryAfterMs?: number;
+  nowMs?: number;
+  /** The fields that matter. `$type` is the class's name, and `$notError` marks a value that is no error. */
+  shape: unknown;
+}
+
+export const captures: Capture[] = readFileSync(join(__dirname, 'captured.jsonl'), 'utf8')
+  .trim()
+  .split('\n')
+  .map((line) => JSON.parse(line));
+
+/** Builds an object that behaves as the captured one did. */
+export function revive(shape) {
+  if (Array.isArray(shape)) return shape.map(revive);
+  if (typeof shape !== 'object' || shape === null) return shape;
+  const { $type = 'Object', $notError, $nonEnumerable = [], ...fields } = shape;
+  if ($type === 'Headers' || $type === 'AxiosHeaders') return new Headers(fields);
+  if ($type === 'Metadata') return { get: (key) => fields[key] ?? [] };
+
+  const Base: new () => object = $notError || !('message' in fields) ? Object : Error;
+  const Type = Object.defineProperty(class extends Base {}, 'name', { value: $type });
+  const value = $type === 'Object' ? {} : new Type();
+  for (const [key, field] of Object.entries(fields)) {
+    Object.defineProperty(value, key, { value: revive(field), enumerable: !$nonEnumerable.includes(key) });
+  }
+  return value;
+}

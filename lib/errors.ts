@@ -3,8 +3,12 @@ const BRAND = Symbol.for('steadycall.error');
 
 function isInstance(value: unknown, type: object, ours: object, name: string): boolean {
   if (typeof value !== 'object' || value === null) return false;
-  if (type === ours) return (value as Record<symbol, unknown>)[BRAND] === name;
-  return Object.prototype.isPrototypeOf.call((type as typeof Error).prototype, value);
+  try {
+    if (type === ours) return (value as Record<symbol, unknown>)[BRAND] === name;
+    return Object.prototype.isPrototypeOf.call((type as typeof Error).prototype, value);
+  } catch {
+    return false; // Anything can be thrown, even a revoked proxy.
+  }
 }
 
 function brand(error: Error, name: string): void {

@@ -1,0 +1,33 @@
+import { numberIn, oneOf, readOptions, type Reader } from '../checks.js';
+import { readCap, type Duration } from '../time/duration.js';
+import type { Jitter, Shape } from './curve.js';
+
+/** What every `backoff` builder takes last. */
+export interface BackoffOptions {
+  /** No wait is longer than this, jitter included. Default: no cap. */
+  max?: Duration;
+  /** Randomises each wait, so that callers do not come back all at once. Default: none. */
+  jitter?: Jitter;
+}
+
+const readJitter: Reader<Jitter> = (value, option, where) =>
+  typeof value === 'number'
+    ? numberIn(0, 1)(value, option, where)
+    : oneOf<Jitter>('full', 'equal', 'decorrelated')(value, `${option} (if no fraction)`, where);
+
+export function readShape<T>(
+  options: unknown,
+  where: string,
+  own: { [K in keyof T]: Reader<T[K]> },
+): Shape & Partial<T> {
+  return readOptions<Shape>(options, where, { max: readCap, jitter: readJitter, ...own }) as Shape &
+    Partial<T>;
+}
+
+/** The same text for builders that were given the same values. */
+export function nameOf(builder: string, values: number[], { max, jitter }: Shape): string {
+  const parts: unknown[] = [...values];
+  if (max !== undefined) parts.push(`max ${max}`);
+  if (jitter !== undefined) parts.push(`jitter ${jitter}`);
+  return `${builder}(${parts.join(', ')})`;
+}

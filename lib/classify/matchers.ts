@@ -1,0 +1,150 @@
+import { ignore, isObject, isThenable, listOf, readOptions, refuse, wholeNumberIn } from '../checks.js';
+import type { AnyFunction, Reader } from '../checks.js';
+import { CircuitOpenError, ConfigError, isRefusal } from '../errors.js';
+import { isCancellation } from './cancellation.js';
+import { field, someCause } from './inspect.js';
+import { statusOf } from './status.js';
+
+/** One value or a list of them. */
+export type OneOrMany<T> = T | readonly T[];
+
+/** A synchronous test. Its parameter may be annotated with a narrower type than `T`. */
+export type Predicate<T = unknown> = { test(value: T): boolean }['test'];
+
+/** A class of errors, matched with `instanceof`. */
+export type ErrorClass = abstract new (...args: never) => unknown;
+
+/** Matches an error when every given part does. */
+export interface ErrorPattern {
+  /** A class that the error is an instance of. Default: any. */
+  error?: OneOrMany<ErrorClass>;
+  /** A substring of the message, or a pattern for it. Default: any. */
+  message?: OneOrMany<string | RegExp>;
+  /** The `code` of the error or of one of its causes. Default: any. */
+  code?: OneOrMany<string | number>;
+  /** The HTTP status. Default: any. */
+  status?: OneOrMany<number>;
+}
+
+/**
+ * Picks out errors: a class; a RegExp on the message; a string equal to `code` or `name`, also down
+ * `cause` and `errors`; an HTTP status; a predicate; or a pattern of several parts.
+ */
+export type Matcher = ErrorClass | RegExp | string | number | Predicate | ErrorPattern;
+
+type Test = (value: unknown) => boolean;
+
+/** Checked matchers, ready to run. */
+export interface Filter {
+  readonly test: Test;
+  /** As the user wrote them, for `policyOf`. */
+  readonly given: unknown;
+  /** Whether they ask for `CircuitOpenError` itself. A catch-all does not. */
+  readonly listsCircuitOpen?: boolean;
+}
+
+/** The default of both `retryOn` and `failOn`. */
+export function isFailureByDefault(error: unknown): boolean {
+  if (isRefusal(error) || error instanceof ConfigError || isCancellation(error)) return false;
+  const status = statusOf(error) ?? 0;
+  return status < 400 || status > 499 || status === 408 || status === 429;
+}
+
+function anyOf(read: Reader<Test>): Reader<Test> {
+  return (value, option, where) => {
+    const tests = listOf(read)(value, option, where);
+    return (candidate) => tests.some((test) => test(candidate));
+  };
+}
+
+// Classes and built-ins have a read-only `prototype`; error types in the older style inherit `message`.
+function isClass(value: unknown): value is ErrorClass {
+  const prototype = typeof value === 'function' && Object.getOwnPropertyDescriptor(value, 'prototype');
+  return !!prototype && (!prototype.writable || 'message' in Object(prototype.value));
+}
+
+const tagOf = (value: unknown) => Object.prototype.toString.call(value).slice(8, -1);
+
+const readClass: Reader<Test> = (type, option, where) =>
+  isClass(type) ? (error) => error instanceof type : refuse(type, option, where, 'give an error class');
+
+const readPredicate: Reader<Test> = (predicate, option, where) => {
+  const refuseAsync = () =>
+    refuse(predicate, option, where, 'it returns a promise, so decide inside the method and throw');
+  if (typeof predicate !== 'function') refuse(predicate, option, where, 'give a predicate');
+  if (tagOf(predicate) === 'AsyncFunction') refuseAsync();
+  return (value) => {
+    const answer = (predicate as AnyFunction)(value);
+    if (!isThenable(answer)) return Boolean(answer);
+    answer.then(ignore, ignore);
+    return refuseAsync();
+  };
+};
+
+const readMessage: Reader<Test> = (part, option, where) => {
+  if (typeof part !== 'string' && tagOf(part) !== 'RegExp')
+    refuse(part, option, where, 'give text or a RegExp');
+  return (error) => {
+    const message = typeof error === 'string' ? error : field(error, 'message');
+    if (typeof message !== 'string') return false;
+    // Unlike test(), search() keeps no position in a global pattern.
+    return typeof part === 'string' ? message.includes(part) : message.search(part as RegExp) >= 0;
+  };
+};
+
+const readCode: Reader<Test> = (code, option, where) =>
+  typeof code === 'string' || typeof code === 'number'
+    ? (error) => someCause(error, (link) => field(link, 'code') === code)
+    : refuse(code, option, where, 'give text or a number');
+
+const readStatus: Reader<Test> = (value, option, where) => {
+  const status = wholeNumberIn(100, 599)(value, `${option} (an HTTP status)`, where);
+  return (error) => statusOf(error) === status;
+};
+
+const readMatcher: Reader<Test> = (matcher, option, where) => {
+  if (typeof matcher === 'function')
+    return (isClass(matcher) ? readClass : readPredicate)(matcher, option, where);
+  if (typeof matcher === 'number') return readStatus(matcher, option, where);
+  if (tagOf(matcher) === 'RegExp') return readMessage(matcher, option, where);
+  if (typeof matcher === 'string' && matcher !== '') {
+    return (error) =>
+      someCause(error, (link) => field(link, 'code') === matcher || field(link, 'name') === matcher);
+  }
+  const parts = Object.values<Test>(
+    readOptions(tagOf(matcher) === 'Object' ? matcher : {}, `${where}: ${option}`, {
+      error: anyOf(readClass),
+      message: anyOf(readMessage),
+      code: anyOf(readCode),
+      status: anyOf(readStatus),
+    }),
+  );
+  if (parts.length > 0) return (error) => parts.every((test) => test(error));
+  const mend = 'give a class, RegExp, code, status, predicate or { error, message, code, status }';
+  return refuse(matcher, option, where, mend);
+};
+
+function listsCircuitOpen(matchers: unknown): boolean {
+  return [matchers]
+    .flat()
+    .flatMap((matcher) => (isObject(matcher) ? [matcher.error, matcher.code].flat() : matcher))
+    .some(
+      (matcher) =>
+        matcher === CircuitOpenError ||
+        matcher === 'STEADYCALL_CIRCUIT_OPEN' ||
+        (isClass(matcher) ? matcher.name : matcher) === 'CircuitOpenError',
+    );
+}
+
+const copyOf = (value: unknown) => (Array.isArray(value) ? Object.freeze([...(value as unknown[])]) : value);
+
+export const readErrorFilter: Reader<Filter> = (value, option, where) => ({
+  test: anyOf(readMatcher)(value, option, where),
+  given: copyOf(value),
+  listsCircuitOpen: listsCircuitOpen(value),
+});
+
+export const readResultFilter: Reader<Filter> = (value, option, where) => ({
+  test: anyOf(readPredicate)(value, option, where),
+  given: copyOf(value),
+});

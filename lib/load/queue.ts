@@ -1,0 +1,38 @@
+/** An item's place in a `Queue`. */
+export interface Place<T> {
+  readonly item: T;
+  queue: Queue<T> | undefined;
+  before: Place<T> | undefined;
+  after: Place<T> | undefined;
+}
+
+/** First in, first out, where any item can leave in constant time. */
+export class Queue<T> {
+  size = 0;
+  private head: Place<T> | undefined;
+  private tail: Place<T> | undefined;
+
+  get first(): T | undefined {
+    return this.head?.item;
+  }
+
+  add(item: T): Place<T> {
+    const place: Place<T> = { item, queue: this, before: this.tail, after: undefined };
+    if (this.tail) this.tail.after = place;
+    else this.head = place;
+    this.size++;
+    return (this.tail = place);
+  }
+
+  /** Takes an item out of whichever queue it is in. */
+  static leave<T>(place: Place<T> | undefined): void {
+    if (place?.queue === undefined) return;
+    const { queue, before, after } = place;
+    if (before) before.after = after;
+    else queue.head = after;
+    if (after) after.before = before;
+    else queue.tail = before;
+    queue.size--;
+    place.queue = place.before = place.after = undefined;
+  }
+}

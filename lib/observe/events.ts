@@ -1,0 +1,104 @@
+import { readFunction } from '../checks.js';
+import { safely } from './safely.js';
+
+/** Why a call gave up. */
+export type GiveUpReason =
+  | 'attempts'
+  | 'deadline'
+  | 'not-retriable'
+  | 'cancelled'
+  | 'circuit-open'
+  | 'bulkhead-full'
+  | 'budget'
+  | 'retry-after';
+
+/** What hooks, `fallback` and `wrapError` are told about a call. */
+export interface CallInfo<Result = unknown, Args = unknown[], This = unknown> {
+  /** The `label` option, or `Class.method`. */
+  readonly label: string;
+  /** The number of the latest attempt, from 1; 0 if the call ended before the first. */
+  readonly attempt: number;
+  /** Milliseconds since the call began. */
+  readonly elapsed: number;
+  /** What the latest attempt threw, or what ended the call. */
+  readonly error: unknown;
+  /** What the latest attempt returned, if it returned. */
+  readonly result: Result | undefined;
+  /** The method's arguments, without any `overrides`. */
+  readonly args: Args;
+  /** The object that the method was called on. */
+  readonly instance: This;
+}
+
+/** What `onRetry` is told. */
+export interface RetryInfo<Result = unknown, Args = unknown[], This = unknown> extends CallInfo<
+  Result,
+  Args,
+  This
+> {
+  /** The wait that is about to start, in ms. */
+  readonly delay: number;
+}
+
+/** What `onGiveUp`, `fallback` and `wrapError` are told. */
+export interface GiveUpInfo<Result = unknown, Args = unknown[], This = unknown> extends CallInfo<
+  Result,
+  Args,
+  This
+> {
+  /** Why no further attempt is made. */
+  readonly reason: GiveUpReason;
+}
+
+/** `'isolated'` is open until `close()` is called. */
+export type CircuitState = 'closed' | 'open' | 'half-open' | 'isolated';
+
+/** What a circuit's listeners are told. */
+export interface CircuitInfo {
+  /** The circuit's name. */
+  readonly circuit: string;
+  /** Its key, if it is one of a keyed set. */
+  readonly key?: string;
+  /** The failure or the refusal, if the event has one. */
+  readonly error: unknown;
+}
+
+/** A circuit's change of state. */
+export interface StateChange extends CircuitInfo {
+  /** The state that it left. */
+  readonly from: CircuitState;
+  /** The state that it entered. */
+  readonly to: CircuitState;
+}
+
+/** What `subscribe` reports: a `type`, with the fields of the matching hook. */
+export type SteadycallEvent =
+  | ({ readonly type: 'retry' } & RetryInfo)
+  | ({ readonly type: 'success' } & CallInfo)
+  | ({ readonly type: 'give-up' } & GiveUpInfo)
+  | ({ readonly type: 'fallback' } & GiveUpInfo)
+  | ({ readonly type: 'circuit' } & StateChange);
+
+// Replaced, never changed, so that a listener may unsubscribe while an event is being delivered.
+let subscriptions: readonly { listener: (event: SteadycallEvent) => unknown }[] = [];
+
+/**
+ * Watches every call and circuit in the process. A listener cannot affect a call: what it throws goes
+ * to stderr. Returns a function that removes it.
+ */
+export function subscribe(listener: (event: SteadycallEvent) => unknown): () => void {
+  readFunction(listener, 'listener', 'subscribe()');
+  const subscription = { listener };
+  subscriptions = [...subscriptions, subscription];
+  return () => {
+    subscriptions = subscriptions.filter((other) => other !== subscription);
+  };
+}
+
+export function isObserved(): boolean {
+  return subscriptions.length > 0;
+}
+
+export function publish(event: SteadycallEvent): void {
+  for (const { listener } of subscriptions) safely('a subscriber', () => listener(event));
+}

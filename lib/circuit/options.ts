@@ -1,0 +1,140 @@
+import { listSchedule, readSchedule, type Backoff, type Schedule } from '../backoff/schedule.js';
+import {
+  listOf,
+  oneOf,
+  readFunction,
+  readName,
+  readObject,
+  refuse,
+  refuseKey,
+  wholeNumberIn,
+} from '../checks.js';
+import type { AnyFunction, Reader } from '../checks.js';
+import { readErrorFilter, readResultFilter } from '../classify/matchers.js';
+import type { Filter, Matcher, OneOrMany, Predicate } from '../classify/matchers.js';
+import type { StateChange } from '../observe/events.js';
+import { readLimit, type Duration } from '../time/duration.js';
+import { readTrip, type Trip } from './rule.js';
+import { readStore, type CircuitStore } from './store.js';
+
+/** The settings of a circuit. `undefined` inherits from a weaker layer; `null` restores the default. */
+export interface CircuitOptions<Result = unknown> {
+  /** When it opens: on the nth failure in a row, or by `trip.count()`, `trip.rate()` or a custom rule. Default: 5. */
+  trip?: Trip | null;
+  /** Time spent open before a probe. A list or a builder makes it grow with each failed probe. Default: `'5s'`. */
+  resetAfter?: OneOrMany<Duration> | Backoff | null;
+  /** Trial calls let through while half-open, up to 10,000. That many successes close it. Default: 1. */
+  probes?: number | null;
+  /** The errors that count as failures; any other shows that the dependency is alive. Default: as `retryOn`'s. */
+  failOn?: OneOrMany<Matcher> | null;
+  /** Errors that are no failures, such as "not found". Beats `failOn`. Default: none. */
+  ignore?: OneOrMany<Matcher> | null;
+  /** Results that count as failures, though they are still returned. Default: none. */
+  failOnResult?: OneOrMany<Predicate<Result>> | null;
+  /** A success slower than this is returned, but counts as a failure. Default: none. */
+  slowCall?: Duration | null;
+  /** Makes it the one circuit of this name in the process. Default: none. */
+  name?: string | null;
+  /** Told of each change of state. Listeners of all layers run, and cannot affect a call. Default: none. */
+  onStateChange?: OneOrMany<(change: StateChange) => unknown> | null;
+  /** Shares the state with other processes. Needs `name`. Default: none. */
+  store?: CircuitStore | null;
+}
+
+/** The settings of the circuit that guards a method. */
+export interface MethodCircuitOptions<
+  Result = unknown,
+  Args extends unknown[] = unknown[],
+  This = unknown,
+> extends CircuitOptions<Result> {
+  /**
+   * Who shares it: an `'instance'`'s methods, one `'method'` of one instance, or the whole `'class'`.
+   * Default: `'instance'`, but `'method'` for a method with its own `trip`, `resetAfter`, `probes` or `key`.
+   */
+  scope?: 'instance' | 'method' | 'class' | null;
+  /** Gives one circuit for each string that it returns from the arguments, such as a host. Default: none. */
+  key?: { key(this: This, ...args: Args): string }['key'] | null;
+  /** How many keyed circuits are kept, up to 1,000,000. The least recently used goes, closed ones first. Default: 10,000. */
+  maxKeys?: number | null;
+}
+
+/** How attempts are judged. */
+export interface Judge {
+  readonly failOn?: Filter;
+  readonly ignore?: Filter;
+  readonly failOnResult?: Filter;
+  readonly slowCall?: number;
+}
+
+/** What all the users of one circuit must have in common. */
+export interface Mechanics {
+  readonly trip: Trip;
+  readonly resetAfter: Schedule;
+  readonly probes: number;
+  readonly maxKeys: number;
+  readonly store?: ReturnType<typeof readStore>;
+}
+
+/** Checked circuit options: only those that were given. */
+export interface CircuitValues extends Judge, Partial<Mechanics> {
+  readonly name?: string;
+  readonly scope?: 'instance' | 'method' | 'class';
+  readonly key?: AnyFunction;
+  readonly onStateChange?: readonly AnyFunction[];
+}
+
+export const BUILT_IN_MECHANICS: Mechanics = {
+  trip: 5,
+  resetAfter: /* @__PURE__ */ listSchedule([5000], false),
+  probes: 1,
+  maxKeys: 10_000,
+};
+
+const readResetAfter: Reader<Schedule> = (value, option, where) => {
+  const schedule = readSchedule(value, option, where);
+  if (typeof value !== 'function' && schedule.check === undefined) return schedule;
+  return refuse(value, option, where, 'give a duration, a list, or a builder other than backoff.spread()');
+};
+
+const READERS: Record<keyof CircuitValues, Reader<unknown>> = {
+  trip: readTrip,
+  resetAfter: readResetAfter,
+  probes: /* @__PURE__ */ wholeNumberIn(1, 10_000),
+  failOn: readErrorFilter,
+  ignore: readErrorFilter,
+  failOnResult: readResultFilter,
+  slowCall: readLimit,
+  scope: /* @__PURE__ */ oneOf('instance', 'method', 'class'),
+  name: readName,
+  key: readFunction,
+  maxKeys: /* @__PURE__ */ wholeNumberIn(1, 1_000_000),
+  onStateChange: /* @__PURE__ */ listOf(readFunction),
+  store: readStore,
+};
+
+const MENDS: [RegExp, string][] = [
+  [/thresh|failures|breaker/i, 'use trip: a number of failures in a row, or trip.rate(…)'],
+  [/reset|halfOpen|cool/i, 'use resetAfter'],
+  [/^(timeout|fallback)$/, 'give it to @CircuitMethod, to run(), or to the policy beside circuit'],
+  [
+    /^(attempts|retries|backoff|within|retryOn|neverRetryOn|logger)$/,
+    'give it to @Retriable or @RetryDefaults',
+  ],
+];
+
+/** `null`, for one option or for them all, becomes the built-in value. */
+export function readCircuitValues(options: unknown, where: string): CircuitValues {
+  const known = Object.keys(READERS);
+  const given =
+    options === null
+      ? known.map((key) => [key, null] as const)
+      : Object.entries(readObject(options, 'circuit', where));
+  const values: Record<string, unknown> = {};
+  for (const [key, value] of given) {
+    if (!known.includes(key))
+      refuseKey(key, value, where, known, MENDS.find(([near]) => near.test(key))?.[1]);
+    if (value === null) values[key] = BUILT_IN_MECHANICS[key as keyof Mechanics];
+    else if (value !== undefined) values[key] = READERS[key as keyof CircuitValues](value, key, where);
+  }
+  return values;
+}

@@ -1,0 +1,46 @@
+// The seam between a circuit and a store that shares its state with other processes.
+import { madeBy } from '../checks.js';
+import type { Breaker } from './breaker.js';
+
+declare const opaque: unique symbol;
+
+/** Shares the state of named circuits between processes. Made by `redisStore()` from `steadycall/redis`. */
+export interface CircuitStore {
+  readonly [opaque]: 'CircuitStore';
+}
+
+/** The part of a circuit's state that means the same elsewhere. Half-open is open with no time remaining. */
+export type PortableState =
+  | { readonly state: 'closed' | 'isolated' }
+  | {
+      readonly state: 'open';
+      /** Milliseconds until a probe is due. */
+      readonly remaining: number;
+      /** The length of this open period. */
+      readonly period: number;
+      /** How many times it has opened since it was last closed. */
+      readonly openings: number;
+    };
+
+/** One circuit's tie to a store. No method throws or blocks. */
+export interface Link {
+  /** This process has opened, closed or isolated the circuit; `manual` if a user asked for it. */
+  changed(state: PortableState, manual: boolean): void;
+  /**
+   * Asks to run one probe: `true` uses up a lease; a number refuses, with the ms until it is worth
+   * asking again; a promise, which never rejects, says when to ask again.
+   */
+  lease(): true | number | Promise<void>;
+  /** A probe has succeeded, though not yet enough of them in this process to close the circuit. */
+  probed(): void;
+  detach(): void;
+}
+
+export interface Store {
+  /** The store calls `breaker.follow()` with whatever the other processes decide, from now on. */
+  attach(breaker: Breaker): Link;
+}
+
+export const STORE = Symbol.for('steadycall.store');
+
+export const readStore = /* @__PURE__ */ madeBy<{ [STORE]: Store }>('redisStore(client)', STORE);

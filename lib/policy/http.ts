@@ -1,0 +1,49 @@
+import { readObject } from '../checks.js';
+import { rate } from '../circuit/trip.js';
+import { isTransient, isTransientResponse } from '../classify/transient.js';
+import { retryBudget } from '../load/budget.js';
+import { asSettings } from './circuit-option.js';
+import { readLayer } from './layer.js';
+import { UNUSED_IS_FINE } from './marks.js';
+import type { Policy } from './options.js';
+
+declare const opaque: unique symbol;
+
+/** What `httpPolicy()` returns. It can be given, or spread, wherever a policy is taken. */
+export interface HttpPolicy extends Omit<Policy, 'fallback'> {
+  /** Settings for `@CircuitMethod()` methods; unused, and no error, elsewhere. */
+  circuit: NonNullable<Policy['circuit']> & { readonly [opaque]: 'ready' };
+}
+
+function definedIn(options: object): object {
+  return Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined));
+}
+
+/**
+ * Ready options for a network client: `isTransient` judges errors and returned responses, in the retry
+ * and in the circuit; a fresh retry budget; a `timeout` of 10 s; and a circuit that opens when 80% of the
+ * last 50 calls (at least 20) have failed. `options` lie over these.
+ */
+export function httpPolicy(options: Policy = {}): HttpPolicy {
+  readLayer(readObject(options, 'options', 'httpPolicy()'), 'httpPolicy()', asSettings);
+  const circuit = {
+    failOn: isTransient,
+    failOnResult: isTransientResponse,
+    // A failures-in-a-row rule would turn a busy, partly failing service into a dead one.
+    trip: rate({ threshold: 0.8, calls: 50, minimumCalls: 20 }),
+  };
+  const ready = {
+    retryOn: isTransient,
+    retryOnResult: isTransientResponse,
+    budget: retryBudget(),
+    timeout: 10_000,
+  };
+  const given = definedIn(options) as Policy;
+  // What the options extend lies over the ready ones too.
+  const policy = given.extends
+    ? { ...given, extends: [{ ...ready, circuit }, given.extends].flat() }
+    : { ...ready, ...given };
+  if (given.circuit === null) return policy as HttpPolicy;
+  const settings = { ...(given.extends ? {} : circuit), ...definedIn(given.circuit ?? {}) };
+  return { ...policy, circuit: Object.defineProperty(settings, UNUSED_IS_FINE, {}) } as HttpPolicy;
+}

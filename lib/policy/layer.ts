@@ -1,0 +1,69 @@
+import type { Schedule } from '../backoff/schedule.js';
+import { listOf, readName, readObject, refuse } from '../checks.js';
+import { READERS, refuseOption } from './readers.js';
+import type { Settings } from './settings.js';
+
+/** One checked options object. */
+export interface Layer {
+  readonly where: string;
+  /** What it extends. Names are looked up when layers are merged. */
+  readonly bases: readonly (string | Layer)[];
+  /** Only the options that were given; `null` restores the built-in value. */
+  readonly values: { [K in keyof Settings]?: Settings[K] | null };
+}
+
+/** What `circuit` means in the place where options are given. `extended` is true inside `extends`. */
+export type CircuitReader = (value: unknown, where: string, extended: boolean) => Layer['values'];
+
+export const MAX_EXTENDS_DEPTH = 32;
+const NO_BASES: Layer['bases'] = [];
+
+/** Checks an options object, or the name of a defined policy. */
+export function readLayer(policy: unknown, where: string, readCircuit: CircuitReader, depth = 0): Layer {
+  if (typeof policy === 'string')
+    return { where, bases: [readName(policy, 'the policy name', where)], values: {} };
+  const options = readObject(policy ?? {}, 'the policy', where);
+  const values: Record<string, unknown> = {};
+  let bases = NO_BASES;
+  for (const key in options) {
+    // Only own keys count, so that nothing added to Object.prototype becomes an option.
+    if (!Object.prototype.hasOwnProperty.call(options, key)) continue;
+    const value = options[key];
+    const read = READERS.get(key);
+    if (read === undefined && key !== 'circuit' && key !== 'extends') refuseOption(key, value, where);
+    if (value === undefined) continue;
+    if (read) values[key] = value === null ? null : read(value, key, where);
+    else if (key === 'circuit') Object.assign(values, readCircuit(value, where, depth > 0));
+    else bases = readBases(value ?? [], where, readCircuit, depth);
+  }
+  if (values.retryFor !== undefined) expandRetryFor(values, where);
+  if (values.backoff) checkBackoff(values, where);
+  return { where, bases, values };
+}
+
+function readBases(value: unknown, where: string, readCircuit: CircuitReader, depth: number): Layer['bases'] {
+  if (depth >= MAX_EXTENDS_DEPTH) {
+    refuse(value, 'extends', where, `it is a cycle, or more than ${MAX_EXTENDS_DEPTH} deep`);
+  }
+  return listOf((base, option) =>
+    typeof base === 'string'
+      ? readName(base, option, where)
+      : readLayer(readObject(base, option, where), where, readCircuit, depth + 1),
+  )(value, 'extends', where);
+}
+
+function expandRetryFor(values: Record<string, unknown>, where: string): void {
+  const { retryFor, ...beside } = values;
+  delete values.retryFor;
+  if (beside.within != null && retryFor !== null) {
+    refuse(beside.within, 'within', where, 'retryFor sets it too, so keep one of the two');
+  }
+  if (retryFor !== null) values.attempts ??= retryFor === Infinity ? Infinity : 'while-within';
+  values.within ??= retryFor;
+}
+
+// What this layer alone gets wrong is refused now; the rest when layers are merged.
+function checkBackoff({ backoff, attempts, within }: Layer['values'], where: string): void {
+  const count = attempts === 'while-within' ? Infinity : (attempts ?? 1);
+  (backoff as Schedule).check?.(count, within ?? Infinity, where);
+}

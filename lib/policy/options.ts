@@ -1,0 +1,95 @@
+import type { Backoff, BackoffInfo } from '../backoff/schedule.js';
+import type { MethodCircuitOptions } from '../circuit/options.js';
+import type { Matcher, OneOrMany, Predicate } from '../classify/matchers.js';
+import type { Bulkhead, RetryBudget } from '../load/options.js';
+import type { CallInfo, GiveUpInfo, RetryInfo } from '../observe/events.js';
+import type { Logger, LogLevel } from '../observe/log.js';
+import type { Duration } from '../time/duration.js';
+
+/** A callback of a call: `this` is the instance. Its parameter may be annotated with a narrower type. */
+export type Hook<Info, This, Return = unknown> = { hook(this: This, info: Info): Return }['hook'];
+
+/** What `fallback` may return. Options for no result in particular take none, and so fit every method. */
+export type StandIn<Result> = unknown extends Result ? never : Result | PromiseLike<Result>;
+
+/**
+ * The options that every layer takes. `undefined` inherits from a weaker layer, and `null` restores the
+ * default. Hooks and signals add up across layers instead of replacing each other.
+ */
+export interface CallOptions<Result = unknown, Args = unknown[], This = unknown, Fallback = StandIn<Result>> {
+  /** Calls in all, the first included: a whole number from 1, or `Infinity`. Default: 3, or a `backoff` list's length + 1. */
+  attempts?: number | null;
+  /** Keep trying for this long: `attempts: Infinity` with `within`. An `attempts` beside it caps the count. Default: none. */
+  retryFor?: Duration | null;
+  /** A hard bound on the whole call: attempts, waits, queueing, `onError` and `onRetry`. Default: none. */
+  within?: Duration | null;
+  /** A bound on one attempt. It aborts the attempt's signal and fails it with `TimeoutError`. Default: none. */
+  timeout?: Duration | null;
+  /**
+   * The waits between attempts: a duration, a list (the last repeats), a `backoff` builder or a function.
+   * Default: `backoff.exponential('200ms', { max: '30s', jitter: 'full' })`.
+   */
+  backoff?: OneOrMany<Duration> | Backoff | { wait(info: BackoffInfo<Result>): Duration }['wait'] | null;
+  /**
+   * The errors to retry, and no others: timeouts too must match. Default: all but cancellations,
+   * refusals, `ConfigError`, and HTTP 4xx other than 408 and 429.
+   */
+  retryOn?: OneOrMany<Matcher> | null;
+  /** Errors that are never retried. Beats `retryOn`. Default: none. */
+  neverRetryOn?: OneOrMany<Matcher> | null;
+  /** Return `true` to try again. When attempts run out, the last result is returned. Default: none. */
+  retryOnResult?: OneOrMany<Predicate<Result>> | null;
+  /** The longest `Retry-After` to wait for; a longer one ends the call. `false` ignores hints. Default: `'60s'`. */
+  maxRetryAfter?: Duration | false | null;
+  /** Cancels the call at once, which then rejects with the signal's reason. Default: none. */
+  signal?: OneOrMany<AbortSignal> | null;
+  /** Gives the result when the call gives up, unless it was cancelled or its error is not retriable. Default: none. */
+  fallback?: Hook<GiveUpInfo<Result, Args, This>, This, Fallback> | null;
+  /**
+   * Where a `fallback` would run and there is none: `true` throws `RetryError`, and a function returns
+   * the error to throw. Default: `false`, which rethrows the last error untouched.
+   */
+  wrapError?: boolean | Hook<GiveUpInfo<Result, Args, This>, This> | null;
+  /** Awaited after each failed attempt that could be retried, the last included. Default: none. */
+  onError?: OneOrMany<Hook<CallInfo<Result, Args, This>, This>> | null;
+  /** Awaited before each wait. If it throws, the call ends with that error. Default: none. */
+  onRetry?: OneOrMany<Hook<RetryInfo<Result, Args, This>, This>> | null;
+  /** Awaited once when the call succeeds. Default: none. */
+  onSuccess?: OneOrMany<Hook<CallInfo<Result, Args, This> & { readonly result: Result }, This>> | null;
+  /** Awaited once when the call gives up, before any `fallback`. Default: none. */
+  onGiveUp?: OneOrMany<Hook<GiveUpInfo<Result, Args, This>, This>> | null;
+  /** Awaited once at the very end, however the call went. Default: none. */
+  onFinally?: OneOrMany<Hook<CallInfo<Result, Args, This>, This>> | null;
+  /** Gets a line for each retry, give-up and circuit change. Arguments are never logged. Default: silent. */
+  logger?: OneOrMany<Logger> | null;
+  /** The logger method to call. Default: `'warn'`. */
+  logLevel?: LogLevel | null;
+  /** Names the call in logs, events and errors. Default: `Class.method`. */
+  label?: string | null;
+  /** `false` calls the method once with no policy at all, for debugging. Default: `true`. */
+  enabled?: boolean | null;
+  /** `true` lets the process exit during a wait. Default: `false`. */
+  unref?: boolean | null;
+  /**
+   * For a method that is not `async`: `true` waits by blocking the thread, and `false` always returns a
+   * promise. Default: detected, and a synchronous throw is retried without a wait.
+   */
+  sync?: boolean | null;
+  /** A `retryBudget()` that pays for each retry. Default: none. */
+  budget?: RetryBudget | null;
+  /** A `bulkhead()` that each attempt must enter. Default: none. */
+  bulkhead?: Bulkhead | null;
+  /**
+   * Calls made inside an attempt share its cancellation and deadline, and what they have retried is not
+   * retried again. Needs `enableAsyncContext()`. Default: `false`.
+   */
+  propagate?: boolean | null;
+  /** Names of defined policies, or options, that lie just under these. Default: none. */
+  extends?: OneOrMany<string | Policy> | null;
+}
+
+/** Options for `@RetryDefaults`, `configure`, `definePolicy` and `extends`. */
+export interface Policy<This = unknown> extends CallOptions<unknown, unknown[], This, unknown> {
+  /** Settings for `@CircuitMethod()` methods. They switch no circuit on. Default: see `CircuitOptions`. */
+  circuit?: MethodCircuitOptions<unknown, unknown[], This> | null;
+}

@@ -1,0 +1,112 @@
+// Looks up what the decorators have put in force.
+import { isObject, refuse } from '../checks.js';
+import { ConfigError } from '../errors.js';
+import { Group } from '../circuit/group.js';
+import { faceOf, type Circuit } from '../interceptor/circuit.js';
+import { peekState } from '../interceptor/instance-state.js';
+import { place, type Placement } from '../interceptor/placement.js';
+import { classOf, classProfile, profileOf } from '../interceptor/profile.js';
+import { Site } from '../interceptor/site.js';
+import { inForce, type PolicyInForce } from '../policy/in-force.js';
+import { merge, processSettings } from '../policy/merge.js';
+import { attemptsOf } from '../policy/settings.js';
+import { sitesOf } from './metadata.js';
+
+type Key = string | symbol;
+
+/** A decorated method, and whether `owner` is what it is called on: a class is not, for an instance method. */
+interface Member {
+  readonly site: Site;
+  readonly owned: boolean;
+}
+
+function membersOf(owner: unknown, where: string): Map<Key, Member> {
+  if (!isObject(owner) && typeof owner !== 'function')
+    refuse(owner, 'the first argument', where, 'give a class or an instance');
+  const isClass = typeof owner === 'function';
+  const members = (isStatic: boolean) =>
+    [...sitesOf(classOf(owner), isStatic)].map(
+      ([key, site]) => [key, { site, owned: isStatic === isClass }] as const,
+    );
+  return new Map([...(isClass ? members(true) : []), ...members(false)]);
+}
+
+function pick(members: Map<Key, Member>, method: Key, where: string, needed: string): Member {
+  const known = [...members.keys()].map(String).join(', ') || 'there are none';
+  return members.get(method) ?? refuse(method, 'method', where, `name one that has ${needed} (${known})`);
+}
+
+const profileFor = (owner: object, owned: boolean) =>
+  owned ? profileOf(owner) : classProfile(classOf(owner));
+
+/** The options in force for a class or an instance, or for one of its decorated methods: merged, frozen, durations in ms. */
+export function policyOf(classOrInstance: object, method?: string | symbol): PolicyInForce {
+  const members = membersOf(classOrInstance, 'policyOf()');
+  const member = method === undefined ? undefined : pick(members, method, 'policyOf()', 'our decorators');
+  const { layers } = profileFor(classOrInstance, member?.owned ?? true);
+  const settings = merge(processSettings(), [...layers, ...(member?.site.layers ?? [])]);
+  return inForce(settings, member?.site.retries === false ? 1 : attemptsOf(settings));
+}
+
+let plainSite: Site | undefined;
+
+/** A method with nothing but `@CircuitMethod()`, whose circuit is the one that methods share. */
+function plainMethod(): Site {
+  return (plainSite ??= Object.assign(new Site('circuit'), { locate: place }));
+}
+
+/** Where a method's circuits are, unless that depends on an instance that was not given. */
+function locate(owner: object, { site, owned }: Member): { group: Group; keyed: boolean } | undefined {
+  const placement = profileFor(owner, owned).planFor(site).placement as Placement;
+  if (!owned && !(placement.source instanceof Group)) return undefined;
+  return { group: placement.groupFor(owner, peekState(owner)), keyed: placement.key !== undefined };
+}
+
+/** The circuit that methods share; or, if no method uses that, the only one that they do use. */
+function locateUnnamed(owner: object, members: Map<Key, Member>): ReturnType<typeof locate> {
+  const used = [...members.values()].flatMap((member) => locate(owner, member) ?? []);
+  if (members.size > 0 && used.length === 0) return undefined;
+  const [first] = used;
+  if (first && used.every(({ group }) => group === first.group)) return first;
+  const shared = locate(owner, { site: plainMethod(), owned: true });
+  if (!first || used.some(({ group }) => group === shared?.group)) return shared;
+  return refuse(
+    undefined,
+    'method',
+    'circuitOf()',
+    `name one of ${[...members.keys()].map(String).join(', ')}, as their circuits differ`,
+  );
+}
+
+/**
+ * The circuit of an instance, or of a class for static methods and `scope: 'class'`. Name the `method`
+ * if it has a circuit of its own, and give the `key` of a keyed one.
+ */
+export function circuitOf(classOrInstance: object, method?: string | symbol, key?: string): Circuit {
+  const where = 'circuitOf()';
+  const guarded = new Map([...membersOf(classOrInstance, where)].filter(([, { site }]) => site.locate));
+  const given = method !== undefined && !guarded.has(method) && policyThrough(classOrInstance, method);
+  if (given) return faceOf(given);
+
+  const found =
+    method === undefined
+      ? locateUnnamed(classOrInstance, guarded)
+      : locate(classOrInstance, pick(guarded, method, where, '@CircuitMethod'));
+  if (found === undefined) {
+    throw new ConfigError(
+      `${where}: each ${classOf(classOrInstance).name} has its own circuit; pass an instance.`,
+    );
+  }
+  if (found.keyed && typeof key !== 'string')
+    refuse(key, 'key', where, 'this circuit is keyed, so pass the key as text');
+  if (!found.keyed && key !== undefined)
+    refuse(key, 'key', where, 'this circuit has no key option, so leave it out');
+  return faceOf(found.group.breaker(key));
+}
+
+/** The `Circuit` that was given to a method's `@Retriable`. */
+function policyThrough(owner: object, method: Key) {
+  return membersOf(owner, 'circuitOf()')
+    .get(method)
+    ?.site.layers.findLast((layer) => layer.values.through)?.values.through;
+}

@@ -1,0 +1,57 @@
+declare global {
+  // Merges with the real one, so that these types compile without the DOM's or Node's.
+  // eslint-disable-next-line @typescript-eslint/no-empty-object-type
+  interface AbortSignal {}
+}
+
+export {
+  CircuitMethod,
+  Retriable,
+  RetryDefaults,
+  type CircuitMethodOptions,
+} from './decorators/decorators.js';
+export type { PolicyDecorator } from './decorators/conventions.js';
+export { decorate } from './decorators/decorate.js';
+export { circuitOf, policyOf } from './decorators/inspect.js';
+export { Resilient, type ResilientMembers } from './decorators/resilient.js';
+
+export { Circuit, circuits, getCircuit, type CircuitStats } from './interceptor/circuit.js';
+export { configure } from './interceptor/configure.js';
+export { currentAttempt, type AttemptInfo } from './interceptor/context.js';
+export { giveUp, tryAgain } from './interceptor/control.js';
+export { retriable } from './interceptor/retriable.js';
+export { retry, type RetryOptions } from './interceptor/retry.js';
+
+export { definePolicy } from './policy/define.js';
+export { explain, type Explanation } from './policy/explain.js';
+export { httpPolicy, type HttpPolicy } from './policy/http.js';
+export type { PolicyInForce } from './policy/in-force.js';
+export type { CallOptions, Policy } from './policy/options.js';
+export { overrides, type Overrides } from './policy/overrides.js';
+
+export type { CircuitOptions } from './circuit/options.js';
+export type { TripRule } from './circuit/rule.js';
+export type { CircuitSnapshot } from './circuit/snapshot.js';
+/** Rules for when a circuit opens, for the `trip` option. */
+export * as trip from './circuit/trip.js';
+
+/** Builders of waits, for the `backoff` and `resetAfter` options. */
+export * as backoff from './backoff/builders.js';
+export type { Backoff, BackoffInfo } from './backoff/schedule.js';
+
+export type { Matcher } from './classify/matchers.js';
+export { retryAfterOf } from './classify/retry-after.js';
+export { isTransient } from './classify/transient.js';
+
+export { retryBudget } from './load/budget.js';
+export { bulkhead } from './load/bulkhead.js';
+export { hedge } from './load/hedge.js';
+export type { Bulkhead, RetryBudget } from './load/options.js';
+
+export { subscribe } from './observe/events.js';
+export type { CallInfo, CircuitState, GiveUpInfo, GiveUpReason, RetryInfo } from './observe/events.js';
+export type { StateChange, SteadycallEvent } from './observe/events.js';
+export type { Logger } from './observe/log.js';
+
+export type { Duration } from './time/duration.js';
+export { BulkheadFullError, CircuitOpenError, ConfigError, RetryError, TimeoutError } from './errors.js';

@@ -1,0 +1,179 @@
+import { oneOf, readFunction, readName, readObject, refuse, refuseKey } from '../checks.js';
+import type { Breaker } from '../circuit/breaker.js';
+import { Design } from '../circuit/design.js';
+import { Group } from '../circuit/group.js';
+import { readCircuitValues, type CircuitOptions, type CircuitValues } from '../circuit/options.js';
+import { namedBreakers, namedGroup, refuseUnnamedStore } from '../circuit/registry.js';
+import { restoreSnapshot, takeSnapshot, type CircuitSnapshot } from '../circuit/snapshot.js';
+import type { CircuitInfo, CircuitState, StateChange } from '../observe/events.js';
+import { asUnused } from '../policy/circuit-option.js';
+import { readLayer, type Layer } from '../policy/layer.js';
+import { BREAKER } from '../policy/marks.js';
+import type { CallOptions } from '../policy/options.js';
+import type { AttemptInfo } from './context.js';
+import type { Target } from './plan.js';
+import { RETRIED_BLOCK, runBlock } from './retry.js';
+
+/** Counts since a circuit was made. */
+export interface CircuitStats {
+  /** Attempts that showed the dependency to be alive. */
+  readonly successes: number;
+  /** Attempts that counted against it. */
+  readonly failures: number;
+  /** Attempts that it refused. */
+  readonly rejected: number;
+}
+
+const GUARDED_BLOCK: Target = { kind: 'async', retries: false, lane: RETRIED_BLOCK.lane };
+const RUN_OPTIONS = ['timeout', 'signal', 'fallback'];
+const readEvent = /* @__PURE__ */ oneOf(
+  ...(['open', 'half-open', 'close', 'success', 'failure', 'reject'] as const),
+);
+
+const faces = new WeakMap<Breaker, Circuit>();
+
+function readStandAlone(options: unknown, where: string): CircuitValues {
+  const values = readCircuitValues(options ?? {}, where);
+  for (const key of ['scope', 'key', 'maxKeys'] as const) {
+    if (values[key] !== undefined)
+      refuse(values[key], key, where, 'it is for methods, so give it to @CircuitMethod');
+  }
+  return values;
+}
+
+function breakerFrom({ name, ...values }: CircuitValues, where: string): Breaker {
+  if (name === undefined && values.store) refuseUnnamedStore(where);
+  const group = name === undefined ? new Group(new Design('circuit')) : namedGroup(name);
+  group.design.declare(values, where);
+  const { trip, resetAfter, probes, store, ...rest } = values;
+  const breaker = group.breaker();
+  if (Object.keys(rest).length > 0) breaker.tune(rest);
+  return breaker;
+}
+
+/** The one `Circuit` that stands for a breaker. */
+export function faceOf(breaker: Breaker): Circuit {
+  let circuit = faces.get(breaker);
+  if (circuit === undefined) {
+    circuit = Object.defineProperty(Object.create(Circuit.prototype) as Circuit, BREAKER, { value: breaker });
+    faces.set(breaker, circuit);
+  }
+  return circuit;
+}
+
+const breakerOf = (circuit: Circuit) => (circuit as unknown as { [BREAKER]: Breaker })[BREAKER].refresh();
+
+/** A circuit breaker. It holds no timer and needs no disposal. */
+export class Circuit {
+  /** A stand-alone circuit; with a `name`, the one of that name in the process. */
+  constructor(options?: CircuitOptions) {
+    const breaker = breakerFrom(readStandAlone(options, 'new Circuit()'), 'new Circuit()');
+    Object.defineProperty(this, BREAKER, { value: breaker });
+    if (!faces.has(breaker)) faces.set(breaker, this);
+  }
+
+  /** Its `name` option; or else `Class` or `Class.method`, or `'circuit'` if it stands alone. */
+  get name(): string {
+    return breakerOf(this).name;
+  }
+
+  /** Its key, if it is one of a keyed set. */
+  get key(): string | undefined {
+    return breakerOf(this).key;
+  }
+
+  /** Its state now. An open circuit is `'half-open'` as soon as `resetAfter` has passed. */
+  get state(): CircuitState {
+    return breakerOf(this).stateName;
+  }
+
+  /** Failures in a row. */
+  get failures(): number {
+    return breakerOf(this).failuresInARow;
+  }
+
+  /** Counts since it was made. */
+  stats(): CircuitStats {
+    const { successes, failures, rejected } = breakerOf(this);
+    return { successes, failures, rejected };
+  }
+
+  /** Makes one attempt through the circuit. Rejects with `CircuitOpenError` if it is refused. */
+  run<T, Fallback = never>(
+    fn: (attempt: AttemptInfo) => T | PromiseLike<T>,
+    options?: Pick<CallOptions<NoInfer<T>, [], undefined, Fallback>, 'timeout' | 'signal' | 'fallback'>,
+  ): Promise<T | Awaited<Fallback>> {
+    return runBlock(GUARDED_BLOCK, `${this.name}.run`, fn, (): Layer[] => {
+      for (const [key, value] of Object.entries(readObject(options ?? {}, 'options', 'run()'))) {
+        if (!RUN_OPTIONS.includes(key)) refuseKey(key, value, 'run()', RUN_OPTIONS);
+      }
+      const layer = readLayer(options, 'run()', asUnused);
+      layer.values.through = breakerOf(this);
+      return [layer];
+    });
+  }
+
+  /** Opens it for one `resetAfter`, unless it is isolated. */
+  open(): void {
+    breakerOf(this).open('user');
+  }
+
+  /** Closes it and forgets its failures. */
+  close(): void {
+    breakerOf(this).close('user');
+  }
+
+  /** Opens it until `close()`, with no probes. */
+  isolate(): void {
+    breakerOf(this).follow({ state: 'isolated' }, 'user');
+  }
+
+  /** Changes its options, and keeps its state. A new `trip` rule starts with an empty window. */
+  configure(options: Omit<CircuitOptions, 'name' | 'store'>): void {
+    const values = readStandAlone(readObject(options, 'options', 'configure()'), 'configure()');
+    for (const key of ['name', 'store'] as const) {
+      if (key in values) refuse(values[key], key, 'configure()', 'it is fixed when a circuit is made');
+    }
+    breakerOf(this).tune(values);
+  }
+
+  /** Its state as plain JSON, for `restore()`. The windows of `trip` rules are not included. */
+  toJSON(): CircuitSnapshot {
+    return takeSnapshot(breakerOf(this));
+  }
+
+  /** Takes on a snapshot, even from another process. A damaged one throws and changes nothing. */
+  restore(snapshot: CircuitSnapshot): void {
+    restoreSnapshot(breakerOf(this), snapshot);
+  }
+
+  /** Listens for changes of state; `'open'` covers isolating. Returns a function that removes the listener. */
+  on(event: 'open' | 'half-open' | 'close', listener: (change: StateChange) => unknown): () => void;
+  /** Listens for counted attempts and for refusals. Returns a function that removes the listener. */
+  on(event: 'success' | 'failure' | 'reject', listener: (info: CircuitInfo) => unknown): () => void;
+  on(event: string, listener: unknown): () => void {
+    const breaker = breakerOf(this);
+    const listening = {
+      event: readEvent(event, 'event', 'on()'),
+      listener: readFunction(listener, 'listener', 'on()'),
+    };
+    breaker.listenings = [...(breaker.listenings ?? []), listening];
+    return () => {
+      breaker.listenings = breaker.listenings?.filter((other) => other !== listening);
+    };
+  }
+}
+
+/** The one circuit of this name in the process, made on first use. Two uses must not disagree on its settings. */
+export function getCircuit(name: string, options?: Omit<CircuitOptions, 'name'>): Circuit {
+  const where = 'getCircuit()';
+  const values = readStandAlone(options, where);
+  if ((values.name ?? name) !== name)
+    refuse(values.name, 'name', where, 'give the name as the first argument only');
+  return faceOf(breakerFrom({ ...values, name: readName(name, 'name', where) }, where));
+}
+
+/** The named circuits made so far, with one entry for each key of a keyed one. */
+export function circuits(): Circuit[] {
+  return namedBreakers().map(faceOf);
+}

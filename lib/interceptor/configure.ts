@@ -1,0 +1,31 @@
+import { isObject, refuse } from '../checks.js';
+import { asSettings } from '../policy/circuit-option.js';
+import { readLayer } from '../policy/layer.js';
+import type { Policy } from '../policy/options.js';
+import { processLayers, setProcessLayers } from '../policy/registry.js';
+import { stack } from '../policy/stack.js';
+import { createState, peekState } from './instance-state.js';
+import { classOf, Profile } from './profile.js';
+
+/** Sets options for the whole process, under those of classes and methods. They merge into earlier ones. */
+export function configure(policy: Policy | string): void;
+/**
+ * Sets options for one instance, over those of its class and under those of its methods. This is how a
+ * constructor passes on injected settings: `configure(this, settings)`.
+ */
+export function configure<This extends object>(
+  instance: This,
+  policy: Policy<This> | string | undefined,
+): void;
+export function configure(...args: [unknown, unknown?]): void {
+  const [first, policy] = args;
+  if (args.length < 2)
+    return setProcessLayers(stack(processLayers, readLayer(first, 'configure()', asSettings)));
+  if (!isObject(first) && typeof first !== 'function') {
+    refuse(first, 'the instance', 'configure()', 'pass the object whose methods are decorated, such as this');
+  }
+  const type = classOf(first);
+  const layer = readLayer(policy, `configure() of ${type.name}`, asSettings);
+  const state = peekState(first) ?? createState(first);
+  (state.profile ??= new Profile(type)).configure(layer);
+}

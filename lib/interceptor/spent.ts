@@ -1,0 +1,21 @@
+import { someCause } from '../classify/inspect.js';
+
+const MAX_PRIMITIVES = 100;
+
+/**
+ * Under `propagate`, the failures that calls nested in one attempt have already retried. They are kept
+ * with the attempt, not on the error, since unrelated calls may fail with the very same object.
+ */
+export class SpentFailures {
+  private readonly objects = new WeakSet();
+  private readonly primitives = new Set();
+
+  add(failure: unknown): void {
+    if (Object(failure) === failure) this.objects.add(failure as object);
+    else if (this.primitives.size < MAX_PRIMITIVES) this.primitives.add(failure);
+  }
+
+  has(failure: unknown): boolean {
+    return this.primitives.has(failure) || someCause(failure, (link) => this.objects.has(link as object));
+  }
+}

@@ -1,0 +1,49 @@
+import { ignore, type AnyFunction } from '../checks.js';
+import { runAsync } from './async-driver.js';
+import type { Call } from './call.js';
+
+type Stream = AsyncGenerator<unknown, unknown, unknown>;
+
+interface Opened {
+  readonly stream: Stream;
+  readonly first: Promise<IteratorResult<unknown, unknown>>;
+}
+
+/** For an `async *` method, one attempt is to open the stream and get its first item. */
+export async function* runStream(method: AnyFunction, begin: (open: AnyFunction) => Call): Stream {
+  let opened: Opened | undefined;
+  // An abandoned stream runs its `finally` as soon as it reaches a `yield`.
+  const close = () => void opened?.stream.return(undefined).catch(ignore);
+
+  const call = begin(async function (...args) {
+    close();
+    const made = method.apply(this, args) as Stream | Promise<Stream>;
+    // Another library's decorator between ours may have put the stream in a promise.
+    const stream = 'then' in made ? await made : made;
+    const { first } = (opened = { stream, first: stream.next() });
+    const step = await first;
+    return step.done ? undefined : step.value;
+  });
+
+  let result: unknown;
+  try {
+    result = await runAsync(call);
+  } catch (error) {
+    close();
+    throw error;
+  }
+  if (opened && call.last?.kind === 'returned') return yield* resumed(opened);
+  close();
+  return yield* (result ?? []) as Stream; // what the fallback gave
+}
+
+/** The stream with its first item put back. `throw` and `return` reach it from the very start. */
+function resumed({ stream, first }: Opened): AsyncIterable<unknown, unknown, unknown> {
+  let isFirst = true;
+  const iterator: AsyncIterator<unknown, unknown, unknown> = {
+    next: (sent) => (isFirst ? ((isFirst = false), first) : stream.next(sent)),
+    return: (value) => stream.return(value),
+    throw: (error) => stream.throw(error),
+  };
+  return { [Symbol.asyncIterator]: () => iterator };
+}

@@ -1,0 +1,67 @@
+import { TimeoutError } from '../errors.js';
+import { offAbort, onAbort } from '../time/abort.js';
+import { formatDuration } from '../time/duration.js';
+import { Timer } from '../time/timer.js';
+import type { Attempt } from './attempt.js';
+import type { Call } from './call.js';
+import type { Outcome } from './outcome.js';
+
+/** Cuts one thing that a call waits for short: on a signal, at the call's deadline, or after `timeout`. */
+export class Watch {
+  private interruption: Outcome | undefined;
+  private wake: ((value: undefined) => void) | undefined;
+  private readonly timer: Timer | undefined;
+  private readonly cancel: ((reason: unknown) => void) | undefined;
+
+  constructor(
+    private readonly call: Call,
+    private readonly attempt?: Attempt,
+    timeout = Infinity,
+  ) {
+    const remaining = call.ownRemaining();
+    if (timeout < remaining) this.timer = new Timer(timeout, () => this.interrupt(timedOut(call, timeout)));
+    else if (remaining < Infinity)
+      this.timer = new Timer(Math.max(0, remaining), () => this.interrupt(call.expiry()));
+
+    if (call.signals.length === 0) return;
+    this.cancel = (reason) => this.interrupt({ kind: 'cancelled', value: reason });
+    for (const signal of call.signals) {
+      if (signal.aborted) this.cancel(signal.reason);
+      else onAbort(signal, this.cancel);
+    }
+  }
+
+  /** Settles as `pending` does, or resolves at the interruption. */
+  race(pending: PromiseLike<unknown>): Promise<unknown> {
+    return new Promise((resolve, reject) => {
+      this.wake = resolve;
+      // V8 follows a promise's own resolve function when it builds an async stack, so the caller stays on it.
+      pending.then(resolve, reject);
+      if (this.interruption) resolve(undefined);
+    });
+  }
+
+  /** Removes the timer and the listeners, and gives the interruption if there was one. */
+  stop(): Outcome | undefined {
+    const { call, cancel, interruption } = this;
+    this.timer?.cancel();
+    if (cancel) for (const signal of call.signals) offAbort(signal, cancel);
+    // A timer made this error, far from the caller; from here the stack leads back.
+    if (interruption && interruption.kind !== 'cancelled') {
+      (Error as Partial<ErrorConstructor>).captureStackTrace?.(interruption.value as Error);
+    }
+    return interruption;
+  }
+
+  private interrupt(interruption: Outcome): void {
+    if (this.interruption) return;
+    this.interruption = interruption;
+    this.wake?.(undefined);
+    this.attempt?.interrupt(interruption);
+  }
+}
+
+function timedOut(call: Call, timeout: number): Outcome {
+  const message = `${call.plan.label} attempt ${call.attempt} timed out after ${formatDuration(timeout)}`;
+  return { kind: 'timeout', value: new TimeoutError(message, { kind: 'attempt' }) };
+}

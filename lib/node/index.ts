@@ -1,0 +1,3 @@
+export { enableAsyncContext } from './async-context.js';
+export { ExitCode } from './exit-code.js';
+export { reportUnhandled, type ReportUnhandledOptions } from './report-unhandled.js';

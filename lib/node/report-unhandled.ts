@@ -1,0 +1,89 @@
+import { appendFileSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { inspect } from 'node:util';
+import { readFunction, readName, readOptions, wholeNumberIn } from '../checks.js';
+import type { OneOrMany } from '../classify/matchers.js';
+import { log, readLoggers, type Logger } from '../observe/log.js';
+import { reportFault, safely } from '../observe/safely.js';
+import { describeError, oneLine } from '../text.js';
+import { ExitCode } from './exit-code.js';
+
+/** What `reportUnhandled` does before the process exits. */
+export interface ReportUnhandledOptions {
+  /** Gets one line, through its `error` method. Default: none; the report always goes to stderr. */
+  logger?: OneOrMany<Logger>;
+  /** The path of a file that the report, with its stack, is appended to. Default: none. */
+  logFile?: string;
+  /** Tells someone, such as by mail. It is given the error, and 5 s. Default: none. */
+  notify?: (error: unknown) => unknown;
+  /** From 0 to 255. Default: `ExitCode.SOFTWARE`, which is 70. */
+  exitCode?: number;
+}
+
+const NOTIFY_LIMIT = 5000;
+// Loggers such as pino and winston write a moment after they are called.
+const FLUSH_TIME = 100;
+
+/** Later lines are indented, so that no text in an error can pass for an entry of its own. */
+function detailsOf(error: unknown): string {
+  try {
+    const lines = (error instanceof Error ? (error.stack ?? '') : inspect(error)).split('\n').slice(0, 200);
+    if (error instanceof Error && error.cause !== undefined)
+      lines.push(`Caused by ${describeError(error.cause)}`);
+    return lines.map((line) => `\n    ${oneLine(line, 2000)}`).join('');
+  } catch {
+    return '';
+  }
+}
+
+async function notifyInTime(notify: () => unknown): Promise<void> {
+  try {
+    await new Promise((done, fail) => {
+      setTimeout(fail, NOTIFY_LIMIT, new Error(`it took more than ${NOTIFY_LIMIT / 1000}s`));
+      Promise.resolve(notify()).then(done, fail);
+    });
+  } catch (error) {
+    reportFault('notify', error);
+  }
+}
+
+let undoCurrent: (() => void) | undefined;
+
+/**
+ * On an uncaught exception or an unhandled rejection: reports it, then exits with `exitCode`, even if
+ * the logger, the file or `notify` fails. A second call replaces the first. Returns its undo.
+ */
+export function reportUnhandled(options?: ReportUnhandledOptions): () => void {
+  const read = readOptions(options, 'reportUnhandled()', {
+    logger: readLoggers,
+    logFile: (value, option, where) => resolve(readName(value, option, where)),
+    notify: readFunction,
+    exitCode: wholeNumberIn(0, 255),
+  });
+  const { logger = [], logFile, notify, exitCode = ExitCode.SOFTWARE } = read;
+  let exiting = false;
+
+  const report = (kind: string) => (error: unknown) => {
+    // Only the first is reported in full, since a broken logger may be what causes the next.
+    if (exiting) return;
+    exiting = true;
+    process.exitCode = exitCode;
+    const line = `${kind}: ${describeError(error)}`;
+    const entry = `${new Date().toISOString()} ${line}${detailsOf(error)}`;
+    if (logFile !== undefined) safely('writing logFile', () => appendFileSync(logFile, `${entry}\n`));
+    console.error(entry);
+    log({ logger, logLevel: 'error' }, line);
+    const flushed = new Promise((done) => setTimeout(done, logger.length > 0 ? FLUSH_TIME : 0));
+    void Promise.all([flushed, notify && notifyInTime(() => notify(error))]).then(() =>
+      process.exit(exitCode),
+    );
+  };
+  const onException = report('Uncaught exception');
+  const onRejection = report('Unhandled rejection');
+
+  undoCurrent?.();
+  process.on('uncaughtException', onException).on('unhandledRejection', onRejection);
+  return (undoCurrent = () => {
+    process.off('uncaughtException', onException).off('unhandledRejection', onRejection);
+  });
+}

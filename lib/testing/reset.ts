@@ -1,0 +1,11 @@
+import { namedBreakers } from '../circuit/registry.js';
+import { setProcessLayers } from '../policy/registry.js';
+import { undoAll } from './undo.js';
+
+/** Undoes the other test helpers, clears process-wide `configure()` and closes named circuits. Defined policies stay. */
+export function reset(): void {
+  undoAll();
+  setProcessLayers([]);
+  // Only in this process: a test's clean-up must not close a circuit for a whole fleet.
+  for (const breaker of namedBreakers()) breaker.follow({ state: 'closed' });
+}

@@ -7,7 +7,8 @@ import type { Settings } from '../policy/settings.js';
 import { now } from '../time/clock.js';
 import type { Attempt } from './attempt.js';
 import { controlOf } from './control.js';
-import { threw, type Outcome } from './outcome.js';
+import { threw, wasRefused, type Outcome } from './outcome.js';
+import { reportRefusal } from './refusals.js';
 
 /** `'retriable'` and `'again'` go on to `decide`. The rest end the call. */
 export type Verdict = 'success' | 'retriable' | 'again' | GiveUpReason;
@@ -56,6 +57,7 @@ function assessFailure(attempt: Attempt, outcome: Outcome): Verdict {
   call.remember(outcome);
   if (kind === 'cancelled') return kind;
   if (kind === 'late') return 'deadline';
+  if (wasRefused(outcome)) reportRefusal(value, call);
   if (kind === 'circuit-open') return waitsForCircuit(settings, value) ? 'retriable' : kind;
   if (kind === 'bulkhead-full') return accepts(settings, value) ? 'retriable' : kind;
 

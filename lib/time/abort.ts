@@ -2,27 +2,35 @@ import { isObject, refuse, type Reader } from '../checks.js';
 
 type Callback = (reason: unknown) => void;
 
-// All the calls on one signal share one listener, so that Node.js has nothing to warn about.
-const callbacksOf = new WeakMap<AbortSignal, Set<Callback>>();
+interface Watch {
+  readonly callbacks: Set<Callback>;
+  readonly listener: () => void;
+}
 
-function dispatch(this: AbortSignal): void {
-  for (const callback of callbacksOf.get(this) ?? []) callback(this.reason);
+// All the calls on one signal share one listener, so that Node.js has nothing to warn about.
+const watches = new WeakMap<AbortSignal, Watch>();
+
+function startWatch(signal: AbortSignal): Watch {
+  const callbacks = new Set<Callback>();
+  // A closure, since workerd does not always give a listener its signal as `this`.
+  const listener = () => {
+    for (const callback of callbacks) callback(signal.reason);
+  };
+  const watch = { callbacks, listener };
+  watches.set(signal, watch);
+  signal.addEventListener('abort', listener);
+  return watch;
 }
 
 export function onAbort(signal: AbortSignal, callback: Callback): void {
-  let callbacks = callbacksOf.get(signal);
-  if (callbacks === undefined) {
-    callbacksOf.set(signal, (callbacks = new Set()));
-    signal.addEventListener('abort', dispatch);
-  }
-  callbacks.add(callback);
+  (watches.get(signal) ?? startWatch(signal)).callbacks.add(callback);
 }
 
 export function offAbort(signal: AbortSignal, callback: Callback): void {
-  const callbacks = callbacksOf.get(signal);
-  if (!callbacks?.delete(callback) || callbacks.size > 0) return;
-  callbacksOf.delete(signal);
-  signal.removeEventListener('abort', dispatch);
+  const watch = watches.get(signal);
+  if (!watch?.callbacks.delete(callback) || watch.callbacks.size > 0) return;
+  watches.delete(signal);
+  signal.removeEventListener('abort', watch.listener);
 }
 
 export const readSignal: Reader<AbortSignal> = (value, option, where) =>

@@ -25,10 +25,16 @@ export class Timer {
   }
 }
 
+// workerd delivers a message as a microtask, ahead of every timer.
+function messagesYield(): boolean {
+  const { navigator } = globalThis as { navigator?: { userAgent?: string } };
+  return typeof MessageChannel !== 'undefined' && navigator?.userAgent !== 'Cloudflare-Workers';
+}
+
 /** Lets timers and I/O run. A message does that without a timer, so it also passes under fake timers. */
 export function nextTurn(): Promise<void> {
   return new Promise((resolve) => {
-    if (typeof MessageChannel === 'undefined') {
+    if (!messagesYield()) {
       new Timer(0, resolve);
       return;
     }

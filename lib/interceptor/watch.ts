@@ -62,6 +62,6 @@ export class Watch {
 }
 
 function timedOut(call: Call, timeout: number): Outcome {
-  const message = `${call.plan.label} attempt ${call.attempt} timed out after ${formatDuration(timeout)}`;
+  const message = `${call.plan.label} timed out after ${formatDuration(timeout)}`;
   return { kind: 'timeout', value: new TimeoutError(message, { kind: 'attempt' }) };
 }

@@ -15,20 +15,21 @@ function mergeCircuits(weaker: CircuitValues, stronger: CircuitValues): CircuitV
   return { ...weaker, ...stronger, ...(listeners && { onStateChange: listeners }) };
 }
 
-function lookUp(name: string, where: string, path: readonly string[]): Layer {
+// `definePolicy` has already refused any cycle.
+function lookUp(name: string, where: string, depth: number): Layer {
   const layer = namedLayers.get(name);
-  if (layer && !path.includes(name) && path.length < MAX_EXTENDS_DEPTH) return layer;
+  if (layer && depth < MAX_EXTENDS_DEPTH) return layer;
   throw new ConfigError(
     layer
-      ? `${where}: extends is a cycle, or too deep: ${[...path, name].map(describeValue).join(' → ')}; remove a link.`
+      ? `${where}: extends goes more than ${MAX_EXTENDS_DEPTH} names deep; remove a link.`
       : `${where}: no policy is named ${describeValue(name)}; call definePolicy() before the first call.`,
   );
 }
 
-function apply(settings: Settings, { where, bases, values }: Layer, path: readonly string[]): void {
+function apply(settings: Settings, { where, bases, values }: Layer, depth: number): void {
   for (const base of bases) {
-    if (typeof base === 'string') apply(settings, lookUp(base, where, path), [...path, base]);
-    else apply(settings, base, path);
+    if (typeof base === 'string') apply(settings, lookUp(base, where, depth), depth + 1);
+    else apply(settings, base, depth);
   }
   const target = settings as Record<keyof Settings, unknown>;
   for (const key of Object.keys(values) as (keyof Settings)[]) {
@@ -41,12 +42,10 @@ function apply(settings: Settings, { where, bases, values }: Layer, path: readon
   if (settings.attempts === 'while-within' && settings.within === Infinity) settings.attempts = undefined;
 }
 
-const NO_PATH: string[] = [];
-
 /** Lays `layers` over `base`, weakest first. */
 export function merge(base: Readonly<Settings>, layers: readonly Layer[]): Settings {
   const settings = { ...base };
-  for (const layer of layers) apply(settings, layer, NO_PATH);
+  for (const layer of layers) apply(settings, layer, 0);
   return settings;
 }
 

@@ -1,0 +1,108 @@
+import { runInNewContext } from 'node:vm';
+import { expect } from 'chai';
+import { configure, retry } from '../../lib/index.js';
+import {
+  errorWith,
+  expectConfigError,
+  expectRefused,
+  failing,
+  rejection,
+  service,
+} from '../support/index.js';
+
+describe('matchers', () => {
+  async function matches(retryOn, ...errors) {
+    const answers: boolean[] = [];
+    for (const error of errors) {
+      const remote = service(() => Promise.reject(error));
+      await rejection(retry(remote, { retryOn, attempts: 2, backoff: 0 }));
+      answers.push(remote.times.length === 2);
+    }
+    return answers;
+  }
+
+  it('match a class and its subclasses, of any style and realm', async () => {
+    class Plain {}
+    function OldError() {}
+    OldError.prototype = Object.create(Error.prototype);
+    const Foreign = runInNewContext('TypeError');
+    expect(await matches(Error, new TypeError(), 'text')).to.deep.equal([true, false]);
+    for (const Type of [Plain, OldError, Foreign])
+      expect(await matches(Type, new Type(), new Error())).to.deep.equal([true, false]);
+  });
+
+  it('match a RegExp on the message, even a global one', async () => {
+    expect(
+      await matches(/^bo+m/g, new Error('boom'), new Error('boom'), 'boom', new Error('x'), undefined),
+    ).to.deep.equal([true, true, true, false, false]);
+  });
+
+  it('match a string to the code or the name, down cause and errors', async () => {
+    const coded = errorWith({ code: 'X' });
+    const errors = [
+      coded,
+      errorWith({ name: 'X' }),
+      new Error('', { cause: new AggregateError([new Error(), coded]) }),
+      new Error('X'),
+    ];
+    expect(await matches('X', ...errors)).to.deep.equal([true, true, true, false]);
+  });
+
+  it('match a number to the HTTP status', async () => {
+    expect(
+      await matches(
+        404,
+        errorWith({ status: 404 }),
+        errorWith({ response: { status: 404 } }),
+        errorWith({ code: 404 }),
+      ),
+    ).to.deep.equal([true, true, false]);
+  });
+
+  it('match by a predicate, written either way', async () => {
+    function isOne(error) {
+      return error === 1;
+    }
+    expect(await matches([isOne, (error) => error === 2], 1, 2, 3)).to.deep.equal([true, true, false]);
+  });
+
+  it('match every part of a pattern', async () => {
+    const pattern = { error: Error, message: ['dead', /^lock/], code: [7, 'X'], status: 409 };
+    const fields = { code: 7, status: 409 };
+    const errors = [
+      errorWith(fields, 'a deadlock'),
+      errorWith(fields, 'locked'),
+      errorWith(fields, 'x'),
+      errorWith({ ...fields, code: 8 }, 'dead'),
+      errorWith({ ...fields, status: 500 }, 'dead'),
+      { ...fields, message: 'dead' },
+    ];
+    expect(await matches(pattern, ...errors)).to.deep.equal([true, true, false, false, false, false]);
+  });
+
+  it('refuse a predicate that returns a promise', async () => {
+    expectRefused(
+      () => configure({ retryOn: (async () => true) as never }),
+      'retryOn cannot be a function; it returns a promise',
+    );
+    expectConfigError(
+      await rejection(retry(failing(), { retryOn: () => Promise.resolve(true) as never })),
+      'it returns a promise',
+    );
+  });
+
+  it('refuse what can match nothing', () => {
+    const refused = (retryOn, ...parts) => expectRefused(() => configure({ retryOn }), ...parts);
+    for (const matcher of [{}, '', true, new Error(), [undefined], [[Error]]])
+      refused(matcher, 'give a class, RegExp, code, status, predicate');
+    refused(14, 'retryOn (an HTTP status) cannot be 14');
+    refused({ statusCode: 500 }, "configure(): retryOn: unknown option 'statusCode'");
+    refused({ error: 'TypeError' }, 'give an error class');
+    refused({ message: 5 }, 'give text or a RegExp');
+    refused({ code: true }, 'give text or a number');
+    expectRefused(
+      () => configure({ retryOnResult: 503 as never }),
+      'retryOnResult cannot be 503; give a predicate',
+    );
+  });
+});

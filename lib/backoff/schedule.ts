@@ -20,9 +20,11 @@ export interface BackoffInfo<Result = unknown> {
   readonly previous: number | undefined;
 }
 
-/** The shortest and the longest that one wait can be, in ms. */
+/** The bounds of one wait. */
 export interface WaitRange {
+  /** The shortest that it can be, in ms. */
   readonly min: number;
+  /** The longest that it can be, in ms. */
   readonly max: number;
 }
 

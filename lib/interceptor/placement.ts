@@ -112,6 +112,12 @@ export function place(site: Site, profile: Profile, { circuit, through }: Settin
   if (circuit.name !== undefined) source = namedGroup(circuit.name);
   else if (place === 'class') source = ofClass.classGroup ??= new Group(new Design(type.name));
   else source = profile.sharedDesign ??= new Design(type.name);
-  (source instanceof Group ? source.design : source).join(type, () => claimsAt(place, profile, sites));
+  const design = source instanceof Group ? source.design : source;
+  const speaker = profile === ofClass ? (ofClass.speakers?.get(design) ?? profile) : profile;
+  design.join(type, () => {
+    const claims = claimsAt(place, speaker, sites);
+    return claims.length > 0 ? claims : claimsAt(place, ofClass, sites);
+  });
+  if (source instanceof Group) (ofClass.speakers ??= new WeakMap()).set(design, speaker);
   return new Placement(judge, circuit.key, source);
 }

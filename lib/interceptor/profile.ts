@@ -21,6 +21,8 @@ export class Profile {
   classGroup: Group | undefined;
   /** The guarded methods that have been met. Only on a class's profile. */
   guarded: Set<Site> | undefined;
+  /** For a circuit that instances share, the latest configured one: it speaks for the class. Only on a class's profile. */
+  speakers: WeakMap<Design, Profile> | undefined;
   private instanceLayers: Layer[] = [];
   private plans = new WeakMap<Site, Plan>();
   private revision = revision;

@@ -9,19 +9,22 @@ interface Opened {
   readonly first: Promise<IteratorResult<unknown, unknown>>;
 }
 
+async function open(made: Stream | Promise<Stream>): Promise<Opened> {
+  // Another library's decorator between ours may have put the stream in a promise.
+  const stream = 'then' in made ? await made : made;
+  return { stream, first: stream.next() };
+}
+
 /** For an `async *` method, one attempt is to open the stream and get its first item. */
-export async function* runStream(method: AnyFunction, begin: (open: AnyFunction) => Call): Stream {
-  let opened: Opened | undefined;
+export async function* runStream(method: AnyFunction, begin: (attempt: AnyFunction) => Call): Stream {
+  let opened: Promise<Opened> | undefined;
   // An abandoned stream runs its `finally` as soon as it reaches a `yield`.
-  const close = () => void opened?.stream.return(undefined).catch(ignore);
+  const close = () => void opened?.then(({ stream }) => stream.return(undefined)).catch(ignore);
 
   const call = begin(async function (...args) {
     close();
-    const made = method.apply(this, args) as Stream | Promise<Stream>;
-    // Another library's decorator between ours may have put the stream in a promise.
-    const stream = 'then' in made ? await made : made;
-    const { first } = (opened = { stream, first: stream.next() });
-    const step = await first;
+    opened = open(method.apply(this, args) as Stream);
+    const step = await (await opened).first;
     return step.done ? undefined : step.value;
   });
 
@@ -32,7 +35,7 @@ export async function* runStream(method: AnyFunction, begin: (open: AnyFunction)
     close();
     throw error;
   }
-  if (opened && call.last?.kind === 'returned') return yield* resumed(opened);
+  if (opened && call.last?.kind === 'returned') return yield* resumed(await opened);
   close();
   return yield* (result ?? []) as Stream; // what the fallback gave
 }

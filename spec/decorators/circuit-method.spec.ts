@@ -254,6 +254,21 @@ describe('@CircuitMethod', () => {
       expect(statesOf(users)).to.deep.equal(['open', 'open']);
     });
 
+    it('keeps the settings of a configured instance when a plain one joins, until it leaves', async () => {
+      const Api = serviceClass({ circuit: { name: freshName(), resetAfter: 10 } });
+      const [configured, plain] = [new Api(), new Api()];
+      const period = async () => {
+        circuitOf(plain).open();
+        return (await rejection(plain.a(fail))).retryAfter;
+      };
+      configure(configured, { circuit: { resetAfter: 20 } });
+      await configured.a(() => 1);
+      expect(await period()).to.equal(20);
+      configure(configured, { circuit: { name: freshName() } });
+      configure({});
+      expect(await period()).to.equal(10);
+    });
+
     it("judges by the method's matchers, and by getCircuit's where it has none", async () => {
       const name = freshName();
       const circuit = getCircuit(name, { ignore: 'A' });

@@ -15,7 +15,7 @@ export interface Target {
   readonly retries: boolean;
   /** Tells it from the other users of a half-open circuit. */
   readonly lane: unknown;
-  warnings?: Set<string>;
+  warnings?: Set<string> | undefined;
 }
 
 /** Finds the circuit of a `@CircuitMethod` for one call. */

@@ -11,6 +11,7 @@ await build([
     input: ['lib/index.ts', ...entries.map((entry) => `lib/${entry}/index.ts`)],
     output: {
       dir: 'dist/esm',
+      cleanDir: true,
       preserveModules: true,
       entryFileNames: '[name].mjs',
       sourcemap: true,
@@ -26,6 +27,7 @@ await build([
     },
     output: {
       dir: 'dist/cjs',
+      cleanDir: true,
       format: 'cjs',
       strict: true,
       esModule: true,

@@ -38,7 +38,10 @@ export default defineConfig(
     languageOptions: { parserOptions: { projectService: true, tsconfigRootDir: import.meta.dirname } },
     rules: {
       '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
-      '@typescript-eslint/no-confusing-void-expression': ['error', { ignoreArrowShorthand: true, ignoreVoidReturningFunctions: true }],
+      '@typescript-eslint/no-confusing-void-expression': [
+        'error',
+        { ignoreArrowShorthand: true, ignoreVoidReturningFunctions: true },
+      ],
       '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_', ignoreRestSiblings: true }],
       // Whatever a method throws is passed on untouched, even a string.
       '@typescript-eslint/prefer-promise-reject-errors': ['error', { allowThrowingUnknown: true }],
@@ -48,6 +51,7 @@ export default defineConfig(
     files: ['**/*.{js,mjs,cjs}'],
     languageOptions: { globals: globals.node },
   },
+  { files: ['spec/compat/*.spec.js'], languageOptions: { globals: globals.mocha } },
   ...importsPointDown,
   {
     files: ['lib/*.ts'],
@@ -78,5 +82,12 @@ export default defineConfig(
         'unbound-method',
       ].map((rule) => [`@typescript-eslint/${rule}`, 'off']),
     ),
+  },
+  {
+    // Their types come from packages that the root does not install.
+    files: ['examples/nestjs/**/*.ts', 'spec/compat/fixtures/{runners,peers}/**/*.ts'],
+    extends: [ts.configs.disableTypeChecked],
+    // A NestJS module is an empty class with a decorator.
+    rules: { '@typescript-eslint/no-extraneous-class': 'off' },
   },
 );

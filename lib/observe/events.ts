@@ -100,5 +100,9 @@ export function isObserved(): boolean {
 }
 
 export function publish(event: SteadycallEvent): void {
-  for (const { listener } of subscriptions) safely('a subscriber', () => listener(event));
+  for (const { listener } of subscriptions) {
+    // Each gets a copy: one that blanks out `args[0]` before logging it must not change the next attempt.
+    const copy = event.type === 'circuit' ? { ...event } : { ...event, args: [...event.args] };
+    safely('a subscriber', () => listener(copy));
+  }
 }

@@ -15,7 +15,7 @@ export interface Faults {
   /** The share of attempts that is struck, from 0 to 1. Required. */
   rate: number;
   /**
-   * Thrown instead of running the method; a function makes one each time. Default: an error with the code
+   * Thrown instead of running the method; an error class or a function makes one each time. Default: an error with the code
    * `ECONNRESET`, unless `latency` is given alone.
    */
   error?: unknown;
@@ -44,12 +44,17 @@ function delay(ms: number, { signal }: Attempt): Promise<void> {
   }).then(() => signal.throwIfAborted());
 }
 
+function errorFrom(source: unknown): unknown {
+  if (typeof source !== 'function') return source;
+  return source.prototype instanceof Error ? new (source as new () => Error)() : (source as () => unknown)();
+}
+
 function invoke(faults: Fault[], attempt: Attempt): unknown {
   const { call } = attempt;
   const fault = faults.find((candidate) => strikes(candidate, attempt));
   const run = () => {
     if (fault?.error === undefined) return runMethod(attempt);
-    throw typeof fault.error === 'function' ? (fault.error as () => unknown)() : fault.error;
+    throw errorFrom(fault.error);
   };
   return fault?.latency && call.isAsync ? delay(fault.latency, attempt).then(run) : run();
 }

@@ -1,4 +1,5 @@
 export type { Clock } from '../time/clock.js';
 export { injectFaults, type Faults } from './faults.js';
 export { reset } from './reset.js';
-export { seedRandom, skipWaits, useClock } from './time.js';
+export { skipWaits } from './skip-waits.js';
+export { seedRandom, useClock } from './time.js';

@@ -1,10 +1,10 @@
 import { appendFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { inspect } from 'node:util';
-import { readFunction, readName, readOptions, wholeNumberIn } from '../checks.js';
+import { readFunction, readName, readOptions, refuse, wholeNumberIn, type Reader } from '../checks.js';
 import type { OneOrMany } from '../classify/matchers.js';
 import { log, readLoggers, type Logger } from '../observe/log.js';
-import { reportFault, safely } from '../observe/safely.js';
+import { reportFault, safely, warn } from '../observe/safely.js';
 import { describeError, oneLine } from '../text.js';
 import { ExitCode } from './exit-code.js';
 
@@ -24,10 +24,19 @@ const NOTIFY_LIMIT = 5000;
 // Loggers such as pino and winston write a moment after they are called.
 const FLUSH_TIME = 100;
 
+// Checked now, since a crash is a late time to learn of it.
+const readErrorLoggers: Reader<Logger[]> = (value, option, where) =>
+  readLoggers(value, option, where).map((logger) =>
+    typeof logger.error === 'function'
+      ? logger
+      : refuse(logger, option, where, 'give one with an error() method'),
+  );
+
 /** Later lines are indented, so that no text in an error can pass for an entry of its own. */
 function detailsOf(error: unknown): string {
   try {
-    const lines = (error instanceof Error ? (error.stack ?? '') : inspect(error)).split('\n').slice(0, 200);
+    const stack = error instanceof Error ? error.stack : undefined;
+    const lines = (stack ?? inspect(error)).split('\n').slice(0, 200);
     if (error instanceof Error && error.cause !== undefined)
       lines.push(`Caused by ${describeError(error.cause)}`);
     return lines.map((line) => `\n    ${oneLine(line, 2000)}`).join('');
@@ -55,20 +64,24 @@ let undoCurrent: (() => void) | undefined;
  */
 export function reportUnhandled(options?: ReportUnhandledOptions): () => void {
   const read = readOptions(options, 'reportUnhandled()', {
-    logger: readLoggers,
+    logger: readErrorLoggers,
     logFile: (value, option, where) => resolve(readName(value, option, where)),
     notify: readFunction,
     exitCode: wholeNumberIn(0, 255),
   });
   const { logger = [], logFile, notify, exitCode = ExitCode.SOFTWARE } = read;
-  let exiting = false;
+  let first: { error: unknown } | undefined;
 
   const report = (kind: string) => (error: unknown) => {
-    // Only the first is reported in full, since a broken logger may be what causes the next.
-    if (exiting) return;
-    exiting = true;
-    process.exitCode = exitCode;
     const line = `${kind}: ${describeError(error)}`;
+    // Only the first is reported in full, since a broken logger may be what causes the next.
+    if (first) {
+      // Under --unhandled-rejections=strict, one rejection comes by both ways.
+      if (error !== first.error) warn(`while exiting: ${line}`);
+      return;
+    }
+    first = { error };
+    process.exitCode = exitCode;
     const entry = `${new Date().toISOString()} ${line}${detailsOf(error)}`;
     if (logFile !== undefined) safely('writing logFile', () => appendFileSync(logFile, `${entry}\n`));
     console.error(entry);

@@ -1,0 +1,47 @@
+import { metrics, type Meter } from '@opentelemetry/api';
+import { readOptions, refuse, type Reader } from '../checks.js';
+import { field } from '../classify/inspect.js';
+import { BoundedAttributes } from './attributes.js';
+import { recordMetrics } from './metrics.js';
+import { recordSpanEvents } from './span-events.js';
+
+/** Where `instrument` records. */
+export interface InstrumentOptions {
+  /** Default: the meter `'steadycall'` of the global provider, which has to be registered first. */
+  meter?: Meter;
+}
+
+const METER_METHODS = ['createCounter', 'createHistogram', 'createObservableUpDownCounter'];
+
+const readMeter: Reader<Meter> = (value, option, where) =>
+  METER_METHODS.every((method) => typeof field(value, method) === 'function')
+    ? (value as Meter)
+    : refuse(value, option, where, "give a Meter, such as provider.getMeter('steadycall')");
+
+/** The calls of `instrument` that are not undone, oldest first. Only the last records. */
+let inForce: readonly { meter: Meter; attributes: BoundedAttributes }[] = [];
+let stops: (() => void)[] = [];
+
+function putInForce(next: typeof inForce): void {
+  const newest = next.at(-1);
+  // The new one starts first, so that a meter that throws leaves all as it was.
+  const started = newest
+    ? [recordMetrics(newest.meter, newest.attributes), recordSpanEvents(newest.attributes)]
+    : [];
+  for (const stop of stops) stop();
+  [inForce, stops] = [next, started];
+}
+
+/**
+ * Reports every call and circuit in the process to OpenTelemetry: metrics, and an event on the active
+ * span for each retry and refusal. A second call takes over from the first until it is undone, so nothing
+ * is counted twice. Returns its undo.
+ */
+export function instrument(options?: InstrumentOptions): () => void {
+  const { meter = metrics.getMeter('steadycall') } = readOptions(options, 'instrument()', {
+    meter: readMeter,
+  });
+  const use = { meter, attributes: new BoundedAttributes() };
+  putInForce([...inForce, use]);
+  return () => putInForce(inForce.filter((other) => other !== use));
+}

@@ -1,0 +1,35 @@
+import { trace } from '@opentelemetry/api';
+import { CircuitOpenError } from '../errors.js';
+import { watchRefusals } from '../interceptor/refusals.js';
+import { subscribe } from '../observe/events.js';
+import type { BoundedAttributes } from './attributes.js';
+
+/** Adds retries and refusals to the caller's span until the function that it returns is called. */
+export function recordSpanEvents(attributes: BoundedAttributes): () => void {
+  const unsubscribe = subscribe((event) => {
+    if (event.type !== 'retry') return;
+    recordingSpan()?.addEvent('steadycall.retry', {
+      ...attributes.ofFailure(event),
+      'steadycall.call.attempt': event.attempt,
+      'steadycall.retry.delay': event.delay / 1000,
+    });
+  });
+  const unwatch = watchRefusals((error, { plan }) => {
+    recordingSpan()?.addEvent('steadycall.refusal', {
+      ...attributes.ofFailure({ label: plan.label, error, result: undefined }),
+      ...(error instanceof CircuitOpenError && {
+        'steadycall.circuit.name': attributes.circuitName(error.circuit),
+      }),
+    });
+  });
+  return () => {
+    unsubscribe();
+    unwatch();
+  };
+}
+
+// A call may outlive its span, and the SDK warns of each event that is added to one that has ended.
+function recordingSpan() {
+  const span = trace.getActiveSpan();
+  return span?.isRecording() ? span : undefined;
+}

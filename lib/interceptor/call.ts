@@ -69,7 +69,9 @@ export class Call {
   }
 
   elapsed(): number {
-    return now() - (this.startedAt ??= now());
+    const time = now();
+    // A call that nothing was timing when it began is timed from here.
+    return time - (this.startedAt ??= time);
   }
 
   /** What is left of this call's own `within`. */

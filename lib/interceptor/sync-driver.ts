@@ -45,7 +45,7 @@ function handOver(attempt: Attempt, pending: unknown): Promise<unknown> {
 
 function isObservable(value: unknown): boolean {
   if (typeof field(value, 'subscribe') !== 'function') return false;
-  const interop = (Symbol as { observable?: string }).observable ?? '@@observable';
+  const interop = (field(Symbol, 'observable') ?? '@@observable') as string;
   return typeof (field(value, 'pipe') ?? field(value, interop)) === 'function';
 }
 

@@ -1,6 +1,6 @@
 import { expect } from 'chai';
 import sinon from 'sinon';
-import { CircuitMethod, Retriable, RetryDefaults, retriable, retry } from '../../lib/index.js';
+import { CircuitMethod, Retriable, RetryDefaults, retriable, retry, subscribe } from '../../lib/index.js';
 import { failing, rejection, runScript, service, useFakeClock } from '../support/index.js';
 
 const PRELUDE = `const s = require('steadycall'); const fail = () => Promise.reject(new Error('boom'));`;
@@ -165,6 +165,14 @@ describe('zero waits', () => {
 });
 
 describe('a plain successful call', () => {
+  it('is timed from then on if someone subscribes while it runs', async () => {
+    let time = 0;
+    sinon.stub(performance, 'now').callsFake(() => ++time);
+    const [call, listener] = [retry(service(1)), sinon.spy()];
+    await call.finally(subscribe(listener));
+    expect(listener.firstCall.firstArg.elapsed).to.equal(0);
+  });
+
   it('reads no clock, and makes no timer or controller', async () => {
     @RetryDefaults({ attempts: 5 })
     class Users {

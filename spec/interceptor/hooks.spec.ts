@@ -165,14 +165,12 @@ describe('giving up', () => {
     const { error } = await clock.run(
       retry(service(...errors), { attempts: 12, backoff: 10, wrapError: true }),
     );
-    expect(error)
-      .to.be.instanceOf(RetryError)
-      .and.include({
-        cause: errors[11],
-        attempts: 12,
-        elapsed: 110,
-        message: 'retry gave up after 12 attempts (attempts): Error: 11',
-      });
+    expect(error).to.be.instanceOf(RetryError).and.include({
+      cause: errors[11],
+      attempts: 12,
+      elapsed: 110,
+      message: 'retry gave up after 12 attempts (attempts): Error: 11',
+    });
     expect(error.errors).to.deep.equal(errors.slice(2));
   });
 

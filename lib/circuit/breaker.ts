@@ -102,8 +102,9 @@ export class Breaker {
     let wait = trial.waitFor(caller.lane, this.settings.probes, time);
     if (wait === 0) {
       // A method that a probe calls shares that probe's lease, or the two would lock each other out.
-      const lease = this.link === undefined || trial.hasProbeBesides(caller.lane, time) || this.link.lease();
-      if (lease === true) return trial.start(caller.lane, time);
+      if (!this.link || trial.hasProbeBesides(caller.lane, time)) return trial.start(caller.lane, time);
+      const lease = this.link.lease();
+      if (lease === true) return trial.start(caller.lane, time, true);
       if (typeof lease === 'number') wait = lease;
       else if (canWait) return lease;
     }
@@ -129,7 +130,8 @@ export class Breaker {
 
   /** Hands a ticket back with nothing to report. Safe to repeat. */
   release(ticket: Ticket): void {
-    if (ticket.name === 'probe') ticket.trial.end(ticket);
+    if (ticket.name !== 'probe') return;
+    if (ticket.trial.end(ticket) && ticket.leased && this.isCurrent(ticket)) this.link?.returnLease();
   }
 
   judgeFor({ judge }: Caller): Judge {
@@ -149,7 +151,7 @@ export class Breaker {
 
   record(ticket: Ticket, caller: Caller, failed: boolean, error?: unknown): void {
     if (!this.isCurrent(ticket)) return;
-    this.release(ticket);
+    if (ticket.name === 'probe') ticket.trial.end(ticket);
     this.failuresInARow = failed ? this.failuresInARow + 1 : 0;
     if (failed) this.failures++;
     else this.successes++;
@@ -204,6 +206,7 @@ export class Breaker {
   connect(): void {
     this.disconnect();
     this.link = this.tuned.store?.[STORE].attach(this);
+    this.link?.join();
   }
 
   disconnect(): void {

@@ -24,6 +24,8 @@ export type PortableState =
 
 /** One circuit's tie to a store. No method throws or blocks. */
 export interface Link {
+  /** Brings the circuit and the store into line. Apart from `attach`, since a listener may act on the change. */
+  join(): void;
   /** This process has opened, closed or isolated the circuit; `manual` if a user asked for it. */
   changed(state: PortableState, manual: boolean): void;
   /**
@@ -31,6 +33,8 @@ export interface Link {
    * asking again; a promise, which never rejects, says when to ask again.
    */
   lease(): true | number | Promise<void>;
+  /** A probe that held a lease has ended with nothing to report, as when it is cancelled. */
+  returnLease(): void;
   /** A probe has succeeded, though not yet enough of them in this process to close the circuit. */
   probed(): void;
   detach(): void;

@@ -13,6 +13,8 @@ export interface Probe {
   readonly trial: Trial;
   readonly lane: Lane;
   readonly expires: number;
+  /** Whether it took a lease from a store. */
+  readonly leased: boolean;
 }
 
 /** The probes of one half-open spell. */
@@ -38,19 +40,21 @@ export class Trial {
     );
   }
 
-  start(method: unknown, time: number): Probe {
+  start(method: unknown, time: number, leased = false): Probe {
     const probe: Probe = {
       name: 'probe',
       trial: this,
       lane: this.laneOf(method),
       expires: time + this.period,
+      leased,
     };
     probe.lane.probes.add(probe);
     return probe;
   }
 
-  end(probe: Probe): void {
-    probe.lane.probes.delete(probe);
+  /** Frees the probe's slot, and says whether it still had one. */
+  end(probe: Probe): boolean {
+    return probe.lane.probes.delete(probe);
   }
 
   noteRefusal(method: unknown, refusal: object): void {

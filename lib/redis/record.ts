@@ -1,0 +1,67 @@
+// The stored format, as docs/fleets.md describes it. `decode` in scripts.ts must accept the same records.
+import { isObject } from '../checks.js';
+import { describeValue } from '../text.js';
+
+/** One circuit's shared state. Times are milliseconds on Redis's clock. */
+export type CircuitRecord = {
+  readonly version: typeof VERSION;
+  /** Rises with each change. It starts from the time, so it goes on rising after a flush. */
+  readonly generation: number;
+  /** When a user last opened, closed or isolated the circuit; 0 if never. */
+  readonly manual: number;
+  /** When it stops counting; 0 if never. */
+  readonly expires: number;
+} & (
+  | { readonly state: 'closed' | 'isolated' }
+  | { readonly state: 'open'; readonly until: number; readonly period: number; readonly openings: number }
+);
+
+const VERSION = 1;
+
+/** Lua's JSON keeps 14 digits. */
+const LARGEST_NUMBER = 1e14 - 1;
+
+/** About 31 years, which keeps every time below `LARGEST_NUMBER`. */
+export const LONGEST_PERIOD = 1e12;
+
+/** JSON escapes lone surrogates, which UTF-8 would merge, so no two circuits have one id. */
+export function circuitId(name: string, key: string | undefined): string {
+  return JSON.stringify(key === undefined ? [name] : [name, key]);
+}
+
+/** Names a circuit for a report. The key stays out, since it comes from a method's arguments. */
+export function describeId(id: string): string {
+  const parts = parseJson(id);
+  return Array.isArray(parts) ? `circuit ${describeValue(parts[0])}` : 'an unknown circuit';
+}
+
+export function parseJson(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}
+
+function isWhole(value: unknown): value is number {
+  return typeof value === 'number' && Number.isInteger(value) && value >= 0 && value <= LARGEST_NUMBER;
+}
+
+/** Gives the record, or what is wrong with it. Fields that a later release adds are passed over. */
+export function parseRecord(text: string): CircuitRecord | string {
+  const fields = parseJson(text);
+  const damaged = 'is damaged';
+  if (!isObject(fields)) return damaged;
+  const { version, state, generation, manual, expires, until, period, openings } = fields;
+  if (version !== VERSION) return isWhole(version) ? `has the unknown version ${version}` : damaged;
+  if (!isWhole(generation) || !isWhole(manual) || !isWhole(expires)) return damaged;
+  const common = { version, generation, manual, expires } as const;
+  if (state === 'closed' || state === 'isolated') return { ...common, state };
+  if (state !== 'open' || !isWhole(until) || !isWhole(period) || !isWhole(openings)) return damaged;
+  return { ...common, state, until, period, openings };
+}
+
+/** Which of two records stands. `manual` comes first, so that a trip just after a flush cannot lift an isolation. */
+export function outranks(one: CircuitRecord, other: CircuitRecord): boolean {
+  return one.manual === other.manual ? one.generation > other.generation : one.manual > other.manual;
+}

@@ -1,0 +1,175 @@
+// Members of a fleet, within this process or in their own.
+import { fork } from 'node:child_process';
+import { once } from 'node:events';
+import { createRequire } from 'node:module';
+import { dirname, join } from 'node:path';
+import { Cluster, Redis } from 'ioredis';
+import { createClient, createCluster } from 'redis';
+import sinon from 'sinon';
+import * as source from '../../lib/index.js';
+import { redisStore } from '../../lib/redis/index.js';
+import { freshName, rejection, type Tracked } from '../support/index.js';
+import { eventually, HOST, kill, startRedis, startRelay, type RedisServer } from './redis-server.js';
+
+export const KINDS = ['ioredis', 'node-redis'] as const;
+type Kind = (typeof KINDS)[number];
+
+const ignore = () => undefined;
+const load = createRequire(__filename);
+
+/** A name means one circuit in each copy of the core, so a fresh copy stands in for another process. */
+function freshCore(): typeof source {
+  const folder = dirname(load.resolve('steadycall'));
+  for (const path of Object.keys(load.cache)) {
+    if (path.startsWith(folder)) Reflect.deleteProperty(load.cache, path);
+  }
+  return load('steadycall');
+}
+
+/** A client that reconnects quickly. A node-redis one is not connected yet. */
+function makeClient(kind: Kind, port: number, clustered: boolean, options: object) {
+  const address = { host: HOST, port };
+  const socket = { ...address, reconnectStrategy: 50 };
+  const client: Tracked['value'] = {
+    ioredis: () =>
+      clustered
+        ? new Cluster([address], options)
+        : new Redis({ ...address, retryStrategy: () => 50, ...options }),
+    'node-redis': () =>
+      clustered
+        ? createCluster({ rootNodes: [{ socket }], ...options })
+        : createClient({ socket, ...options }),
+  }[kind]();
+  client.on('error', ignore);
+  return client;
+}
+
+interface Joining {
+  kind?: Kind;
+  port?: number;
+  clustered?: boolean;
+  client?: object;
+  circuit?: source.CircuitOptions;
+  prefix?: string;
+  /** `false` leaves connecting, and `ready()`, to the test. */
+  ready?: boolean;
+}
+
+export type Member = Awaited<ReturnType<ReturnType<typeof useFleet>['join']>>;
+
+/** Gives each test a Redis, a prefix and a circuit name of its own, and clears up after it. */
+export function useFleet(defaultKind: Kind = 'ioredis') {
+  let cleanUps: (() => unknown)[] = [];
+  let members = 0;
+
+  const fleet = {
+    redis: undefined as unknown as RedisServer,
+    name: '',
+    prefix: '',
+    /** What was written to stderr. */
+    reports: [] as string[],
+    key: (part: string) => `${fleet.prefix}:{circuits}:${part}`,
+    id: () => JSON.stringify([fleet.name]),
+    record: async () => JSON.parse((await fleet.redis.cli('HGET', fleet.key('records'), fleet.id())) || '{}'),
+    atEnd: (cleanUp: () => unknown) => cleanUps.unshift(cleanUp),
+
+    async join({ kind = defaultKind, port = fleet.redis.port, ready = true, ...joining }: Joining = {}) {
+      const core = members++ === 0 ? source : freshCore();
+      const client = makeClient(kind, port, joining.clustered ?? false, joining.client ?? {});
+      const store = redisStore(client, { prefix: joining.prefix ?? fleet.prefix });
+      fleet.atEnd(async () => {
+        await store.close();
+        if (kind === 'ioredis' || client.isOpen) await client.disconnect();
+      });
+      if (ready && kind === 'node-redis') await client.connect();
+      // On a busy machine, connecting could use up the time that `ready()` allows.
+      if (ready && kind === 'ioredis') await eventually(() => client.status === 'ready');
+      if (ready) await store.ready();
+      const circuit = core.getCircuit(fleet.name, { trip: 1, resetAfter: '1m', ...joining.circuit, store });
+      return { core, client, store, circuit };
+    },
+
+    /** A member whose way to Redis can be disturbed. */
+    async joinByRelay(joining: Joining = {}) {
+      const relay = await startRelay(fleet.redis.port);
+      fleet.atEnd(relay.close);
+      return { ...(await fleet.join({ ...joining, port: relay.port })), relay };
+    },
+
+    /** A member in a process of its own, which runs the built package. */
+    async spawn(kind: Kind, settings: { circuit?: object; skew?: number } = {}) {
+      const { name, prefix, redis } = fleet;
+      const given = JSON.stringify({ kind, name, prefix, host: HOST, port: redis.port, ...settings });
+      const child = fork(join(__dirname, 'redis-worker.cjs'), [given], { execArgv: [], silent: true });
+      fleet.atEnd(() => kill(child));
+      let stderr = '';
+      child.stderr?.on('data', (data) => (stderr += String(data)));
+      const died = once(child, 'exit').then(() => Promise.reject(new Error(`A worker ended: ${stderr}`)));
+      const reply = async () => (await Promise.race([once(child, 'message'), died]))[0];
+      const stateAtStart = await reply();
+      return {
+        child,
+        stateAtStart,
+        stderr: () => stderr,
+        ask(order: string, ...args: unknown[]) {
+          child.send([order, ...args]);
+          return reply();
+        },
+      };
+    },
+  };
+
+  beforeEach(async () => {
+    Object.assign(fleet, { name: freshName(), prefix: freshName(), reports: [], redis: await startRedis() });
+    members = 0;
+    cleanUps = [fleet.redis.remove];
+    for (const level of ['error', 'warn'] as const) {
+      sinon.stub(console, level).callsFake((line) => fleet.reports.push(line));
+    }
+  });
+
+  afterEach(async () => {
+    for (const cleanUp of cleanUps) await cleanUp();
+  });
+
+  return fleet;
+}
+
+export const fail = ({ circuit }: Pick<Member, 'circuit'>) =>
+  rejection(circuit.run(() => Promise.reject(new Error('boom'))));
+
+export const allReach = (state: string, ...members: Pick<Member, 'circuit'>[]) =>
+  eventually(() => {
+    const states = members.map(({ circuit }) => circuit.state);
+    if (states.some((one) => one !== state)) throw new Error(`Expected ${state}, found ${states.join()}`);
+  });
+
+/** Starts a call that the test settles. `admitted` says whether it was let through. */
+export function startCall({ circuit }: Pick<Member, 'circuit'>, signal?: AbortSignal) {
+  let succeed: (value?: unknown) => void = ignore;
+  let failWith: (error: Error) => void = ignore;
+  let admit: (admitted: boolean) => void = ignore;
+  const admitted = new Promise<boolean>((resolve) => (admit = resolve));
+  const method = () => {
+    admit(true);
+    return new Promise((resolve, reject) => ([succeed, failWith] = [resolve, reject]));
+  };
+  const ended: Promise<Tracked['value']> = circuit.run(method, { signal }).catch((error: unknown) => {
+    admit(false);
+    return error;
+  });
+  return {
+    admitted,
+    ended,
+    succeed: () => (succeed(), ended),
+    fail: () => (failWith(new Error('boom')), ended),
+  };
+}
+
+/** Makes a probe due now, in a period so long that no lease runs out during a test. */
+export async function makeProbeDue(first: Member, ...others: Member[]) {
+  const snapshot = { version: 1, state: 'open', failures: 0, openUntil: 0, period: 60_000, openings: 1 };
+  first.circuit.restore(snapshot);
+  await first.store.ready();
+  await allReach('half-open', first, ...others);
+}

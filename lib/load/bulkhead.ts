@@ -20,13 +20,13 @@ export class Slot {
   private held = false;
   private released = false;
   private lender: Slot | undefined;
-  private lent = false;
-  private borrowers: Queue<Slot> | undefined;
+  private borrower: Slot | undefined;
+  private wouldBorrow: Queue<Slot> | undefined;
 
   constructor(readonly pool: Pool) {}
 
   get canLend(): boolean {
-    return this.held && !this.released && !this.lent;
+    return this.held && !this.released && !this.borrower;
   }
 
   /** Takes one of the pool's slots, or the use of `lender`'s. */
@@ -34,7 +34,7 @@ export class Slot {
     this.leaveQueues();
     this.held = true;
     this.lender = lender;
-    if (lender) lender.lent = true;
+    if (lender) lender.borrower = this;
     else this.pool.running++;
     this.wake?.();
     this.turn = undefined;
@@ -43,7 +43,7 @@ export class Slot {
 
   /** Waits for the pool or for `lender`, whichever is free first. */
   wait(lender?: Slot): this {
-    this.places = [this.pool.waiting.add(this), lender && (lender.borrowers ??= new Queue()).add(this)];
+    this.places = [this.pool.waiting.add(this), lender && (lender.wouldBorrow ??= new Queue()).add(this)];
     this.turn = new Promise((resolve) => (this.wake = resolve));
     return this;
   }
@@ -51,17 +51,18 @@ export class Slot {
   release(): void {
     if (this.released) return;
     this.released = true;
-    if (!this.held) this.leaveQueues();
-    else if (!this.lent) Slot.passOn(this);
+    if (this.held) this.passOn();
+    else this.leaveQueues();
   }
 
-  // A slot goes back up its chain of loans to the nearest attempt that still runs, or else to the pool.
-  private static passOn({ lender, pool }: Slot): void {
-    while (lender?.released) lender = lender.lender;
-    if (lender) {
-      lender.lent = false;
-      lender.borrowers?.first?.take(lender);
-    } else {
+  // The chain of loans closes over the gap, so it holds only attempts that still run.
+  private passOn(): void {
+    const { lender, borrower, pool } = this;
+    this.lender = this.borrower = undefined;
+    if (lender) lender.borrower = borrower;
+    if (borrower) borrower.lender = lender;
+    else if (lender) lender.wouldBorrow?.first?.take(lender);
+    else {
       pool.running--;
       pool.waiting.first?.take();
     }
@@ -72,6 +73,7 @@ export class Slot {
   }
 }
 
+/** The inside of a bulkhead. */
 export class Pool {
   running = 0;
   readonly waiting = new Queue<Slot>();

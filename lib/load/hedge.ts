@@ -70,9 +70,11 @@ export async function hedge<T>(
       const controller = new AbortController();
       running.add(controller);
       timer?.cancel();
-      if (++started < max) timer = new Timer(after, startAnother);
-      new Promise<T>((settle) => settle(fn({ attempt: started, signal: controller.signal }))).then(
+      const attempt = ++started;
+      if (attempt < max) timer = new Timer(after, startAnother);
+      new Promise<T>((settle) => settle(fn({ attempt, signal: controller.signal }))).then(
         (value) => {
+          budget?.observe?.(false, attempt > 1);
           if (!running.delete(controller)) {
             discard(value, winner);
             return;
@@ -81,6 +83,7 @@ export async function hedge<T>(
           resolve((winner = value));
         },
         (error: unknown) => {
+          budget?.observe?.(true, attempt > 1);
           if (running.delete(controller) && running.size === 0 && !startAnother()) fail(error);
           else discard(error);
         },

@@ -27,5 +27,9 @@ export interface Ledger {
 export const BUDGET = Symbol.for('steadycall.budget');
 export const BULKHEAD = Symbol.for('steadycall.bulkhead');
 
+export function budgetOf(ledger: Ledger): RetryBudget {
+  return Object.freeze({ [BUDGET]: ledger }) as unknown as RetryBudget;
+}
+
 export const readBudget = /* @__PURE__ */ madeBy<{ [BUDGET]: Ledger }>('retryBudget()', BUDGET);
 export const readBulkhead = /* @__PURE__ */ madeBy<{ [BULKHEAD]: Pool }>('bulkhead({ limit })', BULKHEAD);

@@ -1,7 +1,7 @@
 import { readObject } from '../checks.js';
 import { rate } from '../circuit/trip.js';
 import { isTransient, isTransientResponse } from '../classify/transient.js';
-import { retryBudget } from '../load/budget.js';
+import { learningBudget } from '../load/learning-budget.js';
 import { asSettings } from './circuit-option.js';
 import { readLayer } from './layer.js';
 import { UNUSED_IS_FINE } from './marks.js';
@@ -9,10 +9,15 @@ import type { Policy } from './options.js';
 
 declare const opaque: unique symbol;
 
+/** The circuit settings of `httpPolicy()`. */
+export interface HttpCircuit extends NonNullable<Policy['circuit']> {
+  readonly [opaque]: 'ready';
+}
+
 /** What `httpPolicy()` returns. It can be given, or spread, wherever a policy is taken. */
 export interface HttpPolicy extends Omit<Policy, 'fallback'> {
   /** Settings for `@CircuitMethod()` methods; unused, and no error, elsewhere. */
-  circuit: NonNullable<Policy['circuit']> & { readonly [opaque]: 'ready' };
+  circuit: HttpCircuit;
 }
 
 function definedIn(options: object): object {
@@ -21,8 +26,9 @@ function definedIn(options: object): object {
 
 /**
  * Ready options for a network client: `isTransient` judges errors and returned responses, in the retry
- * and in the circuit; a fresh retry budget; a `timeout` of 10 s; and a circuit that opens when 80% of the
- * last 50 calls (at least 20) have failed. `options` lie over these.
+ * and in the circuit; a fresh retry budget, which spends more while retries are seen to help; a `timeout`
+ * of 10 s; and a circuit that opens when 80% of the last 50 calls (at least 20) have failed. `options` lie
+ * over these.
  */
 export function httpPolicy(options: Policy = {}): HttpPolicy {
   readLayer(readObject(options, 'options', 'httpPolicy()'), 'httpPolicy()', asSettings);
@@ -35,7 +41,7 @@ export function httpPolicy(options: Policy = {}): HttpPolicy {
   const ready = {
     retryOn: isTransient,
     retryOnResult: isTransientResponse,
-    budget: retryBudget(),
+    budget: learningBudget(),
     timeout: 10_000,
   };
   const given = definedIn(options) as Policy;

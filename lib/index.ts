@@ -19,12 +19,12 @@ export { Circuit, circuits, getCircuit, type CircuitStats } from './interceptor/
 export { configure } from './interceptor/configure.js';
 export { currentAttempt, type AttemptInfo } from './interceptor/context.js';
 export { giveUp, tryAgain } from './interceptor/control.js';
-export { retriable } from './interceptor/retriable.js';
+export { retriable, type Method } from './interceptor/retriable.js';
 export { retry, type RetryOptions } from './interceptor/retry.js';
 
 export { definePolicy } from './policy/define.js';
 export { explain, type Explanation } from './policy/explain.js';
-export { httpPolicy, type HttpPolicy } from './policy/http.js';
+export { httpPolicy, type HttpCircuit, type HttpPolicy } from './policy/http.js';
 export type { PolicyInForce } from './policy/in-force.js';
 export type { CallOptions, Policy } from './policy/options.js';
 export { overrides, type Overrides } from './policy/overrides.js';
@@ -37,9 +37,9 @@ export * as trip from './circuit/trip.js';
 
 /** Builders of waits, for the `backoff` and `resetAfter` options. */
 export * as backoff from './backoff/builders.js';
-export type { Backoff, BackoffInfo } from './backoff/schedule.js';
+export type { Backoff, BackoffInfo, WaitRange } from './backoff/schedule.js';
 
-export type { Matcher } from './classify/matchers.js';
+export type { Matcher, OneOrMany, Predicate } from './classify/matchers.js';
 export { retryAfterOf } from './classify/retry-after.js';
 export { isTransient } from './classify/transient.js';
 
@@ -51,7 +51,7 @@ export type { Bulkhead, RetryBudget } from './load/options.js';
 export { subscribe } from './observe/events.js';
 export type { CallInfo, CircuitState, GiveUpInfo, GiveUpReason, RetryInfo } from './observe/events.js';
 export type { StateChange, SteadycallEvent } from './observe/events.js';
-export type { Logger } from './observe/log.js';
+export type { Logger, LogLevel } from './observe/log.js';
 
 export type { Duration } from './time/duration.js';
 export { BulkheadFullError, CircuitOpenError, ConfigError, RetryError, TimeoutError } from './errors.js';

@@ -3,11 +3,11 @@ import { readLayer, type CircuitReader, type Layer } from './layer.js';
 import { OVERRIDES } from './marks.js';
 import type { Policy } from './options.js';
 
-declare const opaque: unique symbol;
-
 /** The type of a method's optional last parameter, so that callers can pass `overrides({ … })`. */
 export interface Overrides {
-  readonly [opaque]: 'made by overrides()';
+  // No symbol, since a user's declaration file must be able to spell it once it has been spread.
+  /** Exists only in the type, so that a plain object does not fit. */
+  readonly '~made by overrides()': never;
 }
 
 interface Carrier {

@@ -41,6 +41,9 @@ interface NodeRedis extends Connection {
   /** Takes over from `disconnect` in version 5. */
   destroy?(): unknown;
   unref?(): void;
+  /** Only clusters have these, in this form. */
+  readonly masters?: unknown;
+  sendCommand(firstKey: string | undefined, isReadonly: boolean, args: string[]): Promise<unknown>;
 }
 
 function fromIoredis(client: Ioredis): Client {
@@ -80,7 +83,12 @@ function fromNodeRedis(client: NodeRedis): Client {
       return client.isReady === false ? 'offline' : 'ready';
     },
     wake: ignore,
-    eval: (script, keys, args) => client.eval(script, { keys, arguments: args }),
+    eval(script, keys, args) {
+      // The `eval` of a version 4 cluster overlooks the keys, and picks a node at random.
+      return !client.destroy && client.masters
+        ? client.sendCommand(keys[0], false, ['EVAL', script, String(keys.length), ...keys, ...args])
+        : client.eval(script, { keys, arguments: args });
+    },
     subscriber(lost) {
       // Without the option, a cluster's copy would connect to every node.
       const copy = client.duplicate({ minimizeConnections: true });

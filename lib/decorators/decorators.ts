@@ -45,7 +45,7 @@ export function Retriable<M extends Method, This>(
 export function Retriable(...args: unknown[]): PolicyDecorator {
   const where = '@Retriable';
   checkCalled(where, args);
-  const layer = readLayer(args[0], where, asCircuitOverSettings);
+  const layer = readLayer(args[0], where, asCircuitOverSettings(args[0]));
   return methodDecorator(where, (site) => {
     addLayer(site, layer);
     site.retries = true;

@@ -58,6 +58,8 @@ export class Attempt {
       if (answer instanceof Error) return { kind: 'circuit-open', value: answer };
       if (isThenable(answer)) return answer;
       this.ticket = answer;
+      // A listener that has just heard of the half-open state may have cancelled this very call.
+      if (answer.name === 'probe' && call.cancellation()) return call.cancellation();
     }
     if (plan.pool === undefined) return undefined;
     this.slot ??= plan.pool.claim(this.lenderIn(plan.pool), isAsync);

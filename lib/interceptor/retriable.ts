@@ -34,7 +34,8 @@ export type RetryOptionsFor<M extends Method, This> = RetryOptions<
 export function retriable<M extends Method>(
   fn: M,
   policy?: NoInfer<RetryOptionsFor<M, ThisParameterType<M>>> | string,
-): M & ((this: ThisParameterType<M>, ...args: [...Parameters<M>, Overrides]) => ReturnType<M>) {
+  // `M` comes last, since `call`, `bind` and `Parameters` see only the last signature.
+): ((this: ThisParameterType<M>, ...args: [...Parameters<M>, Overrides]) => ReturnType<M>) & M {
   const where = 'retriable()';
   const method = readFunction(fn, 'the first argument', where);
   const site = new Site(method.name || 'retriable');

@@ -5,6 +5,8 @@ import { readCircuitValues } from '../circuit/options.js';
 import { BREAKER, UNUSED_IS_FINE } from './marks.js';
 import type { CircuitReader } from './layer.js';
 
+const isReadyMade = (circuit: unknown) => isObject(circuit) && UNUSED_IS_FINE in circuit;
+
 /** For `@RetryDefaults`, `configure` and `definePolicy`. */
 export const asSettings: CircuitReader = (value, where) => {
   if (isObject(value) && BREAKER in value) {
@@ -20,14 +22,16 @@ export const asSettings: CircuitReader = (value, where) => {
 
 /** For `retry` and `retriable`, where no `@CircuitMethod` can use settings. */
 export const asCircuit: CircuitReader = (value, where, extended) => {
-  if (value === null || extended || (isObject(value) && UNUSED_IS_FINE in value)) return {};
+  if (value === null || extended || isReadyMade(value)) return {};
   if (isObject(value) && BREAKER in value) return { through: value[BREAKER] as Breaker };
   return refuse(value, 'circuit', where, 'give new Circuit(settings), or put the settings in @CircuitMethod');
 };
 
-/** For `@Retriable`, whose `extends` may bring settings for a `@CircuitMethod` on the same method. */
-export const asCircuitOverSettings: CircuitReader = (value, where, extended) =>
-  (extended ? asSettings : asCircuit)(value, where, extended);
+/** For `@Retriable`, whose `extends` may bring settings for a `@CircuitMethod`, unless the policy is ready-made. */
+export function asCircuitOverSettings(policy: unknown): CircuitReader {
+  if (isObject(policy) && isReadyMade(policy.circuit)) return asCircuit;
+  return (value, where, extended) => (extended ? asSettings : asCircuit)(value, where, extended);
+}
 
 /** For `explain`, which says nothing of circuits. */
 export const asUnused: CircuitReader = () => ({});

@@ -29,7 +29,7 @@ export function now(): number {
   return clock().now();
 }
 
-/** Time that means the same in another process. Only snapshots need it. */
+/** Time that means the same in another process. */
 export function wallTime(): number {
   return replaced.clock?.now() ?? Date.now();
 }

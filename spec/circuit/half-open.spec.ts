@@ -82,6 +82,13 @@ describe('a half-open circuit', () => {
     expect(await circuit.run(() => 1)).to.equal(1);
   });
 
+  it('runs no probe that a listener cancels on its way in', async () => {
+    const [circuit, controller, remote] = [await halfOpen(), new AbortController(), service(1)];
+    circuit.on('half-open', () => controller.abort('R'));
+    expect(await rejection(circuit.run(remote, { signal: controller.signal }))).to.equal('R');
+    expect([remote.times.length, await circuit.run(remote)]).to.deep.equal([0, 1]);
+  });
+
   it('lets another probe in after resetAfter, and counts whichever settles first', async () => {
     for (const [firstTakes, state] of [
       [1100, 'closed'],

@@ -34,8 +34,12 @@ export type RetryOptionsFor<M extends Method, This> = RetryOptions<
 export function retriable<M extends Method>(
   fn: M,
   policy?: NoInfer<RetryOptionsFor<M, ThisParameterType<M>>> | string,
-  // `M` comes last, since `call`, `bind` and `Parameters` see only the last signature.
-): ((this: ThisParameterType<M>, ...args: [...Parameters<M>, Overrides]) => ReturnType<M>) & M {
+  // `M` comes last, since `call`, `bind` and `Parameters` see only the last signature. If it takes
+  // anything, it needs no other.
+): (unknown[] extends Parameters<M>
+  ? unknown
+  : (this: ThisParameterType<M>, ...args: [...Parameters<M>, Overrides]) => ReturnType<M>) &
+  M {
   const where = 'retriable()';
   const method = readFunction(fn, 'the first argument', where);
   const site = new Site(method.name || 'retriable');

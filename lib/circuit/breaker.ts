@@ -41,12 +41,12 @@ export class Breaker {
   successes = 0;
   failures = 0;
   rejected = 0;
-  listenings: readonly Listening[] | undefined;
+  listenings: readonly Listening[] | undefined = undefined;
   private state = FIRST_STATE;
-  private rule: TripRule | undefined;
-  private link: Link | undefined;
+  private rule: TripRule | undefined = undefined;
+  private link: Link | undefined = undefined;
   private blueprint: Blueprint;
-  private tuning: CircuitValues | undefined;
+  private tuning: CircuitValues | undefined = undefined;
   private tuned: Blueprint;
 
   constructor(
@@ -113,6 +113,15 @@ export class Breaker {
     return refusal;
   }
 
+  /** A ticket, if the circuit is closed and would take any result as a success. */
+  admitOnTrust(caller: Caller): Ticket | undefined {
+    const { state } = this.refresh();
+    const { failOnResult, slowCall } = this.judgeFor(caller);
+    return state.name === 'closed' && failOnResult === undefined && slowCall === undefined
+      ? state
+      : undefined;
+  }
+
   /** Milliseconds until the circuit stops being open; 0 if it is not. */
   retryAfter(): number {
     const state = this.advance();
@@ -136,7 +145,7 @@ export class Breaker {
 
   judgeFor({ judge }: Caller): Judge {
     if (judge === undefined) return this.settings;
-    return this.tuning ? { ...this.tuning, ...judge } : judge;
+    return this.tuning === undefined ? judge : { ...this.tuning, ...judge };
   }
 
   /** Judges an error, counts it, and says what it came to. */
@@ -155,7 +164,7 @@ export class Breaker {
     this.failuresInARow = failed ? this.failuresInARow + 1 : 0;
     if (failed) this.failures++;
     else this.successes++;
-    if (this.listenings) {
+    if (this.listenings !== undefined) {
       this.tell(failed ? 'failure' : 'success', error);
       if (!this.isCurrent(ticket)) return;
     }
@@ -226,7 +235,7 @@ export class Breaker {
 
   private trips(failed: boolean): boolean {
     const { trip } = this.tuned;
-    if (typeof trip === 'number') return this.failuresInARow >= trip;
+    if (typeof trip === 'number') return failed && this.failuresInARow >= trip;
     return (this.rule ??= makeRule(trip, this.name)).record(failed);
   }
 

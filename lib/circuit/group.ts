@@ -46,8 +46,8 @@ class KeyedBreakers {
 
 /** The breakers of one design in one scope: a plain one, and one for each key. All are made on first use. */
 export class Group implements Home {
-  private plain: Breaker | undefined;
-  private keyed: KeyedBreakers | undefined;
+  private plain: Breaker | undefined = undefined;
+  private keyed: KeyedBreakers | undefined = undefined;
 
   constructor(public design: Design) {}
 

@@ -53,7 +53,8 @@ export function isFailureByDefault(error: unknown): boolean {
 function anyOf(read: Reader<Test>): Reader<Test> {
   return (value, option, where) => {
     const tests = listOf(read)(value, option, where);
-    return (candidate) => tests.some((test) => test(candidate));
+    const [only] = tests;
+    return only && tests.length === 1 ? only : (candidate) => tests.some((test) => test(candidate));
   };
 }
 

@@ -1,7 +1,7 @@
 // One decorator function for both `experimentalDecorators` and standard decorators.
 import { isObject, type AnyFunction } from '../checks.js';
 import { ConfigError } from '../errors.js';
-import { classOf } from '../interceptor/profile.js';
+import { classOf } from '../interceptor/instance-state.js';
 import type { Method } from '../interceptor/retriable.js';
 import type { Site } from '../interceptor/site.js';
 import { metadataApis, wrap, type Wrapping } from '../interceptor/wrap.js';

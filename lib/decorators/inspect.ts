@@ -1,11 +1,11 @@
 // Looks up what the decorators have put in force.
 import { isObject, refuse } from '../checks.js';
 import { ConfigError } from '../errors.js';
-import { Group } from '../circuit/group.js';
+import type { Group } from '../circuit/group.js';
 import { faceOf, type Circuit } from '../interceptor/circuit.js';
-import { peekState } from '../interceptor/instance-state.js';
+import { classOf, peekState } from '../interceptor/instance-state.js';
 import { place, type Placement } from '../interceptor/placement.js';
-import { classOf, classProfile, profileOf } from '../interceptor/profile.js';
+import { classProfile, profileOf } from '../interceptor/profile.js';
 import { Site } from '../interceptor/site.js';
 import { inForce, type PolicyInForce } from '../policy/in-force.js';
 import { merge, processSettings } from '../policy/merge.js';
@@ -58,7 +58,7 @@ function plainMethod(): Site {
 /** Where a method's circuits are, unless that depends on an instance that was not given. */
 function locate(owner: object, { site, owned }: Member): { group: Group; keyed: boolean } | undefined {
   const placement = profileFor(owner, owned).planFor(site).placement as Placement;
-  if (!owned && !(placement.source instanceof Group)) return undefined;
+  if (!owned && !placement.common) return undefined;
   return { group: placement.groupFor(owner, peekState(owner)), keyed: placement.key !== undefined };
 }
 

@@ -1,7 +1,7 @@
 // Where the policies of decorated methods are stored.
 import { defineMetadata, getOwnMetadata } from 'reflect-metadata/no-conflict';
 import { Site } from '../interceptor/site.js';
-import type { Class } from '../interceptor/profile.js';
+import type { Class } from '../interceptor/instance-state.js';
 import { lineageOf } from '../policy/class-defaults.js';
 
 // Standard decorators are given no class, only its metadata object, and TypeScript makes that only if

@@ -7,7 +7,7 @@ import { Attempt } from './attempt.js';
 import type { Call, Retrying } from './call.js';
 import { returned, threw, type Outcome } from './outcome.js';
 import { seams } from './seams.js';
-import { endQuietly, proceed, type Next, type Steps } from './steps.js';
+import { deliver, endQuietly, proceed, type Next, type Steps } from './steps.js';
 import { Watch } from './watch.js';
 
 // Zero waits are microtasks, which starve timers and I/O unless every so many of them let the event loop turn.
@@ -43,9 +43,8 @@ function queue(attempt: Attempt, turn: Promise<void>): Promise<unknown> {
 
 export function watchOver(attempt: Attempt): Watch | undefined {
   const { call } = attempt;
-  const { timeout, within } = call.plan.settings;
-  const unbounded = timeout === Infinity && within === Infinity && call.signals.length === 0;
-  return unbounded ? undefined : new Watch(call, attempt, timeout);
+  const { limited, settings } = call.plan;
+  return limited || call.signals.length > 0 ? new Watch(call, attempt, settings.timeout) : undefined;
 }
 
 /** Sees a running attempt to its end. */
@@ -81,7 +80,8 @@ function abandon(attempt: Attempt, pending: Promise<unknown>): void {
   pending.then(leave, leave).catch(ignore);
 }
 
-function conclude(attempt: Attempt, outcome: Outcome): unknown {
+/** Takes a call on from the outcome of an attempt. */
+export function conclude(attempt: Attempt, outcome: Outcome): unknown {
   const { call } = attempt;
   const verdict = assess(attempt, outcome);
   if (verdict === 'success' && endQuietly(call)) return outcome.value;
@@ -90,7 +90,7 @@ function conclude(attempt: Attempt, outcome: Outcome): unknown {
 }
 
 function drive(call: Call, steps: Steps<Next>, step: IteratorResult<PromiseLike<unknown>, Next>): unknown {
-  if (step.done) return 'value' in step.value ? step.value.value : pause(call, step.value.delay);
+  if (step.done) return typeof step.value === 'number' ? pause(call, step.value) : deliver(step.value);
   return Promise.resolve(step.value).then(
     (value) => drive(call, steps, steps.next(value)),
     (error: unknown) => drive(call, steps, steps.throw(error)),

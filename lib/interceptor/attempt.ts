@@ -1,4 +1,3 @@
-import { isThenable } from '../checks.js';
 import type { Ticket } from '../circuit/breaker.js';
 import { discard } from '../classify/discard.js';
 import type { Pool, Slot } from '../load/bulkhead.js';
@@ -13,14 +12,14 @@ export class Attempt {
   readonly lastError: unknown;
   /** It is running until the method really settles, which may be after the call has moved on. */
   phase: 'waiting' | 'running' | 'over' = 'waiting';
-  ticket: Ticket | undefined;
-  slot: Slot | undefined;
+  ticket: Ticket | undefined = undefined;
+  slot: Slot | undefined = undefined;
   /** The time after which the circuit counts it as slow. */
-  slowAfter: number | undefined;
+  slowAfter: number | undefined = undefined;
   /** What the calls nested in it have already retried. */
-  spent: SpentFailures | undefined;
-  private controller: AbortController | undefined;
-  private interruption: Outcome | undefined;
+  spent: SpentFailures | undefined = undefined;
+  private controller: AbortController | undefined = undefined;
+  private interruption: Outcome | undefined = undefined;
 
   constructor(readonly call: Call) {
     this.number = call.retrying?.repeats ? call.attempt : call.attempt + 1;
@@ -55,8 +54,8 @@ export class Attempt {
     // The circuit may have opened while this attempt stood in a queue.
     if (breaker && !(this.ticket && breaker.isCurrent(this.ticket))) {
       const answer = breaker.admit(plan, isAsync);
-      if (answer instanceof Error) return { kind: 'circuit-open', value: answer };
-      if (isThenable(answer)) return answer;
+      if ('then' in answer) return answer;
+      if ('retryAfter' in answer) return { kind: 'circuit-open', value: answer };
       this.ticket = answer;
       // A listener that has just heard of the half-open state may have cancelled this very call.
       if (answer.name === 'probe' && call.cancellation()) return call.cancellation();

@@ -17,16 +17,16 @@ const KEPT_ERRORS = 10;
 /** What a call needs only once an attempt has failed. */
 export class Retrying implements Cursor {
   /** The backoff's last wait. */
-  previous: number | undefined;
-  iterator: Iterator<Duration> | undefined;
+  previous: number | undefined = undefined;
+  iterator: Iterator<Duration> | undefined = undefined;
   /** For `RetryError`. */
-  errors: unknown[] | undefined;
+  errors: unknown[] | undefined = undefined;
   /** Whether the next run repeats the attempt instead of using up another. */
   repeats = false;
   pauses = 0;
   /** Settle the promise that the caller holds. */
-  resolve: ((value: unknown) => void) | undefined;
-  reject: ((error: unknown) => void) | undefined;
+  resolve: ((value: unknown) => void) | undefined = undefined;
+  reject: ((error: unknown) => void) | undefined = undefined;
 }
 
 /** One call, from its start until it settles. */
@@ -35,12 +35,12 @@ export class Call {
   attempt = 0;
   hasRun = false;
   /** What the call would end with, if it ended now. */
-  last: Outcome | undefined;
-  startedAt: number | undefined;
+  last: Outcome | undefined = undefined;
+  startedAt: number | undefined = undefined;
   /** The running attempt that this call was made in. */
-  parent: Attempt | undefined;
+  parent: Attempt | undefined = undefined;
   readonly signals: readonly AbortSignal[];
-  retrying: Retrying | undefined;
+  retrying: Retrying | undefined = undefined;
 
   constructor(
     readonly plan: Plan,

@@ -4,8 +4,8 @@ import { readLayer } from '../policy/layer.js';
 import type { Policy } from '../policy/options.js';
 import { processLayers, setProcessLayers } from '../policy/registry.js';
 import { stack } from '../policy/stack.js';
-import { createState, peekState } from './instance-state.js';
-import { classOf, Profile } from './profile.js';
+import { classOf, createState, peekState } from './instance-state.js';
+import { Profile } from './profile.js';
 
 /** Sets options for the whole process, under those of classes and methods. They merge into earlier ones. */
 export function configure(policy: Policy | string): void;

@@ -21,7 +21,17 @@ export interface AsyncContext {
   run(attempt: Attempt, method: AnyFunction, ...args: unknown[]): unknown;
 }
 
+/** An attempt that is only made if someone asks for it. */
+export interface Deferred {
+  readonly method: AnyFunction;
+  readonly self: unknown;
+  readonly args: unknown[];
+  attempt(): Attempt;
+}
+
 let running: Attempt | undefined;
+// Never inside `running`, which therefore comes first.
+let deferred: Deferred | undefined;
 
 export let asyncContext: AsyncContext | undefined;
 
@@ -31,6 +41,25 @@ export function setAsyncContext(context: AsyncContext | undefined): void {
 
 export function visibleAttempt(): Attempt | undefined {
   return running ?? asyncContext?.getStore();
+}
+
+/** Whether a call that starts now is sure to have no parent. */
+export function isOutermost(): boolean {
+  return running === undefined && asyncContext === undefined;
+}
+
+/** Calls an asynchronous method, with `start` standing in for its attempt. */
+export function runDeferred(start: Deferred): Promise<unknown> {
+  const outer = deferred;
+  deferred = start;
+  try {
+    const pending = Reflect.apply(start.method, start.self, start.args);
+    return pending instanceof Promise ? pending : Promise.resolve(pending);
+  } catch (error) {
+    return Promise.reject(error);
+  } finally {
+    deferred = outer;
+  }
 }
 
 /** Calls the method, with `attempt` as the current one. */
@@ -70,7 +99,7 @@ class AttemptView implements AttemptInfo {
  * `enableAsyncContext()` from `steadycall/node` once to read it anywhere.
  */
 export function currentAttempt(): AttemptInfo {
-  const attempt = visibleAttempt();
+  const attempt = visibleAttempt() ?? deferred?.attempt();
   if (attempt) return new AttemptView(attempt);
   throw new ConfigError(
     "currentAttempt(): no attempt is running here; read it first, before the method's first await, " +

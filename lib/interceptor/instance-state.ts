@@ -7,16 +7,31 @@ const STATE = Symbol('steadycall.state');
 // For objects that cannot take a property.
 let frozenStates: WeakMap<object, InstanceState> | undefined;
 
+export interface Class {
+  readonly name: string;
+  readonly prototype: unknown;
+}
+
+/** The class of an instance; a class itself, for its static methods. */
+export function classOf(owner: object): Class {
+  const type: unknown = typeof owner === 'function' ? owner : owner.constructor;
+  return typeof type === 'function' ? type : Object;
+}
+
 /** What we keep for one instance, or for one class's static methods. */
 export class InstanceState {
   /** Set once `configure(instance, …)` has been called. */
-  profile: Profile | undefined;
+  profile: Profile | undefined = undefined;
   /** The circuit that its methods share. */
-  shared: Group | undefined;
+  shared: Group | undefined = undefined;
   /** The circuits of methods that have their own. */
-  own: Map<object, Group> | undefined;
+  own: Map<object, Group> | undefined = undefined;
 
-  constructor(readonly owner: object) {}
+  readonly type: Class;
+
+  constructor(readonly owner: object) {
+    this.type = classOf(owner);
+  }
 }
 
 export function peekState(owner: object): InstanceState | undefined {

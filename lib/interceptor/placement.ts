@@ -18,8 +18,9 @@ export class Placement implements Locator {
   constructor(
     readonly judge: Judge,
     readonly key: AnyFunction | undefined,
-    /** A group for all instances, or the design of one for each. */
-    readonly source: Group | Design,
+    private readonly design: Design,
+    /** Set if all instances share one group. */
+    readonly common?: Group,
     /** Set if the method does not share its instance's circuit. */
     private readonly apart?: Site,
   ) {}
@@ -33,17 +34,17 @@ export class Placement implements Locator {
   }
 
   groupFor(owner: object, known: InstanceState | undefined): Group {
-    const { source, apart } = this;
-    if (source instanceof Group) return source;
+    const { design, common, apart } = this;
+    if (common !== undefined) return common;
     const state = known ?? createState(owner);
-    let group = apart ? state.own?.get(apart) : state.shared;
+    let group = apart === undefined ? state.shared : state.own?.get(apart);
     if (group === undefined) {
-      group = new Group(source);
+      group = new Group(design);
       if (apart) (state.own ??= new Map()).set(apart, group);
       else state.shared = group;
     }
     // New settings leave the state as it is.
-    if (group.design !== source) group.design = source;
+    if (group.design !== design) group.design = design;
     return group;
   }
 }
@@ -100,6 +101,7 @@ export function place(site: Site, profile: Profile, { circuit, through }: Settin
       judge,
       circuit.key,
       new Design(claim.where).join(site, () => [claim]),
+      undefined,
       site,
     );
 
@@ -108,16 +110,14 @@ export function place(site: Site, profile: Profile, { circuit, through }: Settin
   const sites = (ofClass.guarded ??= new Set());
   for (const sibling of [site, ...site.siblings.values()]) if (sibling.locate) sites.add(sibling);
 
-  let source: Group | Design;
-  if (circuit.name !== undefined) source = namedGroup(circuit.name);
-  else if (place === 'class') source = ofClass.classGroup ??= new Group(new Design(type.name));
-  else source = profile.sharedDesign ??= new Design(type.name);
-  const design = source instanceof Group ? source.design : source;
+  let common = circuit.name === undefined ? undefined : namedGroup(circuit.name);
+  if (place === 'class') common = ofClass.classGroup ??= new Group(new Design(type.name));
+  const design = common?.design ?? (profile.sharedDesign ??= new Design(type.name));
   const speaker = profile === ofClass ? (ofClass.speakers?.get(design) ?? profile) : profile;
   design.join(type, () => {
     const claims = claimsAt(place, speaker, sites);
     return claims.length > 0 ? claims : claimsAt(place, ofClass, sites);
   });
-  if (source instanceof Group) (ofClass.speakers ??= new WeakMap()).set(design, speaker);
-  return new Placement(judge, circuit.key, source);
+  if (common) (ofClass.speakers ??= new WeakMap()).set(design, speaker);
+  return new Placement(judge, circuit.key, design, common);
 }

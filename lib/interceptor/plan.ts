@@ -27,7 +27,7 @@ export interface Locator {
 /** Merged settings, with all that can be worked out before a call. Calls share it, so it never changes. */
 export class Plan implements Caller {
   readonly settings: Settings;
-  readonly locator: Locator | undefined;
+  private readonly locator: Locator | undefined;
   readonly label: string;
   readonly attempts: number;
   readonly lane: unknown;
@@ -36,6 +36,10 @@ export class Plan implements Caller {
   readonly pool: Pool | undefined;
   /** Whether a success has hooks to run. */
   readonly closes: boolean;
+  /** Whether no option has a say in an attempt that succeeds. */
+  readonly plain: boolean;
+  /** Whether `timeout` or `within` is set. */
+  readonly limited: boolean;
   /** Whether anything needs the time at which a call began. */
   readonly timed: boolean;
 
@@ -59,6 +63,10 @@ export class Plan implements Caller {
     this.ledger = settings.budget?.[BUDGET];
     this.pool = settings.bulkhead?.[BULKHEAD];
     this.closes = settings.onSuccess.length + settings.onFinally.length > 0;
+    this.limited = settings.timeout < Infinity || settings.within < Infinity;
+    this.plain =
+      !(this.closes || this.limited || settings.propagate) &&
+      (this.ledger ?? this.pool ?? settings.retryOnResult ?? settings.signal[0]) === undefined;
     this.timed =
       this.closes ||
       settings.within < Infinity ||
@@ -66,6 +74,10 @@ export class Plan implements Caller {
       settings.fallback !== undefined ||
       settings.wrapError !== false;
     if (this.attempts > 1) settings.backoff.check?.(this.attempts, settings.within, this.label);
+  }
+
+  breakerFor(owner: object, state: InstanceState | undefined, args: unknown[]): Breaker | undefined {
+    return this.locator === undefined ? this.settings.through : this.locator.breakerFor(owner, state, args);
   }
 
   overriddenBy(layer: Layer): Plan {

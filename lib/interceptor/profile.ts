@@ -4,14 +4,9 @@ import { classDefaults } from '../policy/class-defaults.js';
 import type { Layer } from '../policy/layer.js';
 import { revision } from '../policy/registry.js';
 import { stack } from '../policy/stack.js';
-import { peekState } from './instance-state.js';
+import { classOf, peekState, type Class } from './instance-state.js';
 import type { Plan } from './plan.js';
 import type { Site } from './site.js';
-
-export interface Class {
-  readonly name: string;
-  readonly prototype: unknown;
-}
 
 /** The layers that lie under a method's own: one profile for a class, and one for each configured instance. */
 export class Profile {
@@ -52,12 +47,6 @@ export function classProfile(type: Class): Profile {
   let profile = classProfiles.get(type);
   if (profile === undefined) classProfiles.set(type, (profile = new Profile(type)));
   return profile;
-}
-
-/** The class of an instance; a class itself, for its static methods. */
-export function classOf(owner: object): Class {
-  const type: unknown = typeof owner === 'function' ? owner : owner.constructor;
-  return typeof type === 'function' ? type : Object;
 }
 
 export function profileOf(owner: object): Profile {

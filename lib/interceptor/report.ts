@@ -30,11 +30,11 @@ export function reportRetry(call: Call, delay: number): void {
 }
 
 export function reportGiveUp(call: Call, reason: GiveUpReason): void {
-  const { label, settings } = call.plan;
+  const { settings } = call.plan;
   emit(call, { type: 'give-up', reason });
-  if (settings.logger.length > 0) log(settings, describeGiveUp(call, label, reason));
+  if (settings.logger.length > 0) log(settings, describeGiveUp(call, reason));
 }
 
-export function describeGiveUp(call: Call, label: string, reason: GiveUpReason): string {
-  return `${label} gave up after ${plural(call.attempt, 'attempt')} (${reason}): ${describeFailure(call)}`;
+export function describeGiveUp(call: Call, reason: GiveUpReason): string {
+  return `${call.plan.label} gave up after ${plural(call.attempt, 'attempt')} (${reason}): ${describeFailure(call)}`;
 }

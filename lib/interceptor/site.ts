@@ -6,9 +6,10 @@ import { revision } from '../policy/registry.js';
 import type { Settings } from '../policy/settings.js';
 import { runAsync } from './async-driver.js';
 import { Call } from './call.js';
-import { peekState, type InstanceState } from './instance-state.js';
+import { classOf, peekState, type Class, type InstanceState } from './instance-state.js';
 import { Plan, type Locator, type Target } from './plan.js';
-import { classOf, classProfile, type Class, type Profile } from './profile.js';
+import { classProfile, type Profile } from './profile.js';
+import { startQuickly } from './quick-start.js';
 import { runStream } from './stream-driver.js';
 import { runSync } from './sync-driver.js';
 
@@ -17,16 +18,16 @@ export class Site implements Target {
   kind: Target['kind'] = 'plain';
   retries = false;
   lane: unknown = this;
-  warnings: Set<string> | undefined;
+  warnings: Set<string> | undefined = undefined;
   /** From its decorators, innermost first. */
   readonly layers: Layer[] = [];
   /** Set by `@CircuitMethod`. */
-  locate: ((site: Site, profile: Profile, settings: Settings) => Locator) | undefined;
+  locate: ((site: Site, profile: Profile, settings: Settings) => Locator) | undefined = undefined;
   /** Stands in for `this` when the method is called without one: its class, where that is known. */
   home: object = {};
   // Nearly always a method is called on one class only.
-  private lastClass: Class | undefined;
-  private lastPlan: Plan | undefined;
+  private lastClass: Class | undefined = undefined;
+  private lastPlan: Plan | undefined = undefined;
   private lastRevision = -1;
 
   constructor(
@@ -44,7 +45,9 @@ export class Site implements Target {
       const state = peekState(owner);
       const plan = this.planFor(owner, state, takeOverrides(args));
       isAsync ||= plan.settings.sync === false;
-      const breaker = plan.locator?.breakerFor(owner, state, args) ?? plan.settings.through;
+      const breaker = plan.breakerFor(owner, state, args);
+      const started = isAsync ? startQuickly(plan, method, self, args, breaker) : undefined;
+      if (started !== undefined) return started;
       call = new Call(plan, method, self, args, breaker, isAsync);
     } catch (error) {
       if (isAsync) return Promise.reject(error);
@@ -69,7 +72,7 @@ export class Site implements Target {
       const owner = this.ownerOf(self);
       const state = peekState(owner);
       const plan = this.planFor(owner, state, callLayer);
-      const breaker = plan.locator?.breakerFor(owner, state, args) ?? plan.settings.through;
+      const breaker = plan.breakerFor(owner, state, args);
       return new Call(plan, open, self, args, breaker, true);
     });
   }
@@ -79,8 +82,10 @@ export class Site implements Target {
   }
 
   private planFor(owner: object, state: InstanceState | undefined, callLayer: Layer | undefined): Plan {
-    const plan = state?.profile?.planFor(this) ?? this.classPlan(classOf(owner));
-    return callLayer ? plan.overriddenBy(callLayer) : plan;
+    let plan: Plan;
+    if (state === undefined) plan = this.classPlan(classOf(owner));
+    else plan = state.profile === undefined ? this.classPlan(state.type) : state.profile.planFor(this);
+    return callLayer === undefined ? plan : plan.overriddenBy(callLayer);
   }
 
   private classPlan(type: Class): Plan {

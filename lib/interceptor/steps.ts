@@ -8,15 +8,21 @@ import { safely } from '../observe/safely.js';
 import type { Verdict } from './assess.js';
 import { Retrying, type Call } from './call.js';
 import { decide } from './decide.js';
-import { threw, wasRefused, type Outcome } from './outcome.js';
+import { returned, threw, wasRefused, type Outcome } from './outcome.js';
 import { describeGiveUp, emit, reportGiveUp, reportRetry } from './report.js';
 import { SpentFailures } from './spent.js';
 import { Watch } from './watch.js';
 
 export type Steps<T> = Generator<PromiseLike<unknown>, T, unknown>;
 
-/** Try again after `delay`, or hand `value` to the caller. */
-export type Next = { readonly delay: number } | { readonly value: unknown };
+/** The wait before the next attempt, or what the caller gets. */
+export type Next = number | Outcome;
+
+/** Returns or throws what the call has come to. */
+export function deliver({ kind, value }: Outcome): unknown {
+  if (kind === 'returned') return value;
+  throw value;
+}
 
 /** Ends a successful call that needs no steps, and says whether it was one. */
 export function endQuietly(call: Call): boolean {
@@ -34,7 +40,7 @@ export function* proceed(call: Call, outcome: Outcome, verdict: Verdict): Steps<
     call.remember(threw(error));
     next = 'not-retriable';
   }
-  return typeof next === 'number' ? { delay: next } : { value: yield* finish(call, next) };
+  return typeof next === 'number' ? next : yield* finish(call, next);
 }
 
 function* prepareRetry(call: Call, outcome: Outcome, verdict: Verdict): Steps<number | GiveUpReason> {
@@ -95,29 +101,32 @@ function runHook(call: Call, hook: AnyFunction, extra?: object): PromiseLike<unk
   return undefined;
 }
 
-function* finish(call: Call, ending: 'success' | GiveUpReason): Steps<unknown> {
-  const { onSuccess, onFinally } = call.plan.settings;
-  let kept: unknown;
+function* finish(call: Call, ending: 'success' | GiveUpReason): Steps<Outcome> {
+  let end: Outcome;
   try {
-    try {
-      if (ending !== 'success') return (kept = yield* giveUp(call, ending));
-      emit(call, { type: 'success' });
-      yield* runHooks(call, onSuccess);
-      return (kept = call.last?.value);
-    } finally {
-      yield* runHooks(call, onFinally);
-    }
+    end = ending === 'success' ? yield* succeed(call) : yield* giveUp(call, ending);
   } catch (error) {
-    throw (kept = error);
-  } finally {
-    // An error's own response stays readable, as whoever catches it may want the body.
-    if (call.last?.kind === 'returned') discard(call.last.value, kept);
-    call.parent = undefined;
-    safely('a backoff iterator', () => call.retrying?.iterator?.return?.());
+    end = threw(error);
   }
+  try {
+    yield* runHooks(call, call.plan.settings.onFinally);
+  } catch (error) {
+    end = threw(error);
+  }
+  // An error's own response stays readable, as whoever catches it may want the body.
+  if (call.last?.kind === 'returned') discard(call.last.value, end.value);
+  call.parent = undefined;
+  safely('a backoff iterator', () => call.retrying?.iterator?.return?.());
+  return end;
 }
 
-function* giveUp(call: Call, ending: GiveUpReason): Steps<unknown> {
+function* succeed(call: Call): Steps<Outcome> {
+  emit(call, { type: 'success' });
+  yield* runHooks(call, call.plan.settings.onSuccess);
+  return call.last as Outcome;
+}
+
+function* giveUp(call: Call, ending: GiveUpReason): Steps<Outcome> {
   const { onGiveUp, fallback, wrapError } = call.plan.settings;
   const cancellation = ending === 'cancelled' ? undefined : call.cancellation();
   if (cancellation) call.remember(cancellation);
@@ -125,10 +134,10 @@ function* giveUp(call: Call, ending: GiveUpReason): Steps<unknown> {
   const reason = cancellation ? 'cancelled' : ending;
   const last = call.last as Outcome;
   const exhausted = reason !== 'not-retriable' && reason !== 'cancelled';
-  const passUp = (failure: unknown) => {
+  const passUp = (failure: Outcome) => {
     const { parent } = call;
     const wasRetried = last.spent ?? (exhausted && call.attempt > 1);
-    if (wasRetried && parent?.propagates) (parent.spent ??= new SpentFailures()).add(failure);
+    if (wasRetried && parent?.propagates) (parent.spent ??= new SpentFailures()).add(failure.value);
     return failure;
   };
 
@@ -139,22 +148,20 @@ function* giveUp(call: Call, ending: GiveUpReason): Steps<unknown> {
     emit(call, { type: 'fallback', reason });
     const value = yield* awaited(call, fallback.call(call.self, { ...call.info(), reason }));
     if (last.kind !== 'returned') discard(last.value, value);
-    return value;
+    return returned(value);
   }
   if (exhausted && wrapError) {
     const failure = { ...call.info(), reason };
-    if (wrapError !== true) throw passUp(yield* awaited(call, wrapError.call(call.self, failure)));
+    if (wrapError !== true) return passUp(threw(yield* awaited(call, wrapError.call(call.self, failure))));
     const details = {
       cause: failure.error,
       attempts: call.attempt,
       elapsed: failure.elapsed,
       errors: call.retrying?.errors,
     };
-    throw passUp(new RetryError(describeGiveUp(call, failure.label, reason), details));
+    return passUp(threw(new RetryError(describeGiveUp(call, reason), details)));
   }
-  passUp(last.value);
-  if (last.kind === 'returned') return last.value;
-  throw last.value;
+  return passUp(last);
 }
 
 function* awaited(call: Call, value: unknown): Steps<unknown> {

@@ -6,7 +6,7 @@ import { Attempt } from './attempt.js';
 import type { Call } from './call.js';
 import { returned, threw, type Outcome } from './outcome.js';
 import { seams } from './seams.js';
-import { endQuietly, proceed, type Next } from './steps.js';
+import { deliver, endQuietly, proceed, type Next } from './steps.js';
 
 /** Runs a method that is not known to be asynchronous, until it ends or turns out to be. */
 export function runSync(call: Call): unknown {
@@ -22,9 +22,9 @@ export function runSync(call: Call): unknown {
     const verdict = assess(attempt, kind === 'threw' ? (call.cancellation() ?? outcome) : outcome);
     if (verdict === 'success' && endQuietly(call)) return value;
     const next = proceed(call, outcome, verdict).next().value as Next;
-    if ('value' in next) return next.value;
-    if (seams.skip) seams.skip(call, next.delay);
-    else if (next.delay > 0) block(next.delay);
+    if (typeof next !== 'number') return deliver(next);
+    if (seams.skip) seams.skip(call, next);
+    else if (next > 0) block(next);
   }
 }
 

@@ -8,10 +8,10 @@ import type { Outcome } from './outcome.js';
 
 /** Cuts one thing that a call waits for short: on a signal, at the call's deadline, or after `timeout`. */
 export class Watch {
-  private interruption: Outcome | undefined;
-  private wake: ((value: undefined) => void) | undefined;
-  private readonly timer: Timer | undefined;
-  private readonly cancel: ((reason: unknown) => void) | undefined;
+  private interruption: Outcome | undefined = undefined;
+  private wake: ((value: undefined) => void) | undefined = undefined;
+  private readonly timer: Timer | undefined = undefined;
+  private readonly cancel: ((reason: unknown) => void) | undefined = undefined;
 
   constructor(
     private readonly call: Call,

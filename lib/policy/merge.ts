@@ -3,7 +3,7 @@ import { ConfigError } from '../errors.js';
 import { describeValue } from '../text.js';
 import { MAX_EXTENDS_DEPTH, type Layer } from './layer.js';
 import { namedLayers, processLayers, revision } from './registry.js';
-import { BUILT_IN, type Settings } from './settings.js';
+import { BUILT_IN, copyOf, type Settings } from './settings.js';
 
 /** Hooks and signals: the lists that grow from layer to layer. */
 export function addsUp(key: string): boolean {
@@ -44,7 +44,7 @@ function apply(settings: Settings, { where, bases, values }: Layer, depth: numbe
 
 /** Lays `layers` over `base`, weakest first. */
 export function merge(base: Readonly<Settings>, layers: readonly Layer[]): Settings {
-  const settings = { ...base };
+  const settings = copyOf(base);
   for (const layer of layers) apply(settings, layer, 0);
   return settings;
 }

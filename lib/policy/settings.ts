@@ -72,6 +72,39 @@ export const BUILT_IN: Readonly<Settings> = {
   through: undefined,
 };
 
+/** Spelt out, since a spread of this many keys would be half the cost of a call with `overrides()`. */
+export function copyOf(settings: Readonly<Settings>): Settings {
+  return {
+    attempts: settings.attempts,
+    within: settings.within,
+    timeout: settings.timeout,
+    backoff: settings.backoff,
+    retryOn: settings.retryOn,
+    neverRetryOn: settings.neverRetryOn,
+    retryOnResult: settings.retryOnResult,
+    maxRetryAfter: settings.maxRetryAfter,
+    signal: settings.signal,
+    fallback: settings.fallback,
+    wrapError: settings.wrapError,
+    onError: settings.onError,
+    onRetry: settings.onRetry,
+    onSuccess: settings.onSuccess,
+    onGiveUp: settings.onGiveUp,
+    onFinally: settings.onFinally,
+    logger: settings.logger,
+    logLevel: settings.logLevel,
+    label: settings.label,
+    enabled: settings.enabled,
+    unref: settings.unref,
+    sync: settings.sync,
+    budget: settings.budget,
+    bulkhead: settings.bulkhead,
+    propagate: settings.propagate,
+    circuit: settings.circuit,
+    through: settings.through,
+  };
+}
+
 export function attemptsOf({ attempts, backoff }: Settings): number {
   if (attempts === 'while-within') return Infinity;
   return attempts ?? (backoff.length === undefined ? DEFAULT_ATTEMPTS : backoff.length + 1);

@@ -1,0 +1,42 @@
+import { join, relative } from 'node:path';
+import { expect } from 'chai';
+
+const root = join(__dirname, '..');
+
+describe("a user's bundle", () => {
+  async function modulesFor(names) {
+    const { build } = await import('rolldown');
+    const entry = `export { ${names} } from ${JSON.stringify(join(root, 'dist/esm/index.mjs'))};`;
+    const { output } = await build({
+      input: 'entry',
+      plugins: [
+        {
+          name: 'entry',
+          resolveId: (id) => (id === 'entry' ? id : null),
+          load: (id) => (id === 'entry' ? entry : null),
+        },
+      ],
+      write: false,
+    });
+    return Object.entries(output[0].modules)
+      .flatMap(([path, { renderedLength }]) =>
+        renderedLength > 0 ? relative(root, path).replaceAll('\\', '/') : [],
+      )
+      .join('\n');
+  }
+
+  const optional = /builders|trip|transient|budget|bulkhead|hedge|explain|snapshot|in-force/;
+
+  it('holds no circuit, decorator or optional part for retry alone', async () => {
+    expect(await modulesFor('retry'))
+      .to.include('interceptor/decide')
+      .and.not.match(optional)
+      .and.not.match(/reflect-metadata|circuit\/|decorators\//);
+  });
+
+  it('holds no optional part for the decorators', async () => {
+    expect(await modulesFor('Retriable, CircuitMethod, RetryDefaults'))
+      .to.include('circuit/breaker')
+      .and.not.match(optional);
+  });
+});

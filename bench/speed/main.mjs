@@ -1,0 +1,93 @@
+// Measures the built package beside its peers, one process for each case, and checks the targets.
+import { execFileSync } from 'node:child_process';
+import { cpus } from 'node:os';
+import { timed, weighed } from './cases.mjs';
+import { bundleSize } from './size.mjs';
+
+const ROUNDS = 7;
+
+function measure(kind, name) {
+  const script = `${import.meta.dirname}/measure.mjs`;
+  return JSON.parse(
+    execFileSync(process.execPath, ['--expose-gc', script, kind, name], { encoding: 'utf8' }),
+  );
+}
+
+function show(title, unit, figures) {
+  console.log(`\n${title}`);
+  for (const [name, figure] of Object.entries(figures)) {
+    console.log(`  ${name.padEnd(48)}${Math.round(figure).toLocaleString('en').padStart(8)} ${unit}`);
+  }
+  return figures;
+}
+
+const byName = (names, figureOf) => Object.fromEntries(names.map((name) => [name, figureOf(name)]));
+
+console.log(`Node ${process.version}, ${cpus().length} × ${cpus()[0].model}`);
+
+// Other work on the machine only ever adds time. So the rounds are interleaved, and each case's best counts.
+const rounds = Array.from({ length: ROUNDS }, () =>
+  byName(Object.keys(timed), (name) => measure('time', name)),
+);
+const best = (name) => Math.min(...rounds.map((round) => round[name]));
+const time = show('One awaited call', 'ns', byName(Object.keys(timed), best));
+const heap = show(
+  'Heap',
+  'B',
+  byName(Object.keys(weighed), (name) => measure('weight', name)),
+);
+
+const flights = byName(['10000', '100000'], (count) => measure('flight', count));
+show(
+  'Time for each call in flight',
+  'ns',
+  byName(Object.keys(flights), (count) => flights[count].ns),
+);
+show(
+  'Heap for each call in flight',
+  'B',
+  byName(Object.keys(flights), (count) => flights[count].bytes),
+);
+
+const size = show('Bundle, minified and gzipped', 'B', {
+  retry: bundleSize('steadycall', 'retry'),
+  decorators: bundleSize('steadycall', 'Retriable, CircuitMethod, RetryDefaults'),
+  'cockatiel: retry, breaker, timeout': bundleSize(
+    'cockatiel',
+    'retry, circuitBreaker, timeout, wrap, handleAll, ExponentialBackoff, ConsecutiveBreaker',
+  ),
+  'p-retry': bundleSize('p-retry', 'default'),
+});
+
+const loop = time['hand-written loop'];
+const targets = [
+  ['@Retriable ÷ cockatiel retry', time['steadycall: @Retriable'] / time['cockatiel: retry'], 0.85],
+  ['both ÷ cockatiel retry, breaker', time['steadycall: both'] / time['cockatiel: retry, breaker'], 0.4],
+  ['both ÷ loop', time['steadycall: both'] / loop, 1.5],
+  [
+    'both, timeout ÷ opossum, timeout',
+    time['steadycall: both, timeout'] / time['opossum: breaker, timeout'],
+    1,
+  ],
+  ['both, overrides() ÷ loop', time['steadycall: both, overrides()'] / loop, 6],
+  ['both, new instance ÷ loop', time['steadycall: both, new instance'] / loop, 8],
+  [
+    'idle heap ÷ cockatiel',
+    heap['steadycall: idle instance with its circuit'] / heap['cockatiel: idle breaker'],
+    0.35,
+  ],
+  [
+    'waiting heap ÷ cockatiel',
+    heap['steadycall: call waiting to retry'] / heap['cockatiel: call waiting to retry'],
+    1,
+  ],
+  ['retry bundle, kB', size.retry / 1000, 10],
+  ['decorators bundle, kB', size.decorators / 1000, 17],
+];
+console.log('\nTargets');
+for (const [name, figure, limit] of targets) {
+  console.log(
+    `  ${name.padEnd(48)}${figure.toFixed(2).padStart(8)} ${figure <= limit ? '≤' : 'MISSES'} ${limit}`,
+  );
+  if (!(figure <= limit)) process.exitCode = 1;
+}

@@ -19,7 +19,8 @@ export { Circuit, circuits, getCircuit, type CircuitStats } from './interceptor/
 export { configure } from './interceptor/configure.js';
 export { currentAttempt, type AttemptInfo } from './interceptor/context.js';
 export { giveUp, tryAgain } from './interceptor/control.js';
-export { retriable, type Method } from './interceptor/retriable.js';
+export type { Method } from './interceptor/method-types.js';
+export { retriable } from './interceptor/retriable.js';
 export { retry, type RetryOptions } from './interceptor/retry.js';
 
 export { definePolicy } from './policy/define.js';

@@ -30,7 +30,7 @@ export function exponential(
   first: Duration,
   options?: BackoffOptions & {
     /** From 1 to 1000. Default: 2. */
-    factor?: number;
+    factor?: number | undefined;
   },
 ): Backoff {
   const where = 'backoff.exponential()';
@@ -44,7 +44,7 @@ export function fibonacci(
   first: Duration,
   options?: BackoffOptions & {
     /** The second wait. Default: `first`. */
-    second?: Duration;
+    second?: Duration | undefined;
   },
 ): Backoff {
   const where = 'backoff.fibonacci()';
@@ -63,7 +63,7 @@ export function polynomial(
   unit: Duration,
   options?: BackoffOptions & {
     /** From 0 to 100. Default: 2. */
-    power?: number;
+    power?: number | undefined;
   },
 ): Backoff {
   const where = 'backoff.polynomial()';
@@ -103,7 +103,7 @@ export function spread(
   total: Duration,
   options?: BackoffOptions & {
     /** From 1 to 1000. Default: 2. */
-    factor?: number;
+    factor?: number | undefined;
   },
 ): Backoff {
   const ms = readDuration(total, 'total', 'backoff.spread()');

@@ -5,9 +5,9 @@ import type { Jitter, Shape } from './curve.js';
 /** What every `backoff` builder takes last. */
 export interface BackoffOptions {
   /** No wait is longer than this, jitter included. Default: no cap. */
-  max?: Duration;
+  max?: Duration | undefined;
   /** Randomises each wait, so that callers do not come back all at once. Default: none. */
-  jitter?: Jitter;
+  jitter?: Jitter | undefined;
 }
 
 const readJitter: Reader<Jitter> = (value, option, where) =>

@@ -48,7 +48,7 @@ export interface Schedule {
   check?(attempts: number, within: number, where: string): void;
 }
 
-export const SCHEDULE = Symbol.for('steadycall.backoff');
+const SCHEDULE = Symbol.for('steadycall.backoff');
 
 /** Gives a schedule its public face. */
 export function toBackoff(schedule: Schedule, name: string): Backoff {

@@ -20,25 +20,25 @@ import { readStore, type CircuitStore } from './store.js';
 /** The settings of a circuit. `undefined` inherits from a weaker layer; `null` restores the default. */
 export interface CircuitOptions<Result = unknown> {
   /** When it opens: on the nth failure in a row, or by `trip.count()`, `trip.rate()` or a custom rule. Default: 5. */
-  trip?: Trip | null;
+  trip?: Trip | null | undefined;
   /** Time spent open before a probe. A list or a builder makes it grow with each failed probe. Default: `'5s'`. */
-  resetAfter?: OneOrMany<Duration> | Backoff | null;
+  resetAfter?: OneOrMany<Duration> | Backoff | null | undefined;
   /** Trial calls let through while half-open, up to 10,000. That many successes close it. Default: 1. */
-  probes?: number | null;
+  probes?: number | null | undefined;
   /** The errors that count as failures; any other shows that the dependency is alive. Default: as `retryOn`'s. */
-  failOn?: OneOrMany<Matcher> | null;
+  failOn?: OneOrMany<Matcher> | null | undefined;
   /** Errors that are no failures, such as "not found". Beats `failOn`. Default: none. */
-  ignore?: OneOrMany<Matcher> | null;
+  ignore?: OneOrMany<Matcher> | null | undefined;
   /** Results that count as failures, though they are still returned. Default: none. */
-  failOnResult?: OneOrMany<Predicate<Result>> | null;
+  failOnResult?: OneOrMany<Predicate<Result>> | null | undefined;
   /** A success slower than this is returned, but counts as a failure. Default: none. */
-  slowCall?: Duration | null;
+  slowCall?: Duration | null | undefined;
   /** Makes it the one circuit of this name in the process. Default: none. */
-  name?: string | null;
+  name?: string | null | undefined;
   /** Told of each change of state. Listeners of all layers run, and cannot affect a call. Default: none. */
-  onStateChange?: OneOrMany<(change: StateChange) => unknown> | null;
+  onStateChange?: OneOrMany<(change: StateChange) => unknown> | null | undefined;
   /** Shares the state with other processes. Needs `name`. Default: none. */
-  store?: CircuitStore | null;
+  store?: CircuitStore | null | undefined;
 }
 
 /** The settings of the circuit that guards a method. */
@@ -51,11 +51,11 @@ export interface MethodCircuitOptions<
    * Who shares it: an `'instance'`'s methods, one `'method'` of one instance, or the whole `'class'`.
    * Default: `'instance'`, but `'method'` for a method with its own `trip`, `resetAfter`, `probes` or `key`.
    */
-  scope?: 'instance' | 'method' | 'class' | null;
+  scope?: 'instance' | 'method' | 'class' | null | undefined;
   /** Gives one circuit for each string that it returns from the arguments, such as a host. Default: none. */
-  key?: { key(this: This, ...args: Args): string }['key'] | null;
+  key?: { key(this: This, ...args: Args): string }['key'] | null | undefined;
   /** How many keyed circuits are kept, up to 1,000,000. The least recently used goes, closed ones first. Default: 10,000. */
-  maxKeys?: number | null;
+  maxKeys?: number | null | undefined;
 }
 
 /** How attempts are judged. */

@@ -9,9 +9,9 @@ import { IDENTITY, type TripRule } from './rule.js';
 /** The recent calls that a rule looks at. Give one of the two. */
 interface Recent {
   /** The last so many calls, up to 100,000. */
-  calls?: number;
+  calls?: number | undefined;
   /** The calls of the last so much time. */
-  period?: Duration;
+  period?: Duration | undefined;
 }
 
 const readCalls = /* @__PURE__ */ wholeNumberIn(1, 100_000);
@@ -62,7 +62,7 @@ export function rate(
     /** The share that opens it, as a fraction above 0: 0.5 is half. Required. */
     threshold: number;
     /** It stays closed until it has seen this many calls. Default: `calls`, or 10 with a `period`. */
-    minimumCalls?: number;
+    minimumCalls?: number | undefined;
   },
 ): () => TripRule {
   const where = 'trip.rate()';

@@ -17,13 +17,13 @@ export type ErrorClass = abstract new (...args: never) => unknown;
 /** Matches an error when every given part does. */
 export interface ErrorPattern {
   /** A class that the error is an instance of. Default: any. */
-  error?: OneOrMany<ErrorClass>;
+  error?: OneOrMany<ErrorClass> | undefined;
   /** A substring of the message, or a pattern for it. Default: any. */
-  message?: OneOrMany<string | RegExp>;
+  message?: OneOrMany<string | RegExp> | undefined;
   /** The `code` of the error or of one of its causes. Default: any. */
-  code?: OneOrMany<string | number>;
+  code?: OneOrMany<string | number> | undefined;
   /** The HTTP status. Default: any. */
-  status?: OneOrMany<number>;
+  status?: OneOrMany<number> | undefined;
 }
 
 /**

@@ -2,7 +2,7 @@
 import { isObject, type AnyFunction } from '../checks.js';
 import { ConfigError } from '../errors.js';
 import { classOf } from '../interceptor/instance-state.js';
-import type { Method } from '../interceptor/retriable.js';
+import type { Method } from '../interceptor/method-types.js';
 import type { Site } from '../interceptor/site.js';
 import { metadataApis, wrap, type Wrapping } from '../interceptor/wrap.js';
 import { revise } from '../policy/registry.js';

@@ -3,7 +3,7 @@ import { readCircuitValues, type MethodCircuitOptions } from '../circuit/options
 import { namedGroup } from '../circuit/registry.js';
 import { ConfigError } from '../errors.js';
 import { place } from '../interceptor/placement.js';
-import type { FallbackOf, Method, ResultOf, RetryOptionsFor } from '../interceptor/retriable.js';
+import type { FallbackOf, Method, ResultOf, RetryOptionsFor } from '../interceptor/method-types.js';
 import type { Site } from '../interceptor/site.js';
 import { asCircuitOverSettings, asSettings, asUnused } from '../policy/circuit-option.js';
 import { addClassDefaults } from '../policy/class-defaults.js';

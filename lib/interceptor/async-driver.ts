@@ -5,9 +5,11 @@ import { nextTurn, Timer } from '../time/timer.js';
 import { assess } from './assess.js';
 import { Attempt } from './attempt.js';
 import type { Call, Retrying } from './call.js';
+import { deliver, endQuietly } from './ending.js';
+import type { Steps } from './hooks.js';
 import { returned, threw, type Outcome } from './outcome.js';
 import { seams } from './seams.js';
-import { deliver, endQuietly, proceed, type Next, type Steps } from './steps.js';
+import { proceed, type Next } from './steps.js';
 import { Watch } from './watch.js';
 
 // Zero waits are microtasks, which starve timers and I/O unless every so many of them let the event loop turn.

@@ -92,6 +92,12 @@ export class Circuit {
     return breakerOf(this).failuresInARow;
   }
 
+  /** @internal What `console.log` shows in Node.js. */
+  [Symbol.for('nodejs.util.inspect.custom')](): object {
+    const { name, key, state, failures } = this;
+    return { name, ...(key !== undefined && { key }), state, failures };
+  }
+
   /** Counts since it was made. */
   stats(): CircuitStats {
     const { successes, failures, rejected } = breakerOf(this);

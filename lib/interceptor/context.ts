@@ -16,7 +16,7 @@ export interface AttemptInfo {
 }
 
 /** The part of `AsyncLocalStorage` that carries an attempt across `await`. */
-export interface AsyncContext {
+interface AsyncContext {
   getStore(): Attempt | undefined;
   run(attempt: Attempt, method: AnyFunction, ...args: unknown[]): unknown;
 }

@@ -19,7 +19,7 @@ export function giveUp(error: unknown): Error {
 /** `throw tryAgain()` runs the method again without using up an attempt. `within` and `signal` still hold. */
 export function tryAgain(options?: {
   /** How long to wait first. Default: 0. */
-  after?: Duration;
+  after?: Duration | undefined;
 }): Error {
   const { after = 0 } = readOptions(options, 'tryAgain()', { after: readDuration });
   return steer('The method asked to be tried again', { after });

@@ -18,7 +18,7 @@ export interface RetryOptions<
   Fallback = StandIn<Result>,
 > extends CallOptions<Result, Args, This, Fallback> {
   /** A `Circuit` that each attempt runs through. Default: none. */
-  circuit?: Circuit | HttpPolicy['circuit'] | null;
+  circuit?: Circuit | HttpPolicy['circuit'] | null | undefined;
 }
 
 // Blocks have no identity to tell them apart by, so they all share one lane of a half-open circuit.

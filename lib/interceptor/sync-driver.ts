@@ -4,9 +4,10 @@ import { assess } from './assess.js';
 import { follow, watchOver } from './async-driver.js';
 import { Attempt } from './attempt.js';
 import type { Call } from './call.js';
+import { deliver, endQuietly } from './ending.js';
 import { returned, threw, type Outcome } from './outcome.js';
 import { seams } from './seams.js';
-import { deliver, endQuietly, proceed, type Next } from './steps.js';
+import { proceed, type Next } from './steps.js';
 
 /** Runs a method that is not known to be asynchronous, until it ends or turns out to be. */
 export function runSync(call: Call): unknown {

@@ -7,11 +7,11 @@ import { budgetOf, type Ledger, type RetryBudget } from './options.js';
 /** The size of a retry budget. */
 export interface RetryBudgetOptions {
   /** Retries allowed for each call, from 0 to 1000. Default: 0.2. */
-  ratio?: number;
+  ratio?: number | undefined;
   /** Retries allowed on top each second, so that a quiet service can still retry; up to 1,000,000. Default: 1. */
-  minPerSecond?: number;
+  minPerSecond?: number | undefined;
   /** How far back calls and retries are counted. Default: `'10s'`. */
-  period?: Duration;
+  period?: Duration | undefined;
 }
 
 /** The calls and retries of the last `period`, and how many retries those calls allow. */

@@ -8,7 +8,7 @@ export interface BulkheadOptions {
   /** How many attempts may run at once, from 1 to 1,000,000. Required. */
   limit: number;
   /** How many more may wait their turn, up to 1,000,000. Default: 0. */
-  queue?: number;
+  queue?: number | undefined;
 }
 
 /** An attempt's claim on a bulkhead, from joining the queue until the method settles. */

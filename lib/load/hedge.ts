@@ -10,11 +10,11 @@ export interface HedgeOptions {
   /** How long an attempt may run alone. Set it near the dependency's 95th percentile. Required. */
   after: Duration;
   /** Attempts in all, from 1 to 100. Default: 2. */
-  max?: number;
+  max?: number | undefined;
   /** Cancels every attempt, and rejects with the signal's reason. Default: none. */
-  signal?: AbortSignal;
+  signal?: AbortSignal | undefined;
   /** Pays for each attempt after the first. Default: none. */
-  budget?: RetryBudget;
+  budget?: RetryBudget | undefined;
 }
 
 /** One of the attempts that `hedge` runs side by side. */

@@ -11,13 +11,13 @@ import { ExitCode } from './exit-code.js';
 /** What `reportUnhandled` does before the process exits. */
 export interface ReportUnhandledOptions {
   /** Gets one line, through its `error` method. Default: none; the report always goes to stderr. */
-  logger?: OneOrMany<Logger>;
+  logger?: OneOrMany<Logger> | undefined;
   /** The path of a file that the report, with its stack, is appended to. Default: none. */
-  logFile?: string;
+  logFile?: string | undefined;
   /** Tells someone, such as by mail. It is given the error, and 5 s. Default: none. */
-  notify?: (error: unknown) => unknown;
+  notify?: ((error: unknown) => unknown) | undefined;
   /** From 0 to 255. Default: `ExitCode.SOFTWARE`, which is 70. */
-  exitCode?: number;
+  exitCode?: number | undefined;
 }
 
 const NOTIFY_LIMIT = 5000;

@@ -8,7 +8,7 @@ import { recordSpanEvents } from './span-events.js';
 /** Where `instrument` records. */
 export interface InstrumentOptions {
   /** Default: the meter `'steadycall'` of the global provider, which has to be registered first. */
-  meter?: Meter;
+  meter?: Meter | undefined;
 }
 
 const METER_METHODS = ['createCounter', 'createHistogram', 'createObservableUpDownCounter'];

@@ -24,7 +24,7 @@ export function definePolicy(
   policy: Policy | string,
   options?: {
     /** Allows a name that is already defined. Default: `false`. */
-    replace?: boolean;
+    replace?: boolean | undefined;
   },
 ): void {
   readName(name, 'name', 'definePolicy()');

@@ -7,11 +7,10 @@ import { readLayer } from './layer.js';
 import { UNUSED_IS_FINE } from './marks.js';
 import type { Policy } from './options.js';
 
-declare const opaque: unique symbol;
-
 /** The circuit settings of `httpPolicy()`. */
 export interface HttpCircuit extends NonNullable<Policy['circuit']> {
-  readonly [opaque]: 'ready';
+  /** Exists only in the type, so that other settings do not fit where a `Circuit` is wanted. */
+  readonly '~give new Circuit(settings), or use @CircuitMethod': never;
 }
 
 /** What `httpPolicy()` returns. It can be given, or spread, wherever a policy is taken. */

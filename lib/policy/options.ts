@@ -18,78 +18,80 @@ export type StandIn<Result> = unknown extends Result ? never : Result | PromiseL
  */
 export interface CallOptions<Result = unknown, Args = unknown[], This = unknown, Fallback = StandIn<Result>> {
   /** Calls in all, the first included: a whole number from 1, or `Infinity`. Default: 3, or a `backoff` list's length + 1. */
-  attempts?: number | null;
+  attempts?: number | null | undefined;
   /** Keep trying for this long: `attempts: Infinity` with `within`. An `attempts` beside it caps the count. Default: none. */
-  retryFor?: Duration | null;
+  retryFor?: Duration | null | undefined;
   /** A hard bound on the whole call: attempts, waits, queueing, `onError` and `onRetry`. Default: none. */
-  within?: Duration | null;
+  within?: Duration | null | undefined;
   /** A bound on one attempt. It aborts the attempt's signal and fails it with `TimeoutError`. Default: none. */
-  timeout?: Duration | null;
+  timeout?: Duration | null | undefined;
   /**
    * The waits between attempts: a duration, a list (the last repeats), a `backoff` builder or a function.
    * Default: `backoff.exponential('200ms', { max: '30s', jitter: 'full' })`.
    */
-  backoff?: OneOrMany<Duration> | Backoff | { wait(info: BackoffInfo<Result>): Duration }['wait'] | null;
+  backoff?:
+    OneOrMany<Duration> | Backoff | { wait(info: BackoffInfo<Result>): Duration }['wait'] | null | undefined;
   /**
    * The errors to retry, and no others: timeouts too must match. Default: all but cancellations,
    * refusals, `ConfigError`, and HTTP 4xx other than 408 and 429.
    */
-  retryOn?: OneOrMany<Matcher> | null;
+  retryOn?: OneOrMany<Matcher> | null | undefined;
   /** Errors that are never retried. Beats `retryOn`. Default: none. */
-  neverRetryOn?: OneOrMany<Matcher> | null;
+  neverRetryOn?: OneOrMany<Matcher> | null | undefined;
   /** Return `true` to try again. When attempts run out, the last result is returned. Default: none. */
-  retryOnResult?: OneOrMany<Predicate<Result>> | null;
+  retryOnResult?: OneOrMany<Predicate<Result>> | null | undefined;
   /** The longest `Retry-After` to wait for; a longer one ends the call. `false` ignores hints. Default: `'60s'`. */
-  maxRetryAfter?: Duration | false | null;
+  maxRetryAfter?: Duration | false | null | undefined;
   /** Cancels the call at once, which then rejects with the signal's reason. Default: none. */
-  signal?: OneOrMany<AbortSignal> | null;
+  signal?: OneOrMany<AbortSignal> | null | undefined;
   /** Gives the result when the call gives up, unless it was cancelled or its error is not retriable. Default: none. */
-  fallback?: Hook<GiveUpInfo<Result, Args, This>, This, Fallback> | null;
+  fallback?: Hook<GiveUpInfo<Result, Args, This>, This, Fallback> | null | undefined;
   /**
    * Where a `fallback` would run and there is none: `true` throws `RetryError`, and a function returns
    * the error to throw. Default: `false`, which rethrows the last error untouched.
    */
-  wrapError?: boolean | Hook<GiveUpInfo<Result, Args, This>, This> | null;
+  wrapError?: boolean | Hook<GiveUpInfo<Result, Args, This>, This> | null | undefined;
   /** Awaited after each failed attempt that could be retried, the last included. Default: none. */
-  onError?: OneOrMany<Hook<CallInfo<Result, Args, This>, This>> | null;
+  onError?: OneOrMany<Hook<CallInfo<Result, Args, This>, This>> | null | undefined;
   /** Awaited before each wait. If it throws, the call ends with that error. Default: none. */
-  onRetry?: OneOrMany<Hook<RetryInfo<Result, Args, This>, This>> | null;
+  onRetry?: OneOrMany<Hook<RetryInfo<Result, Args, This>, This>> | null | undefined;
   /** Awaited once when the call succeeds. Default: none. */
-  onSuccess?: OneOrMany<Hook<CallInfo<Result, Args, This> & { readonly result: Result }, This>> | null;
+  onSuccess?:
+    OneOrMany<Hook<CallInfo<Result, Args, This> & { readonly result: Result }, This>> | null | undefined;
   /** Awaited once when the call gives up, before any `fallback`. Default: none. */
-  onGiveUp?: OneOrMany<Hook<GiveUpInfo<Result, Args, This>, This>> | null;
+  onGiveUp?: OneOrMany<Hook<GiveUpInfo<Result, Args, This>, This>> | null | undefined;
   /** Awaited once at the very end, however the call went. Default: none. */
-  onFinally?: OneOrMany<Hook<CallInfo<Result, Args, This>, This>> | null;
+  onFinally?: OneOrMany<Hook<CallInfo<Result, Args, This>, This>> | null | undefined;
   /** Gets a line for each retry, give-up and circuit change. Arguments are never logged. Default: silent. */
-  logger?: OneOrMany<Logger> | null;
+  logger?: OneOrMany<Logger> | null | undefined;
   /** The logger method to call. Default: `'warn'`. */
-  logLevel?: LogLevel | null;
+  logLevel?: LogLevel | null | undefined;
   /** Names the call in logs, events and errors. Default: `Class.method`. */
-  label?: string | null;
+  label?: string | null | undefined;
   /** `false` calls the method once with no policy at all, for debugging. Default: `true`. */
-  enabled?: boolean | null;
+  enabled?: boolean | null | undefined;
   /** `true` lets the process exit during a wait. Default: `false`. */
-  unref?: boolean | null;
+  unref?: boolean | null | undefined;
   /**
    * For a method that is not `async`: `true` waits by blocking the thread, and `false` always returns a
    * promise. Default: detected, and a synchronous throw is retried without a wait.
    */
-  sync?: boolean | null;
+  sync?: boolean | null | undefined;
   /** A `retryBudget()` that pays for each retry. Default: none. */
-  budget?: RetryBudget | null;
+  budget?: RetryBudget | null | undefined;
   /** A `bulkhead()` that each attempt must enter. Default: none. */
-  bulkhead?: Bulkhead | null;
+  bulkhead?: Bulkhead | null | undefined;
   /**
    * Calls made inside an attempt share its cancellation and deadline, and what they have retried is not
    * retried again. Needs `enableAsyncContext()`. Default: `false`.
    */
-  propagate?: boolean | null;
+  propagate?: boolean | null | undefined;
   /** Names of defined policies, or options, that lie just under these. Default: none. */
-  extends?: OneOrMany<string | Policy> | null;
+  extends?: OneOrMany<string | Policy> | null | undefined;
 }
 
 /** Options for `@RetryDefaults`, `configure`, `definePolicy` and `extends`. */
 export interface Policy<This = unknown> extends CallOptions<unknown, unknown[], This, unknown> {
   /** Settings for `@CircuitMethod()` methods. They switch no circuit on. Default: see `CircuitOptions`. */
-  circuit?: MethodCircuitOptions<unknown, unknown[], This> | null;
+  circuit?: MethodCircuitOptions<unknown, unknown[], This> | null | undefined;
 }

@@ -15,7 +15,7 @@ export interface RedisClient {
 /** The options of `redisStore`. */
 export interface RedisStoreOptions {
   /** Starts the name of every key. Processes with the same prefix share their circuits. Default: `'steadycall'`. */
-  prefix?: string | null;
+  prefix?: string | null | undefined;
 }
 
 /** Shares the state of named circuits through Redis. Give it to a circuit as `store`. */

@@ -17,7 +17,7 @@ export interface Hub {
   remove(link: RedisLink): void;
 }
 
-export interface Exchange {
+interface Exchange {
   readonly request: Request;
   answered(answer: Answer, record: CircuitRecord | undefined): void;
 }

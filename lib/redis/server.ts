@@ -32,7 +32,7 @@ export interface Answer {
   readonly text: string;
 }
 
-export type Entry = readonly [id: string, text: string];
+type Entry = readonly [id: string, text: string];
 
 const REPLY_LIMIT = 2000;
 

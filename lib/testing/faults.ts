@@ -11,7 +11,7 @@ import { replaceable } from './undo.js';
 /** Which attempts `injectFaults` strikes, and with what. */
 export interface Faults {
   /** Only calls with this label, such as `'Users.get'`, or with one that matches. Default: all calls. */
-  label?: string | RegExp;
+  label?: string | RegExp | undefined;
   /** The share of attempts that is struck, from 0 to 1. Required. */
   rate: number;
   /**
@@ -20,7 +20,7 @@ export interface Faults {
    */
   error?: unknown;
   /** A delay before the error, or before the method. Synchronous methods are not delayed. Default: none. */
-  latency?: Duration;
+  latency?: Duration | undefined;
 }
 
 type Fault = Faults & { latency?: number };

@@ -1,6 +1,16 @@
+import { inspect } from 'node:util';
 import { expect } from 'chai';
 import sinon from 'sinon';
-import { Circuit, backoff, circuits, getCircuit, trip } from '../../lib/index.js';
+import {
+  Circuit,
+  CircuitMethod,
+  backoff,
+  circuitOf,
+  decorate,
+  circuits,
+  getCircuit,
+  trip,
+} from '../../lib/index.js';
 import {
   expectRefused,
   failing,
@@ -28,6 +38,17 @@ describe('controlling a circuit', () => {
     expect(circuit.state).to.equal('isolated');
     circuit.close();
     expect(await circuit.run(() => 1)).to.equal(1);
+  });
+
+  it('shows its name and state when it is logged', () => {
+    expect(inspect(new Circuit())).to.equal("{ name: 'circuit', state: 'closed', failures: 0 }");
+    const Hosts = decorate(
+      class Hosts {
+        async get() {}
+      },
+      { get: CircuitMethod({ key: String }) },
+    );
+    expect(inspect(circuitOf(new Hosts(), 'get', 'a'))).to.include("name: 'Hosts.get', key: 'a'");
   });
 
   it('forgets failures on close(), and still counts calls in flight if it was closed already', async () => {

@@ -1,0 +1,26 @@
+// How the type of a method gives the types of its options.
+import type { RetryOptions } from './retry.js';
+
+/** Any function. Only `any` lets every parameter list fit and still be inferred. */
+// eslint-disable-next-line @typescript-eslint/no-explicit-any
+export type Method = (...args: any[]) => any;
+
+/** What a policy sees as the result of `M`: what it resolves to, or a stream's first item. */
+export type ResultOf<M extends Method> =
+  ReturnType<M> extends AsyncGenerator<infer Item, unknown, never> ? Item : Awaited<ReturnType<M>>;
+
+/** What may stand in for the result of `M`. */
+export type FallbackOf<M extends Method> =
+  ReturnType<M> extends AsyncGenerator<infer Item, unknown, never>
+    ? AsyncIterable<Item> | Iterable<Item>
+    : ReturnType<M> extends PromiseLike<infer Result>
+      ? Result | PromiseLike<Result>
+      : ReturnType<M>;
+
+/** The options for `M`, with its result and arguments. */
+export type RetryOptionsFor<M extends Method, This> = RetryOptions<
+  ResultOf<M>,
+  Parameters<M>,
+  This,
+  FallbackOf<M>
+>;

@@ -20,11 +20,13 @@ export default {
   plugins: [`${import.meta.dirname}/node_modules/@stryker-mutator/mocha-runner/dist/src/index.js`],
   mochaOptions: {
     'no-config': true,
-    require: ['spec/support/hooks.js'],
+    file: ['spec/support/hooks.js'],
     spec: [
       'spec/{backoff,circuit,decorators,interceptor,load,node,observe,parity,policy,testing,time}/*.spec.js',
       'spec/decorators/standard/*.spec.js',
       'spec/classify/matchers.spec.js',
+      'spec/otel/span-events.spec.js',
+      'spec/redis/options.spec.js',
     ],
     grep: `^(?!.*(${inOtherProcesses.join('|')}))`,
   },

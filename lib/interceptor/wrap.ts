@@ -14,7 +14,6 @@ export function metadataApis(): MetadataApi[] {
 /** NestJS keeps routes and guards on the function, so a wrapper without them would drop them unnoticed. */
 function imitate(wrapper: AnyFunction, method: AnyFunction): void {
   for (const key of Reflect.ownKeys(method)) {
-    if (key === 'prototype' || key === 'arguments' || key === 'caller') continue;
     Object.defineProperty(wrapper, key, Object.getOwnPropertyDescriptor(method, key) as PropertyDescriptor);
   }
   for (const api of metadataApis()) {

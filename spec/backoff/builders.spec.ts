@@ -263,4 +263,33 @@ describe('backoff', () => {
     );
     expect(rangesOf(backoff.random(5, 5), 2)).to.deep.equal([[5, 5]]);
   });
+
+  it('names each builder by its values', () => {
+    const names = {
+      'constant(1000)': backoff.constant('1s'),
+      'linear(5, max 50)': backoff.linear(5, { max: 50 }),
+      'exponential(5, 2, jitter full)': backoff.exponential(5, { jitter: 'full' }),
+      'fibonacci(5, 5)': backoff.fibonacci(5),
+      'polynomial(5, 2)': backoff.polynomial(5),
+      'logarithmic(5)': backoff.logarithmic(5),
+      'random(5, 9)': backoff.random(5, 9),
+      'spread(70, 2)': backoff.spread(70),
+      'from()': backoff.from(() => []),
+    };
+    expect(Object.values(names).map(({ name }) => name)).to.deep.equal(Object.keys(names));
+  });
+
+  it('takes waits from an iterator that cannot be closed, and reports one that fails to close', async () => {
+    const report = sinon.stub(console, 'error');
+    expect(
+      await waitsOf(
+        backoff.from(() => [5, 6, 7]),
+        2,
+      ),
+    ).to.deep.equal([5]);
+    expect(report.callCount).to.equal(0);
+    const stuck = () => Object.assign([5, 6, 7].values(), { return: sinon.stub().throws() });
+    await waitsOf(backoff.from(stuck), 2);
+    expect(report.firstCall.firstArg).to.include('a backoff iterator');
+  });
 });

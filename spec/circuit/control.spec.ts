@@ -119,6 +119,12 @@ describe('controlling a circuit', () => {
     );
     expectRefused(() => new Circuit().on('open', undefined as never), 'on(): listener');
   });
+
+  it('says which call was given a bad value', () => {
+    expectRefused(() => new Circuit({ probes: 0 }), 'new Circuit(): probes cannot be 0');
+    expectRefused(() => new Circuit().configure(7 as never), 'configure(): options cannot be 7');
+    expectRefused(() => getCircuit(' '), "getCircuit(): name cannot be ' '");
+  });
 });
 
 describe('listening to a circuit', () => {

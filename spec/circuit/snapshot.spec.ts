@@ -84,4 +84,11 @@ describe('snapshots', () => {
     }
     expect(circuit.toJSON()).to.deep.equal(v1.isolated);
   });
+
+  it('leave an open circuit the cause that it knows', async () => {
+    const circuit = new Circuit({ trip: 1 });
+    const cause = await fail(circuit);
+    circuit.restore(circuit.toJSON());
+    expect((await fail(circuit)).cause).to.equal(cause);
+  });
 });

@@ -17,6 +17,7 @@ import {
   expectConfigError,
   expectRefused,
   failing,
+  fakeLogger,
   freshName,
   never,
   rejection,
@@ -432,5 +433,46 @@ describe('@CircuitMethod', () => {
       await rejection(new Both().get()),
       'Both.get: it has both @CircuitMethod and a circuit',
     );
+  });
+
+  it("tells a sibling that has no circuit nothing of the instance's", async () => {
+    const [guarded, plain] = [fakeLogger(), fakeLogger()];
+    class Api {
+      @Retriable({ logger: guarded })
+      @CircuitMethod()
+      async a() {}
+
+      @Retriable({ logger: plain })
+      async b() {}
+    }
+    circuitOf(new Api()).open();
+    expect([guarded.lines, plain.lines]).to.deep.equal([['Circuit Api went from closed to open'], []]);
+  });
+
+  it('works through a Proxy that wraps whatever it reads', async () => {
+    const reactive = (target) =>
+      new Proxy(target, {
+        get: (object, key) => (typeof object[key] === 'object' ? new Proxy(object[key], {}) : object[key]),
+      });
+    const instance = api({ circuit: { trip: 2 } });
+    await rejection(instance.a(fail));
+    await rejection(reactive(instance).a(fail));
+    expect(circuitOf(instance).state).to.equal('open');
+  });
+
+  it('names the circuit whose key is not text', async () => {
+    expectConfigError(await rejection(api({}, { key: () => 7 }).a(fail)), 'circuit Api.a: the result of key');
+  });
+
+  it('names the mend for the options of other libraries and of other places', () => {
+    const mends = {
+      errorThresholdPercentage: 'use trip',
+      halfOpenAfter: 'use resetAfter',
+      fallback: 'give it to @CircuitMethod, to run()',
+      attempts: 'give it to @Retriable or @RetryDefaults',
+    };
+    for (const [option, mend] of Object.entries(mends)) {
+      expectRefused(() => RetryDefaults({ circuit: { [option]: 1 } })(class {}), mend);
+    }
   });
 });

@@ -69,4 +69,10 @@ describe('overrides', () => {
     await rejection(search.fail(overrides({ extends: { attempts: 2, circuit: { trip: 1 } } })));
     expect(search.remote.times).to.have.length(2);
   });
+
+  it('is not mistaken for a mock that answers every key', async () => {
+    const mock = new Proxy({}, { get: () => ({}) });
+    const args = await new Search().echo('q', mock);
+    expect(args[1] === mock).to.equal(true);
+  });
 });

@@ -103,4 +103,21 @@ describe('a fetch Response', () => {
     const wrapped = await rejection(retry(busy, { ...policy, attempts: 1, wrapError }));
     expect([await thrown.response.text(), await wrapped.response.text()]).to.deep.equal(['busy', 'busy']);
   });
+
+  it('stays readable on the cause of a RetryError', async () => {
+    const failure = errorWith({ response: new Response('busy', { status: 503 }) });
+    const error = await rejection(retry(service(failure), { attempts: 1, wrapError: true }));
+    expect(await error.cause.response.text()).to.equal('busy');
+  });
+
+  it('stays readable until onFinally has run, though a fallback replaces it', async () => {
+    const bodies: unknown[] = [];
+    await retry(() => new Response('busy', { status: 503 }), {
+      attempts: 1,
+      retryOnResult: () => true,
+      fallback: () => new Response('stale'),
+      onFinally: async ({ result }) => bodies.push(await result?.text()),
+    });
+    expect(bodies).to.deep.equal(['busy']);
+  });
 });

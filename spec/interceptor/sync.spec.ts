@@ -186,4 +186,38 @@ describe('synchronous methods', () => {
     retriable(() => ({ subscribe: method, '@@observable': method }))();
     expect(warnings.callCount).to.equal(1);
   });
+
+  it('take a thrown thenable or Observable as a failure', () => {
+    for (const thrown of [Promise.resolve(), of(1)]) {
+      const parse = sinon.stub().returns('ok');
+      parse.onFirstCall().throws(() => thrown);
+      expect(retriable(() => parse())()).to.equal('ok');
+    }
+  });
+
+  it('return their value even if they were cancelled while they ran', () => {
+    const controller = new AbortController();
+    const parse = retriable(() => (controller.abort(), 'ok'), { signal: controller.signal });
+    expect(parse()).to.equal('ok');
+  });
+
+  it('know an Observable by pipe alone, or by the interop key alone', () => {
+    for (const key of ['pipe', '@@observable']) {
+      retriable(() => ({ subscribe() {}, [key]() {} }))();
+    }
+    expect(warnings.args.map(([text]) => text.includes('returned an Observable'))).to.deep.equal([
+      true,
+      true,
+    ]);
+  });
+
+  it('give attempts as the reason when tryAgain never ends', () => {
+    const poll = retriable(
+      (): string => {
+        throw tryAgain();
+      },
+      { fallback: ({ reason }) => reason },
+    );
+    expect(poll()).to.equal('attempts');
+  });
 });

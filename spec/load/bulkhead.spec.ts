@@ -1,5 +1,6 @@
 import { getEventListeners } from 'node:events';
 import { expect } from 'chai';
+import sinon from 'sinon';
 import fc from 'fast-check';
 import {
   BulkheadFullError,
@@ -248,5 +249,24 @@ describe('bulkhead', () => {
     expectRefused(() => bulkhead({ limit: 1, size: 1 } as never), 'unknown option', 'size');
     const error = await rejection(retry(never, { bulkhead: { limit: 1 } as never }));
     expectConfigError(error, 'bulkhead', 'make one with bulkhead({ limit })');
+  });
+
+  it('keeps a probe its place in the circuit while it queues', async () => {
+    const [circuit, pool] = [new Circuit({ resetAfter: 1000 }), bulkhead({ limit: 1, queue: 1 })];
+    circuit.open();
+    await clock.tick(1000);
+    track(retry(() => sleep(50), { bulkhead: pool }));
+    const probe = await clock.run(retry(() => 'ok', { bulkhead: pool, circuit }));
+    expect([probe, circuit.state]).to.deep.equal([{ value: 'ok', at: 1050 }, 'closed']);
+  });
+
+  it('does not start a waiter whose deadline passed just as its turn came', async () => {
+    const [pool, remote] = [bulkhead({ limit: 1, queue: 1 }), service('ok')];
+    let now = 0;
+    sinon.stub(performance, 'now').callsFake(() => now);
+    track(retry(() => Promise.resolve().then(() => (now = 100)), { bulkhead: pool }));
+    const error = await rejection(retry(remote, { bulkhead: pool, within: 100 }));
+    expect(error).to.be.instanceOf(TimeoutError).and.include({ kind: 'call' });
+    expect(remote.times).to.deep.equal([]);
   });
 });

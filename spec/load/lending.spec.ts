@@ -136,4 +136,10 @@ describe('a bulkhead slot that is lent to nested calls', () => {
       expect(parseInt(stdout)).to.be.below(1_000_000);
     });
   });
+
+  it('reaches them through a call that has no bulkhead', async () => {
+    const { run, started } = pooled({ limit: 1 });
+    await clock.run(run('outer', () => retry(() => run('inner', 10), { attempts: 1 })));
+    expect(started).to.deep.equal(['outer@0', 'inner@0']);
+  });
 });

@@ -1,5 +1,13 @@
 import { expect } from 'chai';
-import { Retriable, RetryError, TimeoutError, configure, httpPolicy, retry } from '../../lib/index.js';
+import {
+  Retriable,
+  RetryError,
+  TimeoutError,
+  configure,
+  httpPolicy,
+  retry,
+  tryAgain,
+} from '../../lib/index.js';
 import { enableAsyncContext } from '../../lib/node/index.js';
 import {
   expectConfigError,
@@ -213,5 +221,25 @@ describe('propagate', () => {
       expect([error.kind, at]).to.deep.equal(['call', 100]);
       expect(signals.map(({ reason }) => reason)).to.deep.equal([error]);
     });
+  });
+
+  it('says whose deadline a nested call would miss', async () => {
+    const inner = nested(() => Promise.reject(tryAgain({ after: 500 })));
+    const { error, at } = await clock.run(retry(inner, { propagate, within: 100, attempts: 1 }));
+    expect([error.message, at]).to.deep.equal(["retry did not finish by its caller's deadline", 0]);
+  });
+
+  it('remembers at most 100 retried failures that are not objects', async () => {
+    const runsAfter = async (count) => {
+      const outer = service(async () => {
+        for (let i = 1; i <= count; i++) {
+          await rejection(retry(() => Promise.reject(i), { attempts: 2, backoff: 0 }));
+        }
+        return Promise.reject(count);
+      });
+      await clock.run(retry(outer, { propagate, attempts: 2 }));
+      return outer.times.length;
+    };
+    expect([await runsAfter(100), await runsAfter(101)]).to.deep.equal([1, 2]);
   });
 });

@@ -69,4 +69,14 @@ describe('explain', () => {
       10_003 + (10_000 * 10_001) / 2 + 2 * 10_002,
     );
   });
+
+  it('bounds unlimited attempts with no waits by within', () => {
+    expect(explain({ retryFor: '1m', backoff: 0, timeout: 10 }).worstCase).to.equal(60_000);
+  });
+
+  it('adds up every wait, however many there are', () => {
+    for (const attempts of [10_000, 10_001, 10_002]) {
+      expect(explain({ attempts, backoff: 1, timeout: 1 }).worstCase).to.equal(2 * attempts - 1);
+    }
+  });
 });

@@ -77,4 +77,10 @@ describe('named policies', () => {
       /^100000 .*already 100000 policies.*\n100000 .*already 100000 named circuits; use key/,
     );
   });
+
+  it('can lie under 32 levels of extends, and no more', () => {
+    const nest = (depth) => (depth === 0 ? { attempts: 7 } : { extends: nest(depth - 1) });
+    expect(explain(nest(32)).attempts).to.equal(7);
+    expectRefused(() => explain(nest(33)), 'more than 32 deep');
+  });
 });

@@ -1,9 +1,16 @@
 import { expect } from 'chai';
 import { createClient, createClientPool } from 'redis';
 import sinon from 'sinon';
-import { Circuit, getCircuit } from '../../lib/index.js';
+import { Circuit, CircuitMethod, RetryDefaults, getCircuit } from '../../lib/index.js';
 import { redisStore } from '../../lib/redis/index.js';
-import { expectRefused, freshName, track, useFakeClock } from '../support/index.js';
+import {
+  expectConfigError,
+  expectRefused,
+  freshName,
+  rejection,
+  track,
+  useFakeClock,
+} from '../support/index.js';
 
 // These clients are never connected.
 const address = { socket: { host: '127.0.0.1', port: 1 } };
@@ -57,5 +64,16 @@ describe('redisStore()', () => {
     await store.close();
     await clock.tick(0);
     expect([cutShort.at, clock.timers()]).to.deep.equal([10_000, 0]);
+  });
+
+  it('needs a name when it comes from the defaults of a class', async () => {
+    const store = redisStore(createClient(address));
+    @RetryDefaults({ circuit: { store } })
+    class Api {
+      @CircuitMethod()
+      async get() {}
+    }
+    expectConfigError(await rejection(new Api().get()), 'Api.get: store needs a name');
+    await store.close();
   });
 });

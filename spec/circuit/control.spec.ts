@@ -123,7 +123,10 @@ describe('controlling a circuit', () => {
   it('says which call was given a bad value', () => {
     expectRefused(() => new Circuit({ probes: 0 }), 'new Circuit(): probes cannot be 0');
     expectRefused(() => new Circuit().configure(7 as never), 'configure(): options cannot be 7');
+    expectRefused(() => new Circuit().configure({ probes: 0 }), 'configure(): probes cannot be 0');
     expectRefused(() => getCircuit(' '), "getCircuit(): name cannot be ' '");
+    const { name } = getCircuit(freshName(), { probes: 2 });
+    expectRefused(() => new Circuit({ name, probes: 3 }), `new Circuit(): circuit '${name}' already has`);
   });
 });
 

@@ -98,7 +98,9 @@ describe('controlling a circuit', () => {
     expectRefused(make({ name: ' ' }), "name cannot be ' '");
     expectRefused(make({ store: {} }), 'store cannot be an object; make one with redisStore(client)');
     expectRefused(make({ failureThreshold: 3 }), 'use trip: a number of failures in a row');
+    expectRefused(make({ errorThresholdPercentage: 50 }), 'use trip');
     expectRefused(make({ halfOpenAfter: 3 }), 'use resetAfter');
+    expectRefused(make({ fallback: 3 }), 'give it to @CircuitMethod, to run()');
     expectRefused(make({ timeout: 3 }), 'give it to @CircuitMethod, to run()');
     expectRefused(make({ probe: 3 }), 'use probes');
     expectRefused(make(5), 'circuit cannot be 5');
@@ -118,15 +120,12 @@ describe('controlling a circuit', () => {
       "on(): event cannot be 'opened'; give 'open' or",
     );
     expectRefused(() => new Circuit().on('open', undefined as never), 'on(): listener');
-  });
-
-  it('says which call was given a bad value', () => {
-    expectRefused(() => new Circuit({ probes: 0 }), 'new Circuit(): probes cannot be 0');
+    expectRefused(make({ probes: 0 }), 'new Circuit(): probes cannot be 0');
     expectRefused(() => new Circuit().configure(7 as never), 'configure(): options cannot be 7');
     expectRefused(() => new Circuit().configure({ probes: 0 }), 'configure(): probes cannot be 0');
     expectRefused(() => getCircuit(' '), "getCircuit(): name cannot be ' '");
     const { name } = getCircuit(freshName(), { probes: 2 });
-    expectRefused(() => new Circuit({ name, probes: 3 }), `new Circuit(): circuit '${name}' already has`);
+    expectRefused(make({ name, probes: 3 }), `new Circuit(): circuit '${name}' already has`);
   });
 });
 

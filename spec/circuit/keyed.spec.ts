@@ -91,7 +91,7 @@ describe('keyed circuits', () => {
     const { instance, circuit } = gateway();
     for (const key of [7, undefined, null, {}, Symbol('host')]) {
       const error = await rejection(instance.send(key, () => expect.fail('the method ran')));
-      expectConfigError(error, 'the result of key', 'return a string');
+      expectConfigError(error, 'circuit Gateway.send: the result of key', 'return a string');
     }
     expectRefused(() => circuit(undefined as never), 'this circuit is keyed');
   });

@@ -410,7 +410,7 @@ describe('@CircuitMethod', () => {
   it('refuses bad options', async () => {
     expectRefused(
       () => CircuitMethod({ attempts: 2 } as never),
-      "@CircuitMethod: unknown option 'attempts' (2); give it to @Retriable",
+      "@CircuitMethod: unknown option 'attempts' (2); give it to @Retriable or @RetryDefaults",
     );
     expectRefused(() => CircuitMethod({ timeout: '5' }), '@CircuitMethod: timeout');
     expectRefused(() => CircuitMethod('payments' as never), "options cannot be 'payments'");
@@ -458,21 +458,5 @@ describe('@CircuitMethod', () => {
     await rejection(instance.a(fail));
     await rejection(reactive(instance).a(fail));
     expect(circuitOf(instance).state).to.equal('open');
-  });
-
-  it('names the circuit whose key is not text', async () => {
-    expectConfigError(await rejection(api({}, { key: () => 7 }).a(fail)), 'circuit Api.a: the result of key');
-  });
-
-  it('names the mend for the options of other libraries and of other places', () => {
-    const mends = {
-      errorThresholdPercentage: 'use trip',
-      halfOpenAfter: 'use resetAfter',
-      fallback: 'give it to @CircuitMethod, to run()',
-      attempts: 'give it to @Retriable or @RetryDefaults',
-    };
-    for (const [option, mend] of Object.entries(mends)) {
-      expectRefused(() => RetryDefaults({ circuit: { [option]: 1 } })(class {}), mend);
-    }
   });
 });

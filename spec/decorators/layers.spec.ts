@@ -144,18 +144,6 @@ describe('layers', () => {
     );
   });
 
-  it('keeps the circuit settings of an earlier configure() that a later one leaves out', () => {
-    configure({ circuit: { trip: 2 } });
-    configure({ circuit: { probes: 3 } });
-    expect(policyOf(Base).circuit).to.include({ trip: 2, probes: 3 });
-  });
-
-  it('keeps the hooks of an earlier configure() unless a later one lists the very same', () => {
-    const [a, b, c] = [() => 'a', () => 'b', () => 'c'];
-    for (const onRetry of [[a, b], [a, b], [a, c], [a]]) configure({ onRetry });
-    expect(policyOf(Base).onRetry).to.deep.equal([a, b, a, c, a]);
-  });
-
   it("gives an inherited static method the subclass's defaults", async () => {
     class Parent {
       @Retriable()

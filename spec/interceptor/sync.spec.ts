@@ -185,6 +185,9 @@ describe('synchronous methods', () => {
     expect(warnings.callCount).to.equal(0);
     retriable(() => ({ subscribe: method, '@@observable': method }))();
     expect(warnings.callCount).to.equal(1);
+    retriable(() => ({ subscribe: method, pipe: method }))();
+    expect(warnings.callCount).to.equal(2);
+    for (const [text] of warnings.args) expect(text).to.include('returned an Observable');
   });
 
   it('take a thrown thenable or Observable as a failure', () => {
@@ -199,16 +202,6 @@ describe('synchronous methods', () => {
     const controller = new AbortController();
     const parse = retriable(() => (controller.abort(), 'ok'), { signal: controller.signal });
     expect(parse()).to.equal('ok');
-  });
-
-  it('know an Observable by pipe alone, or by the interop key alone', () => {
-    for (const key of ['pipe', '@@observable']) {
-      retriable(() => ({ subscribe() {}, [key]() {} }))();
-    }
-    expect(warnings.args.map(([text]) => text.includes('returned an Observable'))).to.deep.equal([
-      true,
-      true,
-    ]);
   });
 
   it('give attempts as the reason when tryAgain never ends', () => {

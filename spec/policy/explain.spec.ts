@@ -65,6 +65,9 @@ describe('explain', () => {
     const { waits, worstCase } = explain({ attempts: 10_001, timeout: 1, backoff: backoff.linear(1) });
     expect([waits.length, worstCase]).to.deep.equal([100, 10_001 + (10_000 * 10_001) / 2]);
     expect(explain({ attempts: 1e9, timeout: 1, backoff: 2 }).worstCase).to.equal(3e9 - 2);
+    for (const attempts of [10_000, 10_001, 10_002]) {
+      expect(explain({ attempts, backoff: 1, timeout: 1 }).worstCase).to.equal(2 * attempts - 1);
+    }
     expect(explain({ attempts: 10_003, timeout: 1, backoff: backoff.linear(1) }).worstCase).to.equal(
       10_003 + (10_000 * 10_001) / 2 + 2 * 10_002,
     );
@@ -72,11 +75,5 @@ describe('explain', () => {
 
   it('bounds unlimited attempts with no waits by within', () => {
     expect(explain({ retryFor: '1m', backoff: 0, timeout: 10 }).worstCase).to.equal(60_000);
-  });
-
-  it('adds up every wait, however many there are', () => {
-    for (const attempts of [10_000, 10_001, 10_002]) {
-      expect(explain({ attempts, backoff: 1, timeout: 1 }).worstCase).to.equal(2 * attempts - 1);
-    }
   });
 });

@@ -112,6 +112,18 @@ describe('configure', () => {
     expect([first.callCount, second.callCount]).to.deep.equal([2, 2]);
   });
 
+  it('keeps the circuit settings of an earlier call that a later one leaves out', () => {
+    configure({ circuit: { trip: 2 } });
+    configure({ circuit: { probes: 3 } });
+    expect(policyOf(Object).circuit).to.include({ trip: 2, probes: 3 });
+  });
+
+  it('keeps the hooks of an earlier call unless a later one lists the very same', () => {
+    const [a, b, c] = [() => 'a', () => 'b', () => 'c'];
+    for (const onRetry of [[a, b], [a, b], [a, c], [a]]) configure({ onRetry });
+    expect(policyOf(Object).onRetry).to.deep.equal([a, b, a, c, a]);
+  });
+
   it('replaces loggers rather than adding them up', () => {
     const logger = { warn: () => 1 };
     configure({ logger: console, attempts: 2 });

@@ -6,7 +6,8 @@ export function headerOf(value: unknown, name: string): string {
     field(field(value, 'response'), 'headers') ?? // axios, got, ky, superagent, Octokit
     field(field(value, '$response'), 'headers') ?? // AWS SDK
     field(value, 'headers') ?? // responses, undici, OpenAI, Stripe
-    field(value, 'metadata'); // gRPC
+    field(value, 'responseHeaders') ?? // the AI SDK
+    field(value, 'metadata'); // gRPC, ConnectRPC
   if (!headers) return '';
   try {
     const found =

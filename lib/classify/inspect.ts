@@ -1,6 +1,32 @@
 /** How many errors of one chain or tree are looked at. Real ones are a few deep; cycles end here too. */
 export const MAX_LINKS = 64;
 
+const CODE_FIELDS = [
+  'code',
+  ...['errorCode', 'originalCode', 'kind'], // Prisma, Anthropic
+  'type', // OpenAI, Anthropic, Stripe, kafkajs, GitHub's GraphQL
+  'reason', // Google
+  'number', // SQL Server
+];
+
+const WRAPPER_FIELDS = [
+  'cause',
+  'original', // Sequelize
+  'originalError', // mssql, GraphQL
+  'driverError', // TypeORM
+  'driverAdapterError', // Prisma
+  'socketError', // node-redis
+  'networkError', // Apollo Client 3
+  'lastError', // the AI SDK
+  'extensions', // GraphQL
+];
+
+const LIST_FIELDS = [
+  'errors',
+  'previousErrors', // ioredis, for a transaction
+  'graphQLErrors', // Apollo Client 3
+];
+
 /** `value[key]`, or `undefined` if it cannot be read: anything can be thrown, even a revoked proxy. */
 export function field(value: unknown, key: string): unknown {
   try {
@@ -10,15 +36,22 @@ export function field(value: unknown, key: string): unknown {
   }
 }
 
-/** `value[key]`, cut to a length that is quick to search, or `''` if it is no string. */
+/** `value[key]`, or `''` if it is no string. A long one loses its middle, to be quick to search. */
 export function text(value: unknown, key: string): string {
   const found = field(value, key);
-  return typeof found === 'string' ? found.slice(0, 4096) : '';
+  if (typeof found !== 'string') return '';
+  // Knex and Prisma put the fault last, after a query of any length.
+  return found.length > 4096 ? found.slice(0, 2048) + found.slice(-2048) : found;
 }
 
 /** The class's name and the error's own. OpenAI, Stripe and node-redis leave `name` as `'Error'`. */
 export function namesOf(error: unknown): string[] {
   return [text(error, 'name'), text(field(error, 'constructor'), 'name')];
+}
+
+/** What an error is filed under: its `code`, or what its client has in place of one. */
+export function codesOf(error: unknown): unknown[] {
+  return CODE_FIELDS.map((key) => field(error, key));
 }
 
 /** The first items of a list, however long it claims to be. Anything else has none. */
@@ -28,13 +61,40 @@ export function itemsOf(list: unknown): unknown[] {
   return Array.from({ length }, (_, i) => field(list, String(i)));
 }
 
-/** The errors directly below one: its `cause`, then its `errors`. */
+/** Whether it is one of our own refusals, from any copy of the package. */
+export function hasRefusalCode(error: unknown): boolean {
+  return /^STEADYCALL_(CIRCUIT_OPEN|BULKHEAD_FULL|THROTTLED)$/.test(text(error, 'code'));
+}
+
+/** The errors that one wraps, under whatever name. A refusal's `cause` is an earlier call's, so it has none. */
+export function wrappedBy(error: unknown): unknown[] {
+  if (hasRefusalCode(error)) return [];
+  const wasAborted =
+    field(error, 'code') === 'ERR_CANCELED' || field(field(error, 'cause'), 'type') === 'aborted';
+  return [
+    ...WRAPPER_FIELDS.map((key) => field(error, key)),
+    // Angular, Mongoose, and a model's stream. Beside a status it is a body, free to say anything.
+    !field(error, 'status') && field(error, 'error'),
+    field(error, 'type') === 'StripeConnectionError' && field(error, 'detail'),
+    text(error, 'name').startsWith('Prisma') && field(error, 'meta'),
+    // axios and gaxios leave the reason for an abort on the request's signal.
+    wasAborted && field(field(field(error, 'config'), 'signal'), 'reason'),
+  ].filter(Boolean);
+}
+
+/** The errors that one lists. graphql-request keeps them on the response. */
+export function listedBy(error: unknown): unknown[] {
+  const lists = [...LIST_FIELDS.map((key) => field(error, key)), field(field(error, 'response'), 'errors')];
+  return itemsOf(lists.find(Boolean)).filter(Boolean);
+}
+
+/** The errors directly below one. Matchers and `isTransient` both look here. */
 export function causesOf(error: unknown): unknown[] {
-  return [field(error, 'cause'), ...itemsOf(field(error, 'errors'))].filter(Boolean);
+  return [...wrappedBy(error), ...listedBy(error)];
 }
 
 /** Whether `test` accepts the error or one below it, nearest first. A test that throws has said no. */
-export function someCause(error: unknown, test: (link: unknown) => boolean): boolean {
+export function someCause(error: unknown, test: (link: unknown) => boolean, below = causesOf): boolean {
   const links = [error];
   for (let i = 0; i < links.length && i < MAX_LINKS; i++) {
     try {
@@ -42,7 +102,7 @@ export function someCause(error: unknown, test: (link: unknown) => boolean): boo
     } catch {
       // Even `instanceof` throws on a revoked proxy.
     }
-    links.push(...causesOf(links[i]));
+    links.push(...below(links[i]));
   }
   return false;
 }

@@ -2,7 +2,7 @@ import { ignore, isObject, isThenable, listOf, readOptions, refuse, wholeNumberI
 import type { AnyFunction, Reader } from '../checks.js';
 import { CircuitOpenError, ConfigError, isRefusal } from '../errors.js';
 import { isCancellation } from './cancellation.js';
-import { field, someCause } from './inspect.js';
+import { causesOf, codesOf, field, namesOf, someCause } from './inspect.js';
 import { statusOf } from './status.js';
 
 /** One value or a list of them. */
@@ -22,13 +22,13 @@ export interface ErrorPattern {
   message?: OneOrMany<string | RegExp> | undefined;
   /** The `code` of the error or of one of its causes. Default: any. */
   code?: OneOrMany<string | number> | undefined;
-  /** The HTTP status. Default: any. */
+  /** The HTTP status of the error or, if it has none, of one of its causes. Default: any. */
   status?: OneOrMany<number> | undefined;
 }
 
 /**
- * Picks out errors: a class; a RegExp on the message; a string equal to `code` or `name`, also down
- * `cause` and `errors`; an HTTP status; a predicate; or a pattern of several parts.
+ * Picks out errors: a class; a RegExp on the message; a string equal to `code` or `name`; an HTTP status; a
+ * predicate; or a pattern of several parts. A code, name or status may be that of a wrapped error.
  */
 export type Matcher = ErrorClass | RegExp | string | number | Predicate | ErrorPattern;
 
@@ -69,18 +69,22 @@ const tagOf = (value: unknown) => Object.prototype.toString.call(value).slice(8,
 const readClass: Reader<Test> = (type, option, where) =>
   isClass(type) ? (error) => error instanceof type : refuse(type, option, where, 'give an error class');
 
-const readPredicate: Reader<Test> = (predicate, option, where) => {
-  const refuseAsync = () =>
-    refuse(predicate, option, where, 'it returns a promise, so decide inside the method and throw');
-  if (typeof predicate !== 'function') refuse(predicate, option, where, 'give a predicate');
-  if (tagOf(predicate) === 'AsyncFunction') refuseAsync();
-  return (value) => {
-    const answer = (predicate as AnyFunction)(value);
-    if (!isThenable(answer)) return Boolean(answer);
-    answer.then(ignore, ignore);
-    return refuseAsync();
+const predicateOn =
+  (subject: 'error' | 'result'): Reader<Test> =>
+  (predicate, option, where) => {
+    const mend = subject === 'error' ? 'to await something, use onError' : 'await inside the method';
+    const asyncError = () =>
+      new ConfigError(`${where}: ${option} must answer at once, but it returns a promise; ${mend}.`);
+    if (typeof predicate !== 'function') refuse(predicate, option, where, 'give a predicate');
+    if (tagOf(predicate) === 'AsyncFunction') throw asyncError();
+    return (value) => {
+      const answer = (predicate as AnyFunction)(value);
+      if (!isThenable(answer)) return Boolean(answer);
+      answer.then(ignore, ignore);
+      if (subject === 'result') throw asyncError();
+      throw Object.defineProperty(asyncError(), 'cause', { value, writable: true, configurable: true });
+    };
   };
-};
 
 const readMessage: Reader<Test> = (part, option, where) => {
   if (typeof part !== 'string' && tagOf(part) !== 'RegExp')
@@ -95,22 +99,24 @@ const readMessage: Reader<Test> = (part, option, where) => {
 
 const readCode: Reader<Test> = (code, option, where) =>
   typeof code === 'string' || typeof code === 'number'
-    ? (error) => someCause(error, (link) => field(link, 'code') === code)
+    ? (error) => someCause(error, (link) => codesOf(link).includes(code))
     : refuse(code, option, where, 'give text or a number');
+
+// A 400 that was caused by a 503 is a 400.
+const causesWithoutStatus = (error: unknown) => (statusOf(error) ? [] : causesOf(error));
 
 const readStatus: Reader<Test> = (value, option, where) => {
   const status = wholeNumberIn(100, 599)(value, `${option} (an HTTP status)`, where);
-  return (error) => statusOf(error) === status;
+  return (error) => someCause(error, (link) => statusOf(link) === status, causesWithoutStatus);
 };
 
 const readMatcher: Reader<Test> = (matcher, option, where) => {
   if (typeof matcher === 'function')
-    return (isClass(matcher) ? readClass : readPredicate)(matcher, option, where);
+    return (isClass(matcher) ? readClass : predicateOn('error'))(matcher, option, where);
   if (typeof matcher === 'number') return readStatus(matcher, option, where);
   if (tagOf(matcher) === 'RegExp') return readMessage(matcher, option, where);
   if (typeof matcher === 'string' && matcher !== '') {
-    return (error) =>
-      someCause(error, (link) => field(link, 'code') === matcher || field(link, 'name') === matcher);
+    return (error) => someCause(error, (link) => [...codesOf(link), ...namesOf(link)].includes(matcher));
   }
   const parts = Object.values<Test>(
     readOptions(tagOf(matcher) === 'Object' ? matcher : {}, `${where}: ${option}`, {
@@ -146,6 +152,6 @@ export const readErrorFilter: Reader<Filter> = (value, option, where) => ({
 });
 
 export const readResultFilter: Reader<Filter> = (value, option, where) => ({
-  test: anyOf(readPredicate)(value, option, where),
+  test: anyOf(predicateOn('result'))(value, option, where),
   given: copyOf(value),
 });

@@ -1,5 +1,7 @@
-import { readFileSync } from 'node:fs';
+import { readFileSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
+
+const FOLDER = join(__dirname, 'captures');
 
 /** What a real client threw or returned against a loopback server. `expected` is model-labelled. */
 export interface Capture {
@@ -15,9 +17,8 @@ export interface Capture {
   shape: unknown;
 }
 
-export const captures: Capture[] = readFileSync(join(__dirname, 'captured.jsonl'), 'utf8')
-  .trim()
-  .split('\n')
+export const captures: Capture[] = readdirSync(FOLDER)
+  .flatMap((file) => readFileSync(join(FOLDER, file), 'utf8').trim().split('\n'))
   .map((line) => JSON.parse(line));
 
 /** Builds an object that behaves as the captured one did. */

@@ -1,14 +1,7 @@
 import { runInNewContext } from 'node:vm';
 import { expect } from 'chai';
 import { configure, retry } from '../../lib/index.js';
-import {
-  errorWith,
-  expectConfigError,
-  expectRefused,
-  failing,
-  rejection,
-  service,
-} from '../support/index.js';
+import { errorWith, expectConfigError, expectRefused, rejection, service } from '../support/index.js';
 
 describe('matchers', () => {
   async function matches(retryOn, ...errors) {
@@ -80,15 +73,31 @@ describe('matchers', () => {
     expect(await matches(pattern, ...errors)).to.deep.equal([true, true, false, false, false, false]);
   });
 
-  it('refuse a predicate that returns a promise', async () => {
+  it('refuse an async predicate at once', () => {
     expectRefused(
       () => configure({ retryOn: (async () => true) as never }),
-      'retryOn cannot be a function; it returns a promise',
+      'retryOn must answer at once, but it returns a promise; to await something, use onError',
     );
-    expectConfigError(
-      await rejection(retry(failing(), { retryOn: () => Promise.resolve(true) as never })),
-      'it returns a promise',
-    );
+  });
+
+  it("refuse a predicate that returns a promise, and keep the method's error", async () => {
+    const own = new Error('down');
+    const retryOn = () => Promise.reject(new Error('never unhandled')) as never;
+
+    const error = await rejection(retry(() => Promise.reject(own), { retryOn }));
+
+    expectConfigError(error, 'retryOn must answer at once, but it returns a promise', 'onError');
+    expect(error.cause).to.equal(own);
+    expect(Object.keys(error)).not.to.include('cause');
+  });
+
+  it('refuse a promise from a test of results, and give no result as a cause', async () => {
+    const retryOnResult = () => Promise.resolve(true) as never;
+
+    const error = await rejection(retry(async () => 'secret', { retryOnResult }));
+
+    expectConfigError(error, 'retryOnResult must answer at once', 'await inside the method');
+    expect(error).not.to.have.property('cause');
   });
 
   it('refuse what can match nothing', () => {

@@ -131,11 +131,11 @@ describe('isTransient', () => {
     it(`turns down ${name}`, () => expect(isTransient(value)).to.equal(false));
   }
 
-  it('accepts six HTTP statuses and no other', () => {
+  it('accepts twelve HTTP statuses and no other', () => {
     const statuses = Array.from({ length: 1000 }, (_, status) => status);
 
     expect(statuses.filter((status) => isTransient({ status }))).to.deep.equal([
-      408, 429, 500, 502, 503, 504,
+      408, 429, 500, 502, 503, 504, 520, 521, 522, 523, 524, 529,
     ]);
   });
 });

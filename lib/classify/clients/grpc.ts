@@ -1,0 +1,43 @@
+// gRPC's status codes, as @grpc/grpc-js (subchannel-call.js), google-gax and ConnectRPC report them.
+import { headerOf } from '../headers.js';
+import { field, text } from '../inspect.js';
+import { hasBadCertificate, type Client, type Facts } from './client.js';
+
+const STATUS_NAMES = [
+  ...['OK', 'CANCELLED', 'UNKNOWN', 'INVALID_ARGUMENT', 'DEADLINE_EXCEEDED', 'NOT_FOUND', 'ALREADY_EXISTS'],
+  ...['PERMISSION_DENIED', 'RESOURCE_EXHAUSTED', 'FAILED_PRECONDITION', 'ABORTED', 'OUT_OF_RANGE'],
+  ...['UNIMPLEMENTED', 'INTERNAL', 'UNAVAILABLE', 'DATA_LOSS', 'UNAUTHENTICATED'],
+];
+
+/** The name of an error's gRPC status. MongoDB and DOMException use the same numbers for other things. */
+export function grpcStatusOf({ error, codes }: Facts): string | undefined {
+  const code = field(error, 'code');
+  const isGrpc =
+    typeof field(error, 'details') === 'string' ||
+    codes.includes('GoogleError') ||
+    codes.includes('ConnectError');
+  return isGrpc && typeof code === 'number' ? STATUS_NAMES[code] : undefined;
+}
+
+const is =
+  (status: string, wording = /^/) =>
+  (facts: Facts) =>
+    grpcStatusOf(facts) === status && wording.test(text(facts.error, 'details') || facts.message);
+
+export const grpc: Client = {
+  owns: (facts) => grpcStatusOf(facts) !== undefined,
+  lasting: [
+    // Negative pushback is the server saying "do not retry".
+    ({ error }) => headerOf(error, 'grpc-retry-pushback-ms').startsWith('-'),
+    // A quota refills, but a message stays too large.
+    is('RESOURCE_EXHAUSTED', /larger than/),
+    hasBadCertificate,
+  ],
+  throttling: [is('RESOURCE_EXHAUSTED')],
+  transient: [
+    is('UNAVAILABLE'),
+    is('DEADLINE_EXCEEDED'),
+    is('ABORTED'), // a conflict, which running the whole method again can resolve
+    is('INTERNAL', /^Received RST_STREAM/),
+  ],
+};

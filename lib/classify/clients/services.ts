@@ -1,0 +1,94 @@
+// Web services and their SDKs. A comment names the file in that client's package.
+import { field, someCause } from '../inspect.js';
+import { rateLimitHeader } from '../retry-after.js';
+import { hasBadCertificate, type Client } from './client.js';
+
+const SPENT_CODE =
+  /spend(ing)?_(limit|cap)|credit_balance|insufficient_(quota|credit|balance)|billing_hard_limit/i;
+
+// Not "exceeded your current quota": Gemini says that of an ordinary rate limit.
+const SPENT_MESSAGE =
+  /spend(ing)? (limit|cap)|credits are depleted|credit balance|insufficient (credit|balance)/i;
+
+/** Credit or a spending cap that is used up often comes as a 429, though only a payment ends it. */
+const billing: Client = {
+  lasting: [
+    'insufficient_quota', // OpenAI
+    ({ status, codes, message }) =>
+      status === 429 &&
+      (codes.some((code) => typeof code === 'string' && SPENT_CODE.test(code)) ||
+        SPENT_MESSAGE.test(message)),
+  ],
+};
+
+/** OpenAI (core/streaming.js) and Anthropic. A fault inside a stream has a type, but no status. */
+const models: Client = {
+  throttling: ['rate_limit_exceeded', 'rate_limit_error'],
+  transient: ['server_error', 'server_is_overloaded', 'overloaded_error', 'api_error', 'timeout_error'],
+  noConnection: ['APIConnectionError'],
+};
+
+/** RequestSender.js */
+const stripe: Client = {
+  // Another request holds the object, or the same idempotency key. The first is a 429, but no rate limit.
+  transientAtAnyStatus: ['lock_timeout', 'idempotency_key_in_use'],
+  // It drops the status of a gateway's HTML error page.
+  transient: [/^Invalid JSON received from the Stripe API$/],
+  noConnection: ['StripeConnectionError'],
+};
+
+const github: Client = {
+  owns: ({ status }) => status === 403,
+  throttling: [
+    ({ error }) => rateLimitHeader(error, 'remaining') === '0',
+    /secondary rate limit|rate limit exceeded/i,
+  ],
+};
+
+const GOOGLE_REASONS = ['rateLimitExceeded', 'userRateLimitExceeded'];
+
+const google: Client = {
+  owns: ({ status }) => status === 403,
+  throttling: [
+    ...GOOGLE_REASONS,
+    // gaxios makes the body the `cause`.
+    ({ error }) => someCause(error, (link) => GOOGLE_REASONS.includes(field(link, 'reason') as string)),
+  ],
+};
+
+/** GraphQL has no standard code for it: these are GitHub's two, Shopify's and Linear's. */
+const graphql: Client = { throttling: ['RATE_LIMITED', 'RATE_LIMIT', 'THROTTLED', 'RATELIMITED'] };
+
+/** @smithy/core, service-error-classification/constants.js. The status is often 400. */
+const aws: Client = {
+  throttling: [
+    ...['BandwidthLimitExceeded', 'LimitExceededException', 'RequestLimitExceeded', 'SlowDown'],
+    ...['ProvisionedThroughputExceededException', 'TooManyRequestsException', 'EC2ThrottledException'],
+    ...['RequestThrottled', 'RequestThrottledException', 'ThrottledException'],
+    ...['Throttling', 'ThrottlingException'],
+    ({ error }) => field(field(error, '$retryable'), 'throttling') === true,
+  ],
+  transientAtAnyStatus: [
+    ...['RequestTimeout', 'RequestTimeoutException'],
+    ...['PriorRequestNotComplete', 'TransactionInProgressException'],
+    ({ error }) => Boolean(field(error, '$retryable')),
+    // The next attempt is signed afresh, by a clock that the SDK has set right.
+    ({ error }) => field(field(error, '$metadata'), 'clockSkewCorrected') === true,
+    ({ name, message }) => name === 'InvalidSignatureException' && message.includes('Signature expired'),
+  ],
+};
+
+/** @typespec/ts-http-runtime, nodeHttpClient.js: a body cut short. */
+const azure: Client = { transient: [/^Error reading response as text: /] };
+
+/** @elastic/transport, errors.js */
+const elasticsearch: Client = {
+  owns: ({ error }) => field(field(error, 'meta'), 'meta') !== undefined,
+  // Its cause is a copy of itself, and has no more to say.
+  transient: [
+    (facts) => facts.name === 'ConnectionError' && !hasBadCertificate(facts),
+    'NoLivingConnectionsError',
+  ],
+};
+
+export const SERVICE_CLIENTS = [billing, models, stripe, github, google, graphql, aws, azure, elasticsearch];

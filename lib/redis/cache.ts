@@ -19,6 +19,21 @@ export class RecordCache {
     return this.shelves.flatMap((shelf) => [...shelf.keys()]);
   }
 
+  get isolations(): number {
+    return this.byState.isolated.size;
+  }
+
+  /** For each state, the id that was set longest ago. Records that `counts` turns down on the way are dropped. */
+  oldest(counts: (record: CircuitRecord) => unknown): string[] {
+    return this.shelves.flatMap((shelf) => {
+      for (const [id, record] of shelf) {
+        if (counts(record)) return id;
+        shelf.delete(id);
+      }
+      return [];
+    });
+  }
+
   set(id: string, record: CircuitRecord): void {
     for (const shelf of this.shelves) shelf.delete(id);
     this.byState[record.state].set(id, record);

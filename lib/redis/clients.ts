@@ -8,7 +8,7 @@ export interface Subscriber {
 }
 
 export interface Client {
-  /** `'closed'` is by the user's choice, before connecting or after; `'offline'` is trying to connect. */
+  /** `'closed'` is by the user's choice, before connecting or after; `'offline'` is not. */
   status(): 'ready' | 'offline' | 'closed';
   /** Connects a client that was told to wait for its first command. */
   wake(): void;
@@ -20,12 +20,15 @@ export interface Client {
 interface Connection {
   connect(): Promise<unknown>;
   disconnect(): unknown;
-  on(event: string, listener: (...args: unknown[]) => void): unknown;
+  on(event: string | symbol, listener: (...args: unknown[]) => void): unknown;
 }
 
 interface Ioredis extends Connection {
   readonly status: string;
   readonly isCluster?: boolean;
+  /** Since it was last ready. */
+  readonly retryAttempts?: number;
+  readonly options: { readonly retryStrategy?: unknown; readonly clusterRetryStrategy?: unknown };
   duplicate(...args: object[]): Ioredis;
   eval(script: string, keyCount: number, ...rest: string[]): Promise<unknown>;
   subscribe(channel: string): Promise<unknown>;
@@ -38,6 +41,9 @@ interface NodeRedis extends Connection {
   duplicate(overrides: object): NodeRedis;
   eval(script: string, options: { keys: string[]; arguments: string[] }): Promise<unknown>;
   subscribe(channel: string, listener: (message: unknown) => void): Promise<unknown>;
+  unsubscribe(channel: string, listener: (message: unknown) => void): Promise<unknown>;
+  /** Only what `createSentinel()` returns has it. */
+  getSentinelNode?(): unknown;
   /** Takes over from `disconnect` in version 5. */
   destroy?(): unknown;
   unref?(): void;
@@ -50,7 +56,10 @@ function fromIoredis(client: Ioredis): Client {
   return {
     status() {
       if (client.status === 'ready') return 'ready';
-      return client.status === 'wait' || client.status === 'end' ? 'closed' : 'offline';
+      if (client.status !== 'end') return client.status === 'wait' ? 'closed' : 'offline';
+      // One that never reconnects ends in the same way whether it was closed or cut off.
+      const strategy = client.options[client.isCluster ? 'clusterRetryStrategy' : 'retryStrategy'];
+      return typeof strategy === 'function' && !client.retryAttempts ? 'closed' : 'offline';
     },
     wake() {
       if (client.status === 'wait') client.connect().catch(ignore);
@@ -76,10 +85,36 @@ function fromIoredis(client: Ioredis): Client {
   };
 }
 
+/** Whether each node-redis client lost its connection, which is how one that gave up differs from one that was closed. */
+const cutOff = new WeakMap<NodeRedis, boolean>();
+
+function watchConnection(client: NodeRedis): void {
+  if (cutOff.has(client)) return;
+  cutOff.set(client, false);
+  // Unlike a listener for 'error', this leaves an error unhandled if the user has no listener.
+  const { errorMonitor } = client.constructor as { errorMonitor?: symbol };
+  if (errorMonitor) client.on(errorMonitor, () => cutOff.set(client, client.isReady === false));
+  client.on('ready', () => cutOff.set(client, false));
+}
+
+/** A Sentinel client keeps a connection for subscribers, and moves it to each new master. */
+function sentinelSubscriber(client: NodeRedis): Subscriber {
+  let unsubscribe = (): Promise<unknown> | undefined => undefined;
+  return {
+    async subscribe(channel, hear) {
+      await client.subscribe(channel, hear);
+      // On a closed client, it would connect again.
+      unsubscribe = () => (client.isOpen ? client.unsubscribe(channel, hear) : undefined);
+    },
+    close: () => void unsubscribe()?.catch(ignore),
+  };
+}
+
 function fromNodeRedis(client: NodeRedis): Client {
+  watchConnection(client);
   return {
     status() {
-      if (!client.isOpen) return 'closed';
+      if (!client.isOpen) return cutOff.get(client) ? 'offline' : 'closed';
       return client.isReady === false ? 'offline' : 'ready';
     },
     wake: ignore,
@@ -90,6 +125,7 @@ function fromNodeRedis(client: NodeRedis): Client {
         : client.eval(script, { keys, arguments: args });
     },
     subscriber(lost) {
+      if (client.getSentinelNode) return sentinelSubscriber(client);
       // Without the option, a cluster's copy would connect to every node.
       const copy = client.duplicate({ minimizeConnections: true });
       copy.on('error', lost);
@@ -109,12 +145,12 @@ function fromNodeRedis(client: NodeRedis): Client {
 }
 
 export const readClient: Reader<Client> = (value, option, where) => {
-  if (isObject(value) && typeof value.eval === 'function' && typeof value.duplicate === 'function') {
+  if (isObject(value) && typeof value.eval === 'function' && (value.duplicate ?? value.getSentinelNode)) {
     if (typeof value.status === 'string') return fromIoredis(value as unknown as Ioredis);
     if (typeof value.isOpen === 'boolean') return fromNodeRedis(value as unknown as NodeRedis);
   }
   // A URL may hold a password, so it stays out of the message.
   const shown = typeof value === 'string' ? value.replace(/\/\/.*@/s, '//…@') : value;
-  const mend = 'give an ioredis Redis or Cluster, or a node-redis client or cluster (not a pool)';
+  const mend = 'give an ioredis Redis or Cluster, or a node-redis client, cluster or sentinel (not a pool)';
   return refuse(shown, option, where, isThenable(value) ? 'await it first' : mend);
 };

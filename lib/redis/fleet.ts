@@ -1,15 +1,15 @@
 import type { Breaker } from '../circuit/breaker.js';
 import type { Link, Store } from '../circuit/store.js';
-import { reportFault } from '../observe/safely.js';
-import { describeValue } from '../text.js';
 import { now } from '../time/clock.js';
 import { Timer } from '../time/timer.js';
 import { RedisLink, type Hub } from './link.js';
 import { Mirror } from './mirror.js';
+import type { Outages } from './outages.js';
 import type { CircuitRecord } from './record.js';
+import { chunks, notConnected } from './script-runner.js';
 import { PAGE } from './scripts.js';
 import type { ServerClock } from './server-clock.js';
-import { chunks, type Answer, type Server } from './server.js';
+import type { Answer, Server } from './server.js';
 import { Subscription } from './subscription.js';
 
 /** The longest that `ready()` and `close()` wait, and the time that a new client has to connect unreported. */
@@ -39,10 +39,14 @@ export class Fleet implements Store, Hub {
   private checkedPosition = 0;
   /** Why the last round failed, if it did. */
   private fault: { readonly error: unknown } | undefined;
-  private reported = false;
+  /** Why the subscription failed. It is news only if Redis turns out to be there. */
+  private refusal: { readonly error: unknown } | undefined;
   private graceUntil = now() + READY_LIMIT;
 
-  constructor(private readonly server: Server) {
+  constructor(
+    private readonly server: Server,
+    private readonly outages: Outages,
+  ) {
     this.clock = server.clock;
     this.mirror = new Mirror(server, (id, record) => {
       for (const link of this.links.get(id) ?? []) link.hear(record);
@@ -53,7 +57,7 @@ export class Fleet implements Store, Hub {
       },
       gap: () => this.check(),
       failed: (error) => {
-        this.report(error);
+        this.refusal = { error };
         this.check();
       },
     });
@@ -62,6 +66,14 @@ export class Fleet implements Store, Hub {
 
   get alone(): boolean {
     return this.fault !== undefined || this.phase === 'closed';
+  }
+
+  status(): { state: 'shared' | 'alone'; unsent: number; error?: unknown } {
+    const unsent = [...this.outbox].filter((link) => link.unsent).length;
+    if (this.fault) return { state: 'alone', unsent, error: this.fault.error };
+    if (this.phase === 'closed') return { state: 'alone', unsent };
+    if (this.server.client.status() !== 'ready') return { state: 'alone', unsent, error: notConnected() };
+    return { state: this.graceUntil === -Infinity ? 'shared' : 'alone', unsent };
   }
 
   attach(breaker: Breaker): Link {
@@ -82,7 +94,6 @@ export class Fleet implements Store, Hub {
   }
 
   enqueue(link: RedisLink): void {
-    if (this.phase === 'closed') return;
     this.outbox.add(link);
     // After a fault the timer sets the pace, however busy the circuits are.
     if (!this.fault) void this.work();
@@ -104,7 +115,6 @@ export class Fleet implements Store, Hub {
     this.phase = 'closed';
     this.timer?.cancel();
     for (const link of this.outbox) link.goAlone();
-    this.outbox.clear();
     for (const waiter of this.waiters) waiter();
   }
 
@@ -112,7 +122,8 @@ export class Fleet implements Store, Hub {
   private nextRound(): Promise<void> {
     return new Promise((resolve) => {
       const timer = new Timer(READY_LIMIT, () => {
-        this.report(this.fault?.error ?? new Error('Redis did not answer in time'));
+        this.fault ??= { error: new Error('Redis did not answer in time') };
+        this.outages.begin('circuits', this.fault.error);
         waiter();
       });
       const waiter = () => {
@@ -155,7 +166,10 @@ export class Fleet implements Store, Hub {
     for (const links of chunks([...this.outbox], PAGE)) await this.send(links);
 
     if (this.phase === 'running') this.subscription.open();
-    if (this.subscription.state === 'live') this.reported = false;
+    if (this.subscription.state === 'live') this.outages.end('messages');
+    else if (this.refusal) this.outages.begin('messages', this.refusal.error);
+    this.outages.end('circuits');
+    this.refusal = undefined;
     this.fault = undefined;
     this.graceUntil = -Infinity;
     if (!this.timer) this.schedule();
@@ -180,19 +194,14 @@ export class Fleet implements Store, Hub {
     if (this.phase === 'closed') return;
     if (!this.fault) for (const link of this.outbox) link.goAlone();
     this.fault = { error };
+    this.refusal = undefined;
     this.checkDue = true;
     const status = this.server.client.status();
     // This also lets a process end once it has closed its own client.
     if (status !== 'ready') this.subscription.close();
     const harmless = now() < this.graceUntil || (status === 'closed' && this.outbox.size === 0);
-    if (!harmless) this.report(error);
+    if (!harmless) this.outages.begin('circuits', error);
     this.schedule();
-  }
-
-  private report(error: unknown): void {
-    if (this.reported) return;
-    this.reported = true;
-    reportFault(`sharing circuits through Redis under ${describeValue(this.server.prefix)}`, error);
   }
 
   private schedule(): void {

@@ -2,20 +2,31 @@ import { readName, readOptions, refuse, type Reader } from '../checks.js';
 import { STORE, type CircuitStore } from '../circuit/store.js';
 import { readClient } from './clients.js';
 import { Fleet } from './fleet.js';
+import { Outages } from './outages.js';
 import { Server } from './server.js';
 
-/** An ioredis `Redis` or `Cluster`, or what node-redis's `createClient()` or `createCluster()` returns. */
+/** An ioredis `Redis` or `Cluster`, or what node-redis's `createClient()`, `createCluster()` or `createSentinel()` returns. */
 export interface RedisClient {
   /** Runs the store's scripts. */
   eval(...args: never[]): unknown;
-  /** Makes the one client that the store opens itself, to hear of changes. */
-  duplicate(...args: never[]): unknown;
+  /** Makes the one client that the store opens itself, to hear of changes. A Sentinel client needs none. */
+  duplicate?(...args: never[]): unknown;
 }
 
 /** The options of `redisStore`. */
 export interface RedisStoreOptions {
   /** Starts the name of every key. Processes with the same prefix share their circuits. Default: `'steadycall'`. */
   prefix?: string | null | undefined;
+}
+
+/** What `store.status()` gives. */
+export interface RedisStoreStatus {
+  /** `'alone'` before Redis first answers, while it fails or refuses writes, and after `close()`. */
+  readonly state: 'shared' | 'alone';
+  /** How many circuits have a change that Redis has not taken. After `close()`, those that it never will. */
+  readonly unsent: number;
+  /** What went wrong, if that is why it is alone. */
+  readonly error?: unknown;
 }
 
 /** Shares the state of named circuits through Redis. Give it to a circuit as `store`. */
@@ -30,6 +41,8 @@ export interface RedisStore extends CircuitStore {
    * stays open, and the circuits go on working within this process.
    */
   close(): Promise<void>;
+  /** Whether Redis is reached, and how many changes it has yet to take. It sends nothing. */
+  status(): RedisStoreStatus;
 }
 
 const readPrefix: Reader<string> = (value, option, where) => {
@@ -42,7 +55,12 @@ const readPrefix: Reader<string> = (value, option, where) => {
 export function redisStore(client: RedisClient, options?: RedisStoreOptions): RedisStore {
   const where = 'redisStore()';
   const { prefix = 'steadycall' } = readOptions(options, where, { prefix: readPrefix });
-  const fleet = new Fleet(new Server(readClient(client, 'client', where), prefix));
-  const store = { [STORE]: fleet, ready: () => fleet.ready(), close: () => fleet.close() };
+  const fleet = new Fleet(new Server(readClient(client, 'client', where), prefix), new Outages(prefix));
+  const store = {
+    [STORE]: fleet,
+    ready: () => fleet.ready(),
+    close: () => fleet.close(),
+    status: () => fleet.status(),
+  };
   return Object.freeze(store) as unknown as RedisStore;
 }

@@ -54,6 +54,10 @@ export class RedisLink implements Link {
     return !this.pending && this.successes === 0 && this.leases.wanted === 0;
   }
 
+  get unsent(): boolean {
+    return this.pending !== undefined;
+  }
+
   join(): void {
     const own = this.breaker.portable();
     if (own.state !== 'closed') this.changed(own, own.state === 'isolated');

@@ -2,14 +2,15 @@ import { warn } from '../observe/safely.js';
 import { describeValue } from '../text.js';
 import { RecordCache } from './cache.js';
 import { describeId, outranks, parseJson, parseRecord, type CircuitRecord } from './record.js';
+import { chunks } from './script-runner.js';
 import { PAGE } from './scripts.js';
-import { chunks, type Server } from './server.js';
+import type { Expected, Server } from './server.js';
 
 const MAX_WARNINGS = 100;
 
 /**
- * This process's copy of the records. It follows Redis's log of changes. When the log no longer holds
- * its position, as after a flush or a failover, it reads everything and puts back what Redis has lost.
+ * This process's copy of the records. It follows Redis's log of changes. When something is missing
+ * there, as after a flush, an eviction or a failover, it reads everything and puts back what Redis has lost.
  */
 export class Mirror {
   /** How far the log has been followed: 0 if it is empty, `undefined` until all the records are read. */
@@ -37,7 +38,8 @@ export class Mirror {
     }
     const known = this.get(id);
     if (this.server.clock.current(record) && !(known && outranks(known, record))) {
-      this.doubted.delete(id);
+      // An isolation is sent back even so, in case it has lost its place in `expiries`.
+      if (record.state !== 'isolated') this.doubted.delete(id);
       this.cache.set(id, record);
       this.deliver(id, record);
     }
@@ -61,7 +63,7 @@ export class Mirror {
 
   async catchUp(): Promise<void> {
     while (this.position !== undefined) {
-      const page = await this.server.read(this.position);
+      const page = await this.server.read(this.position, this.expected());
       if (page === undefined) break;
       // Messages may have gone further meanwhile.
       this.position = Math.max(this.position, page.position);
@@ -69,6 +71,12 @@ export class Mirror {
       if (page.entries.length < PAGE) return;
     }
     await this.reload();
+  }
+
+  /** A key is evicted whole, so if any record went with it, the one that was heard of longest ago did. */
+  private expected(): Expected {
+    const { cache, server } = this;
+    return { isolations: cache.isolations, ids: cache.oldest((record) => server.clock.current(record)) };
   }
 
   private async reload(): Promise<void> {

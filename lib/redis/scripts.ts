@@ -1,5 +1,6 @@
 // The Lua that Redis runs. It is fixed text: names and keys reach it only as arguments.
 // KEYS are the records (a hash), the log of changes (a stream) and the expiry times (a sorted set).
+// It keeps to the commands that the first release used, since users' ACLs list them.
 // Every reply is a flat list that starts with Redis's time, which reads the same in RESP2 and RESP3.
 
 /** The most records or requests that one script handles, so that none holds Redis up. */
@@ -14,15 +15,22 @@ local function head() return positionOf(redis.call('XREVRANGE', log, '+', '-', '
 `;
 
 /**
- * Takes a position in the log, and another (or 0) that must be there too. Gives 1, the position reached,
- * and the ids and records on the way; or 0, if Redis has lost something.
+ * Takes a position in the log, another (or 0) that must be there too, and what is `Expected`. Gives 1, the
+ * position reached, and the ids and records on the way; or 0, if Redis has lost something.
  */
 export const READ = `${PRELUDE}
-local from, witness = ARGV[1], ARGV[2]
+local from, witness, isolations = ARGV[1], ARGV[2], tonumber(ARGV[3])
 if witness ~= '0' and #redis.call('XRANGE', log, witness, witness) == 0 then return {now, 0} end
 local entries = redis.call('XRANGE', log, from, '+', 'COUNT', ${PAGE + 1})
-local evicted = #entries > 0 and redis.call('EXISTS', records) == 0
-if evicted or positionOf(entries[1]) ~= from then return {now, 0} end
+if positionOf(entries[1]) ~= from then return {now, 0} end
+for i = 4, #ARGV do
+  if not redis.call('HGET', records, ARGV[i]) then return {now, 0} end
+end
+-- Isolations sort last. A change that the reader has yet to see may have lifted one.
+if isolations > 0 and #entries <= 1 then
+  local score = redis.call('ZRANGE', expiries, -isolations, -isolations, 'WITHSCORES')[2]
+  if tonumber(score) ~= math.huge then return {now, 0} end
+end
 local reply = {now, 1, positionOf(entries[#entries])}
 for i = 2, #entries do
   table.insert(reply, entries[i][2][2] or '')
@@ -40,7 +48,7 @@ return {now, page[1], head(), unpack(page[2])}
 /** Takes the channel and a JSON list of `Request`s. Gives the log's position, then an `Answer` for each. */
 export const WRITE = `${PRELUDE}
 local HOUR, WEEK = 3600000, 604800000
-local position = head()
+local position, written = head(), false
 
 local function whole(n) return type(n) == 'number' and n >= 0 and n < 1e14 and n % 1 == 0 end
 local function expired(r) return r.expires > 0 and r.expires <= now end
@@ -57,10 +65,15 @@ local function decode(text)
   if r.state == 'open' and whole(r['until']) and whole(r.period) and whole(r.openings) then return r end
 end
 
+local function setExpiry(id, r)
+  redis.call('ZADD', expiries, r.expires > 0 and r.expires or '+inf', id)
+  written = true
+end
+
 local function publish(id, r)
   local text, previous = cjson.encode(r), position
   position = string.format('%.0f', math.max(time[1] * 1e6 + time[2], previous + 1))
-  redis.call('ZADD', expiries, r.expires > 0 and r.expires or '+inf', id)
+  setExpiry(id, r)
   redis.call('HSET', records, id, text)
   redis.call('XADD', log, 'MAXLEN', '~', 1000, position .. '-0', 'id', id, 'record', text)
   -- A user who may not publish still shares, through the log.
@@ -132,6 +145,8 @@ local function serve(request)
     current.successes = count(current.successes) + request.successes
     if current.successes >= request.probes then replace(id, current, {state = 'closed'})
     else redis.call('HSET', records, id, cjson.encode(current)) end
+  elseif current and not request.successes then
+    setExpiry(id, current)
   end
   return 0, 0
 end
@@ -144,7 +159,7 @@ for _, request in ipairs(cjson.decode(ARGV[2])) do
   table.insert(reply, redis.call('HGET', records, request.id) or '')
 end
 
-if position ~= reply[2] then
+if written then
   reply[2] = position
   for _, id in ipairs(redis.call('ZRANGEBYSCORE', expiries, '-inf', now, 'LIMIT', 0, ${PAGE * 2})) do
     redis.call('HDEL', records, id)

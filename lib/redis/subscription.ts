@@ -4,7 +4,9 @@ import type { Subscriber } from './clients.js';
 import type { Server } from './server.js';
 
 const OPEN_LIMIT = 5000;
-const REOPEN_PAUSE = 500;
+
+/** The pause between openings doubles with each that fails. */
+const REOPEN_PAUSE = { least: 500, most: 60_000 };
 
 interface Listener {
   message(text: string): void;
@@ -20,6 +22,7 @@ export class Subscription {
   private subscriber: Subscriber | undefined;
   private timer: Timer | undefined;
   private openedAt = -Infinity;
+  private failures = 0;
   private heard = false;
   private owed = false;
 
@@ -29,18 +32,17 @@ export class Subscription {
   ) {}
 
   open(): void {
-    if (this.subscriber || now() - this.openedAt < REOPEN_PAUSE) return;
+    const pause = Math.min(REOPEN_PAUSE.least * 2 ** this.failures, REOPEN_PAUSE.most);
+    if (this.subscriber || now() - this.openedAt < pause) return;
     this.openedAt = now();
     if (this.state === 'none') this.state = 'opening';
     const lost = (error: unknown = new Error('the connection was closed')) => {
       if (this.subscriber !== subscriber) return;
       const wasLive = this.state === 'live';
+      if (!wasLive) this.failures++;
       this.close();
       if (wasLive) this.listener.gap();
-      else {
-        this.state = 'failed';
-        this.listener.failed(error);
-      }
+      else this.listener.failed(error);
     };
     const hear = (message: unknown) => {
       this.heard = true;
@@ -53,6 +55,7 @@ export class Subscription {
       if (this.subscriber !== subscriber) return subscriber.close();
       this.timer?.cancel();
       this.state = 'live';
+      this.failures = 0;
       this.heard = true;
       this.listener.gap();
     }, lost);
@@ -69,7 +72,7 @@ export class Subscription {
   close(): void {
     const { subscriber } = this;
     this.subscriber = undefined;
-    this.state = 'none';
+    this.state = this.failures > 0 ? 'failed' : 'none';
     this.timer?.cancel();
     subscriber?.close();
   }

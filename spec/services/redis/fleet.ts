@@ -6,10 +6,10 @@ import { dirname, join } from 'node:path';
 import { Cluster, Redis } from 'ioredis';
 import { createClient, createCluster } from 'redis';
 import sinon from 'sinon';
-import * as source from '../../lib/index.js';
-import { redisStore } from '../../lib/redis/index.js';
-import { freshName, rejection, type Tracked } from '../support/index.js';
-import { eventually, HOST, kill, startRedis, startRelay, type RedisServer } from './redis-server.js';
+import * as source from '../../../lib/index.js';
+import { redisStore } from '../../../lib/redis/index.js';
+import { freshName, rejection, type Tracked } from '../../support/index.js';
+import { eventually, HOST, kill, startRedis, startRelay, type RedisServer } from './server.js';
 
 export const KINDS = ['ioredis', 'node-redis'] as const;
 type Kind = (typeof KINDS)[number];
@@ -30,7 +30,7 @@ function freshCore(): typeof source {
 function makeClient(kind: Kind, port: number, clustered: boolean, options: object) {
   const address = { host: HOST, port };
   const socket = { ...address, reconnectStrategy: 50 };
-  const client: Tracked['value'] = {
+  return {
     ioredis: () =>
       clustered
         ? new Cluster([address], options)
@@ -40,8 +40,6 @@ function makeClient(kind: Kind, port: number, clustered: boolean, options: objec
         ? createCluster({ rootNodes: [{ socket }], ...options })
         : createClient({ socket, ...options }),
   }[kind]();
-  client.on('error', ignore);
-  return client;
 }
 
 interface Joining {
@@ -49,6 +47,8 @@ interface Joining {
   port?: number;
   clustered?: boolean;
   client?: object;
+  /** A client of the test's own making, in place of `port`, `clustered` and `client`. */
+  made?: object;
   circuit?: source.CircuitOptions;
   prefix?: string;
   /** `false` leaves connecting, and `ready()`, to the test. */
@@ -75,11 +75,14 @@ export function useFleet(defaultKind: Kind = 'ioredis') {
 
     async join({ kind = defaultKind, port = fleet.redis.port, ready = true, ...joining }: Joining = {}) {
       const core = members++ === 0 ? source : freshCore();
-      const client = makeClient(kind, port, joining.clustered ?? false, joining.client ?? {});
+      const client: Tracked['value'] =
+        joining.made ?? makeClient(kind, port, joining.clustered ?? false, joining.client ?? {});
+      client.on('error', ignore);
       const store = redisStore(client, { prefix: joining.prefix ?? fleet.prefix });
       fleet.atEnd(async () => {
         await store.close();
-        if (kind === 'ioredis' || client.isOpen) await client.disconnect();
+        if (kind === 'ioredis') client.disconnect();
+        else if (client.isOpen) await client.destroy();
       });
       if (ready && kind === 'node-redis') await client.connect();
       // On a busy machine, connecting could use up the time that `ready()` allows.
@@ -96,11 +99,11 @@ export function useFleet(defaultKind: Kind = 'ioredis') {
       return { ...(await fleet.join({ ...joining, port: relay.port })), relay };
     },
 
-    /** A member in a process of its own, which runs the built package. */
-    async spawn(kind: Kind, settings: { circuit?: object; skew?: number } = {}) {
+    /** A member in a process of its own, which runs the built package, or the one in the folder `build`. */
+    async spawn(kind: Kind, settings: { circuit?: object; skew?: number; build?: string } = {}) {
       const { name, prefix, redis } = fleet;
       const given = JSON.stringify({ kind, name, prefix, host: HOST, port: redis.port, ...settings });
-      const child = fork(join(__dirname, 'redis-worker.cjs'), [given], { execArgv: [], silent: true });
+      const child = fork(join(__dirname, 'worker.cjs'), [given], { execArgv: [], silent: true });
       fleet.atEnd(() => kill(child));
       let stderr = '';
       child.stderr?.on('data', (data) => (stderr += String(data)));

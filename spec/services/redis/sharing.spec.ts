@@ -1,10 +1,10 @@
 import { expect } from 'chai';
 import { RESP_TYPES } from 'redis';
 import sinon from 'sinon';
-import { redisStore } from '../../lib/redis/index.js';
-import { rejection, sleep } from '../support/index.js';
-import { allReach, fail, KINDS, useFleet, type Member } from './redis-fleet.js';
-import { eventually, formCluster, startRedis, type RedisServer } from './redis-server.js';
+import { redisStore } from '../../../lib/redis/index.js';
+import { rejection, sleep } from '../../support/index.js';
+import { allReach, fail, KINDS, useFleet, type Member } from './fleet.js';
+import { eventually, formCluster, startRedis, type RedisServer } from './server.js';
 
 function keyed({ core, store }: Member, name: string, options = {}) {
   class Hosts {

@@ -1,5 +1,5 @@
 // One process of a fleet. It answers each order from its parent with one message.
-const { kind, name, prefix, host, port, circuit: settings, skew = 0 } = JSON.parse(process.argv[2]);
+const { kind, name, prefix, host, port, circuit: settings, skew = 0, build } = JSON.parse(process.argv[2]);
 
 const HostDate = Date;
 globalThis.Date = class extends HostDate {
@@ -13,8 +13,9 @@ globalThis.Date = class extends HostDate {
 };
 
 const { once } = require('node:events');
-const { getCircuit } = require('steadycall');
-const { redisStore } = require('steadycall/redis');
+const load = build ? require('node:module').createRequire(`${build}/package.json`) : require;
+const { getCircuit } = load('steadycall');
+const { redisStore } = load('steadycall/redis');
 
 async function main() {
   const client =
@@ -29,6 +30,7 @@ async function main() {
 
   const orders = {
     state: () => circuit.state,
+    ready: () => store.ready(),
     isolate: () => circuit.isolate(),
     close: () => circuit.close(),
     restore: (snapshot) => circuit.restore(snapshot),

@@ -1,8 +1,8 @@
 import { expect } from 'chai';
 import sinon from 'sinon';
-import { sleep } from '../support/index.js';
-import { allReach, fail, KINDS, makeProbeDue, startCall, useFleet, type Member } from './redis-fleet.js';
-import { eventually } from './redis-server.js';
+import { sleep } from '../../support/index.js';
+import { allReach, fail, KINDS, makeProbeDue, startCall, useFleet, type Member } from './fleet.js';
+import { eventually } from './server.js';
 
 async function tripsAndRecovers(member: Member) {
   expect((await fail(member)).message).to.equal('boom');
@@ -136,20 +136,6 @@ describe('Redis failing', () => {
     await a.store.ready();
     expect(a.circuit.state).to.equal('isolated');
   });
-
-  for (const lost of ['everything', 'records', 'log']) {
-    it(`keeps an isolation when Redis loses ${lost}`, async () => {
-      const a = await fleet.join();
-      a.circuit.isolate();
-      await a.store.ready();
-      await (lost === 'everything' ? fleet.redis.cli('FLUSHALL') : fleet.redis.cli('DEL', fleet.key(lost)));
-      await a.store.ready();
-      const b = await fleet.join();
-      expect(b.circuit.state).to.equal('isolated');
-      b.circuit.close();
-      await allReach('closed', a);
-    });
-  }
 
   it('restores an isolation over a trip that follows a flush', async () => {
     const a = await fleet.joinByRelay();

@@ -1,11 +1,11 @@
 import { execFile, spawn, spawnSync, type ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { connect, createServer, type AddressInfo, type Socket } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { sleep } from '../support/index.js';
+import { sleep } from '../../support/index.js';
 
 export const HOST = '127.0.0.1';
 
@@ -39,8 +39,11 @@ export async function kill(child: ChildProcess) {
 
 export type RedisServer = Awaited<ReturnType<typeof startRedis>>;
 
-/** Starts a Redis of its own on loopback, in a temporary folder that `remove()` deletes. */
-export async function startRedis({ clustered = false } = {}) {
+/**
+ * Starts a Redis of its own on loopback, in a temporary folder that `remove()` deletes. It is a replica of the
+ * port that it is `following`, or a Sentinel for the port that it is `watching`, under the name `main`.
+ */
+export async function startRedis({ clustered = false, watching = 0, following = 0 } = {}) {
   if (['redis-server', 'redis-cli'].some((program) => spawnSync(program, ['--version']).error)) {
     throw new Error(
       'These specs need redis-server and redis-cli, version 7 or later, on the PATH. ' +
@@ -51,6 +54,17 @@ export async function startRedis({ clustered = false } = {}) {
   const folder = mkdtempSync(join(tmpdir(), 'steadycall-redis-'));
   const settings = ['--bind', HOST, '--port', String(port), '--dir', folder, '--save', ''];
   if (clustered) settings.push('--cluster-enabled', 'yes', '--cluster-port', String(busPort));
+  if (following) settings.push('--replicaof', HOST, String(following));
+  if (watching) {
+    const file = join(folder, 'sentinel.conf');
+    const rules = [
+      `monitor main ${HOST} ${watching} 1`,
+      'down-after-milliseconds main 1500',
+      'failover-timeout main 5000',
+    ];
+    writeFileSync(file, rules.map((rule) => `sentinel ${rule}\n`).join(''));
+    settings.splice(0, Infinity, file, '--sentinel', ...settings.slice(0, 6));
+  } else settings.push('--repl-diskless-sync-delay', '0');
   let child: ChildProcess;
 
   async function cli(...args: (string | number)[]) {
@@ -95,11 +109,19 @@ export async function formCluster(nodes: RedisServer[]) {
   }
 }
 
+/** Starts a replica of `master`, and waits until it has caught up. */
+export async function startReplica(master: RedisServer) {
+  const replica = await startRedis({ following: master.port });
+  await eventually(async () => (await replica.cli('INFO', 'replication')).includes('master_link_status:up'));
+  return replica;
+}
+
 /** A way to Redis that a test can disturb. */
 export async function startRelay(target: number) {
   const pairs = new Set<{ near: Socket; far: Socket; subscribed: boolean; deaf: boolean }>();
   let held: (() => void)[] | undefined;
   let cut = false;
+  let lag = 0;
   const pass = (send: () => void) => (held ? held.push(send) : send());
 
   const server = createServer({ noDelay: true }, (near) => {
@@ -111,7 +133,11 @@ export async function startRelay(target: number) {
       pair.subscribed ||= /\nsubscribe\r/i.test(String(data));
       pass(() => far.write(data));
     });
-    far.on('data', (data) => pair.deaf || pass(() => near.write(data)));
+    far.on('data', (data) => {
+      const reply = () => pair.deaf || pass(() => near.write(data));
+      if (lag > 0) setTimeout(reply, lag);
+      else reply();
+    });
     for (const socket of [near, far]) {
       socket.on('error', () => undefined);
       socket.on('close', () => {
@@ -128,6 +154,8 @@ export async function startRelay(target: number) {
     port: (server.address() as AddressInfo).port,
     /** Delays everything, both ways, until `mend()`. */
     hold: () => (held = []),
+    /** Makes every reply late from now on. */
+    slow: (ms: number) => (lag = ms),
     /** Breaks the connections and refuses new ones, until `mend()`. */
     cut() {
       cut = true;

@@ -1,6 +1,6 @@
 import { expect } from 'chai';
-import fixture from '../fixtures/redis-record-v1.json';
-import { allReach, fail, KINDS, useFleet } from './redis-fleet.js';
+import fixture from '../../fixtures/redis-record-v1.json';
+import { allReach, fail, KINDS, useFleet } from './fleet.js';
 
 const HOUR = 3_600_000;
 

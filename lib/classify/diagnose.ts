@@ -1,8 +1,9 @@
 // The one walk behind `isTransient`, `isThrottling` and `faultOf`.
-import { isCancellation, wrapsFetchInOctokit } from './cancellation.js';
+import { isCancellation } from './cancellation.js';
 import { factsOf, hasBadCertificate, shows, withBody } from './clients/client.js';
 import type { Client, Facts, Sign } from './clients/client.js';
 import { CLIENTS } from './clients/index.js';
+import { hasMadeUpStatus } from './clients/services.js';
 import { headerOf } from './headers.js';
 import { MAX_LINKS, causesOf, field, wrappedBy } from './inspect.js';
 import { retryAfterOf } from './retry-after.js';
@@ -63,7 +64,7 @@ function diagnoseOne(facts: Facts, hasReasons: boolean): Diagnosis | undefined {
     return undefined;
   };
   // An error with a good status failed later, in the body.
-  const status = (facts.status ?? 0) < 400 || wrapsFetchInOctokit(facts.error) ? undefined : facts.status;
+  const status = (facts.status ?? 0) < 400 || hasMadeUpStatus(facts) ? undefined : facts.status;
   // OpenAI (client.js) and Stripe (RequestSender.js) let the server decide.
   const advice =
     status && (headerOf(facts.error, 'x-should-retry') || headerOf(facts.error, 'stripe-should-retry'));

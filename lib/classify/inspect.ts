@@ -13,7 +13,6 @@ const WRAPPER_FIELDS = [
   'cause',
   'original', // Sequelize
   'originalError', // mssql, GraphQL
-  'driverError', // TypeORM
   'driverAdapterError', // Prisma
   'socketError', // node-redis
   'networkError', // Apollo Client 3
@@ -77,6 +76,7 @@ export function wrappedBy(error: unknown): unknown[] {
     !field(error, 'status') && field(error, 'error'),
     field(error, 'type') === 'StripeConnectionError' && field(error, 'detail'),
     text(error, 'name').startsWith('Prisma') && field(error, 'meta'),
+    text(error, 'name').startsWith('Functions') && field(error, 'context'), // Supabase
     // axios and gaxios leave the reason for an abort on the request's signal.
     wasAborted && field(field(field(error, 'config'), 'signal'), 'reason'),
   ].filter(Boolean);

@@ -41,13 +41,14 @@ function hintInField(error: unknown): number | undefined {
   // Data that a method returns may have such a field for reasons of its own.
   if (field(error, 'message') === undefined && !statusOf(error)) return undefined;
   const read = (key: string, unit: number) => parseDelay(String(field(error, key)), unit);
-  const bare = read('retryAfter', 1000) ?? Infinity;
   return (
     read('retryAfterMs', 1) ??
     read('retryAfterInMs', 1) ?? // Cosmos DB
     read('retryAfterSeconds', 1000) ?? // AWS
-    // It names no unit. Slack's is in seconds, like the header, but one of 1000 or more is as likely ms.
-    (bare < 1e6 ? bare : undefined)
+    // It names no unit. Most mean seconds, like the header, but 1000 or more is as likely ms. Slack says which.
+    (Number(field(error, 'retryAfter')) < 1000 || text(error, 'message').endsWith(' seconds')
+      ? read('retryAfter', 1000)
+      : undefined)
   );
 }
 

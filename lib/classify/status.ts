@@ -12,6 +12,7 @@ export function statusOf(value: unknown): number | undefined {
     field(response, 'status'), // ky
     field(response, 'statusCode'), // got
     field(field(value, '$metadata'), 'httpStatusCode'), // AWS SDK
+    field(value, 'headers') && field(value, 'code'), // Cosmos DB
   ].find(isStatus);
 }
 

@@ -18,6 +18,7 @@ describe('cancellations under the default policy', () => {
     'a wrapped abort': error({ cause: abort }),
   };
   const lookalikes = {
+    'a 500 whose body tells of an abort': error({ status: 500, error: { name: 'AbortError' } }),
     "MongoDB's code 1": error({ name: 'MongoServerError', code: 1 }),
     'a timeout that was carried out by an abort': error({ name: 'TimeoutError', cause: abort }),
     "ioredis's lost connection": error({ name: 'AbortError' }, 'Command aborted due to connection close'),

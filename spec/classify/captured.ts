@@ -21,6 +21,13 @@ export const captures: Capture[] = readdirSync(FOLDER)
   .flatMap((file) => readFileSync(join(FOLDER, file), 'utf8').trim().split('\n'))
   .map((line) => JSON.parse(line));
 
+/** The error or response of one capture. */
+export function captured(client: string, fault: string) {
+  const capture = captures.find((one) => one.client === client && one.fault === fault);
+  if (!capture) throw new Error(`No capture of ${client}, ${fault}`);
+  return revive(capture.shape);
+}
+
 /** Builds an object that behaves as the captured one did. */
 export function revive(shape) {
   if (Array.isArray(shape)) return shape.map(revive);

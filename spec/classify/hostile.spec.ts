@@ -1,6 +1,8 @@
 import { runInNewContext } from 'node:vm';
 import { expect } from 'chai';
 import fc from 'fast-check';
+import { faultOf } from '../../lib/classify/fault.js';
+import { isThrottling } from '../../lib/classify/throttling.js';
 import { Circuit, isTransient, retry, retryAfterOf } from '../../lib/index.js';
 
 function fail(): never {
@@ -39,6 +41,7 @@ const hostile = {
   'getters that all throw': new Proxy({}, { get: fail }),
   'a revoked proxy': revoked(),
   'revoked proxies inside': { cause: revoked(), errors: revoked(), headers: revoked() },
+  'revoked proxies in a body': { data: revoked(), error: revoked(), response: { body: revoked() } },
   'headers that throw': { status: 403, headers: { get: fail } },
   'fields that throw when printed': { name: { toString: fail }, message: { toString: fail } },
 };
@@ -47,7 +50,9 @@ describe('classifying hostile values', () => {
   for (const [name, value] of Object.entries(hostile)) {
     it(`finds nothing in ${name}`, () => {
       expect(isTransient(value)).to.equal(false);
+      expect(isThrottling(value)).to.equal(false);
       expect(retryAfterOf(value)).to.equal(undefined);
+      expect(faultOf(value)).to.be.oneOf([undefined, 'Error', '403', 'MongoServerError']);
     });
 
     it(`retries and counts an error caused by ${name}`, async () => {
@@ -85,6 +90,7 @@ describe('classifying random values', () => {
   const key = fc.constantFrom(
     ...['name', 'message', 'code', 'status', 'statusCode', 'cause', 'errors', 'length', 'details'],
     ...['response', 'headers', 'metadata', 'get', 'retry-after', 'retry-after-ms', 'date'],
+    ...['error', 'data', 'original', 'type', 'retryAfter', 'ratelimit-reset', 'ratelimit-remaining'],
   );
   const telling = fc.constantFrom(503, 403, 14, '7', 'ECONNRESET', 'AbortError', 'MongoServerError', fail);
   const errorLike = fc.anything({ key, values: [telling, fc.string(), fc.double()], maxDepth: 4 });

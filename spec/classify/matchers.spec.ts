@@ -1,7 +1,8 @@
 import { runInNewContext } from 'node:vm';
 import { expect } from 'chai';
-import { configure, retry } from '../../lib/index.js';
+import { Circuit, configure, retry } from '../../lib/index.js';
 import { errorWith, expectConfigError, expectRefused, rejection, service } from '../support/index.js';
+import { captured } from './captured.js';
 
 describe('matchers', () => {
   async function matches(retryOn, ...errors) {
@@ -50,6 +51,47 @@ describe('matchers', () => {
         errorWith({ code: 404 }),
       ),
     ).to.deep.equal([true, true, false]);
+  });
+
+  const wrapped = [
+    ['40P01', 'sequelize', 'sqlstate-40P01'],
+    [{ code: '40P01' }, 'sequelize', 'sqlstate-40P01'],
+    ['40P01', '@prisma/adapter-pg', 'sqlstate-40P01'],
+    [{ code: 1205 }, 'mssql', 'error-1205'],
+    ['ECONNREFUSED', '@angular/common', 'refused'],
+    ['ECONNREFUSED', 'mongoose', 'refused'],
+    ['TimeoutError', 'gaxios', 'timeout'],
+    ['RATE_LIMITED', '@octokit/graphql', 'RATE_LIMITED'],
+    ['overloaded_error', '@anthropic-ai/sdk', 'stream-overloaded_error'],
+    ['RateLimitError', 'openai', 'http-429-insufficient_quota'],
+    [429, 'axios', 'http-429-wrapped-as-cause'],
+    [409, '@azure/cosmos', 'http-409'],
+    [404, '@supabase/supabase-js', 'functions-http-404'],
+  ] as const;
+
+  for (const [matcher, client, fault] of wrapped) {
+    it(`find ${JSON.stringify(matcher)} where ${client} keeps it`, async () => {
+      const other = captured('sequelize', 'sqlstate-23505');
+      expect(await matches(matcher, captured(client, fault), other)).to.deep.equal([true, false]);
+    });
+  }
+
+  it('take the nearest status, and no other', async () => {
+    const error = errorWith({ status: 400, cause: errorWith({ status: 503 }) });
+    expect(await matches(503, error)).to.deep.equal([false]);
+  });
+
+  it('do not match the error that opened a circuit', async () => {
+    const circuit = new Circuit({ trip: 1 });
+    const reset = () => Promise.reject(errorWith({ code: 'ECONNRESET', status: 503 }));
+    const opener = await rejection(circuit.run(reset));
+
+    for (const retryOn of ['ECONNRESET', { code: 'ECONNRESET' }, 503]) {
+      const refusal = await rejection(retry(() => circuit.run(reset), { retryOn, attempts: 5, backoff: 0 }));
+      expect(refusal.cause).to.equal(opener);
+    }
+
+    expect(circuit.stats().rejected).to.equal(3);
   });
 
   it('match by a predicate, written either way', async () => {

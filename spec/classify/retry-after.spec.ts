@@ -83,6 +83,72 @@ describe('retryAfterOf', () => {
     expect(retryAfterOf(pushback('-1'))).to.equal(undefined);
   });
 
+  describe('the reset of a rate limit', () => {
+    const in30s = Date.UTC(2031, 2, 5, 12, 0, 30);
+    const hintAt = (status, headers) => retryAfterOf({ status, headers });
+
+    for (const reset of [
+      30,
+      in30s / 1000,
+      in30s,
+      new Date(in30s).toISOString(),
+      new Date(in30s).toUTCString(),
+    ]) {
+      it(`is read from ${reset}, in every spelling`, () => {
+        for (const name of ['RateLimit-Reset', 'X-RateLimit-Reset', 'X-Rate-Limit-Reset'])
+          expect(hintAt(429, { [name]: String(reset) })).to.equal(30_000);
+      });
+    }
+
+    it("is measured on the server's clock, and is never negative", () => {
+      const reset = { 'x-ratelimit-reset': String(in30s / 1000) };
+
+      expect(hintAt(429, { ...reset, date: 'Wed, 05 Mar 2031 12:00:20 GMT' })).to.equal(10_000);
+      expect(hintAt(429, { ...reset, date: 'Wed, 05 Mar 2031 13:00:00 GMT' })).to.equal(0);
+    });
+
+    it('is a hint only if that limit refused the call', () => {
+      const left = (remaining) => ({ 'ratelimit-reset': '30', 'ratelimit-remaining': remaining });
+
+      expect(hintAt(403, left('0'))).to.equal(30_000);
+      expect(hintAt(403, { 'ratelimit-reset': '30' })).to.equal(undefined);
+      for (const status of [200, 404, 500, 503]) expect(hintAt(status, left('0'))).to.equal(undefined);
+      for (const status of [403, 429]) expect(hintAt(status, left('12'))).to.equal(undefined);
+    });
+
+    it('gives way to Retry-After, and is ignored if it is nonsense', () => {
+      expect(hintAt(429, { 'ratelimit-reset': '30', 'retry-after': '2' })).to.equal(2000);
+      for (const reset of ['soon', '-5', '2031-99-99T00:00:00Z'])
+        expect(hintAt(429, { 'ratelimit-reset': reset })).to.equal(undefined);
+    });
+  });
+
+  describe('a field of the error', () => {
+    const hintIn = (fields) => retryAfterOf(Object.assign(new Error('failed'), fields));
+
+    it('is read in the unit that it names, or else in seconds', () => {
+      const fields = [
+        { retryAfterMs: 2000 },
+        { retryAfterInMs: 2000 },
+        { retryAfterSeconds: '2' },
+        { retryAfter: 2 },
+      ];
+
+      expect(fields.map(hintIn)).to.deep.equal([2000, 2000, 2000, 2000]);
+    });
+
+    it('is ignored if it is nonsense, or as likely to be ms', () => {
+      for (const retryAfter of [5000, -1, NaN, null, true, 'soon', Symbol('2')])
+        expect(hintIn({ retryAfter })).to.equal(undefined);
+    });
+
+    it('is not looked for in data, or in our own refusals', () => {
+      expect(retryAfterOf({ retryAfter: 2 })).to.equal(undefined);
+      expect(retryAfterOf(new CircuitOpenError('Open', { retryAfter: 2 }))).to.equal(undefined);
+      expect(hintIn({ code: 'STEADYCALL_THROTTLED', retryAfter: 2 })).to.equal(undefined);
+    });
+  });
+
   it('finds the hint of a wrapped error', () => {
     expect(retryAfterOf(new Error('failed', { cause: response({ 'retry-after': '2' }) }))).to.equal(2000);
   });

@@ -82,6 +82,15 @@ const transient = {
   'the same through a driver adapter': prisma('P2010', adapterError({ originalCode: '40P01' })),
   'a fault wrapped twice': wrapped(wrapped(reset)),
   'a list with one passing fault': new AggregateError([error({ status: 404 }), reset]),
+  "the AI SDK's last try": error({ lastError: reset, errors: [error({ status: 400 }), reset] }),
+  'a gRPC host that is named after certificates': grpc(
+    14,
+    'Name resolution failed for target dns:certificates',
+  ),
+  'a socket fault of which only the words were kept': worded(
+    'Upload failed: connect ECONNREFUSED 10.0.0.1:443',
+  ),
+  'a busy SQLite': coded('SQLITE_BUSY'),
   'our TimeoutError': new TimeoutError(),
   'a RetryError that ended on a passing fault': new RetryError('Gave up', { cause: reset }),
 };
@@ -115,6 +124,12 @@ const notTransient = {
   "Prisma's unique constraint": prisma('P2002'),
   "Prisma's wrong password": prismaStart('P1000'),
   'a syntax error in a raw Prisma query': prisma('P2010', { code: '42601' }),
+  "the AI SDK's earlier try": error({ lastError: error({ status: 400 }), errors: [reset] }),
+  "a socket's words in quoted data": worded('invalid input syntax for type integer: "read EPIPE now"'),
+  'an expired certificate under gRPC': grpc(
+    14,
+    'No connection established. Last error: certificate has expired',
+  ),
   'an open circuit': new CircuitOpenError('Open', { cause: reset }),
   'a wrapped open circuit': wrapped(new CircuitOpenError('Open', { cause: reset })),
   'a full bulkhead': Object.assign(new BulkheadFullError(), { cause: reset }),

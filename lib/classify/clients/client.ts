@@ -70,5 +70,5 @@ const BAD_CERTIFICATE =
 
 /** Whether a connection failed over a certificate, which waiting does not mend. */
 export function hasBadCertificate({ error }: Facts): boolean {
-  return someCause(error, (link) => BAD_CERTIFICATE.test(text(link, 'message')));
+  return someCause(error, (link) => BAD_CERTIFICATE.test(text(link, 'message') + text(link, 'details')));
 }

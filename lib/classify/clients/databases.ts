@@ -1,5 +1,6 @@
 // Database drivers and ORMs. A comment names the file in that client's package.
 // Knex puts the SQL and " - " before its driver's message, so the patterns of SQL drivers allow for that.
+import { headerOf } from '../headers.js';
 import { field, itemsOf } from '../inspect.js';
 import { hasBadCertificate, type Client } from './client.js';
 
@@ -38,6 +39,8 @@ const mysql2: Client = {
   ],
 };
 
+const sqlite: Client = { transient: ['SQLITE_BUSY', 'SQLITE_BUSY_SNAPSHOT', 'SQLITE_BUSY_RECOVERY'] };
+
 /** runtime/client.js. P1002 and P2024 are its engine's timeouts, and the words are its driver adapters'. */
 const prisma: Client = {
   transient: [
@@ -47,6 +50,59 @@ const prisma: Client = {
     ({ name, message }) =>
       name.startsWith('Prisma') &&
       /Can't reach database server|Unable to start a transaction in the given time/.test(message),
+  ],
+};
+
+/** tedious (connection.js, transient-error-lookup.js), and mssql, which wraps it. */
+const sqlServer: Client = {
+  owns: ({ codes, error }) =>
+    ['RequestError', 'ConnectionError'].some((name) => codes.includes(name)) ||
+    field(error, 'number') !== undefined,
+  // The caller's own `close()` of the pool, in the words that ioredis has for a lost connection.
+  lasting: ['ECONNCLOSED'],
+  throttling: [10928, 10929, 40501], // Azure SQL's limits
+  transient: [
+    ...[1205, 1222, 3960], // a deadlock, a lock that timed out, a snapshot conflict
+    ...[41301, 41302, 41305, 41325], // conflicts in memory-optimised tables
+    ...[40197, 40613, 49918, 49919, 49920], // Azure SQL, while it moves a database or is busy
+    'ETIMEOUT',
+    // A failed login has no number, so these are the words of 40613, 40501 and 40197.
+    ({ codes, message }) =>
+      codes.includes('ELOGIN') &&
+      /not currently available|currently busy|encountered an error processing/.test(message),
+  ],
+  noConnection: ['ESOCKET'],
+};
+
+/** retry/retryUtility.js. Its errors have the HTTP status as their `code`. */
+const cosmos: Client = {
+  owns: ({ error, status }) =>
+    (status !== undefined && field(error, 'code') === status) ||
+    headerOf(error, 'x-ms-throttle-retry-count') !== '',
+  transientAtAnyStatus: [
+    449, // a write that met another
+    410, // a partition that has moved
+    // A replica that lags behind the session, and a region that is failing over.
+    ({ error, status }) => status === 404 && field(error, 'substatus') === 1002,
+    ({ error, status }) => status === 403 && [3, 1008].includes(field(error, 'substatus') as number),
+  ],
+  // It parses a gateway's error page as JSON, and drops the status.
+  transient: [/^Unexpected token '?</],
+};
+
+/** PostgrestBuilder.ts, and auth-js's fetch.ts. The first turns what `fetch` threw into text. */
+const supabase: Client = {
+  // Storage's own status for a database that timed out.
+  transientAtAnyStatus: [({ name, status }) => name === 'StorageApiError' && status === 544],
+  transient: [
+    ...['PGRST000', 'PGRST001', 'PGRST002', 'PGRST003'], // PostgREST cannot reach the database
+    /^TimeoutError: /,
+    // It drops the status of a gateway's error page, and keeps the page as the message.
+    /^\s*<[^]*<title>[^<]*\b(50[0234]|52[0-4])\b/i,
+  ],
+  noConnection: [
+    'AuthRetryableFetchError',
+    /^TypeError: (fetch failed|terminated|Failed to fetch|Load failed)/,
   ],
 };
 
@@ -92,6 +148,6 @@ const nodeRedis: Client = {
 };
 
 export const DATABASE_CLIENTS = [
-  ...[postgresql, pg, postgresJs, mysql2, prisma],
+  ...[postgresql, pg, postgresJs, mysql2, sqlServer, sqlite, prisma, cosmos, supabase],
   ...[mongodb, redis, ioredis, nodeRedis],
 ];

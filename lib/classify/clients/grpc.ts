@@ -38,6 +38,9 @@ export const grpc: Client = {
     is('UNAVAILABLE'),
     is('DEADLINE_EXCEEDED'),
     is('ABORTED'), // a conflict, which running the whole method again can resolve
-    is('INTERNAL', /^Received RST_STREAM/),
+    // ConnectRPC's statuses for a lost connection, AbortSignal.timeout(), and a gateway's error page.
+    is('CANCELLED', /^\[canceled\] (http\/2 stream closed|.*time(out|d out))/),
+    is('UNKNOWN', /^\[unknown\] HTTP (408|500|52[0-49])$/),
+    is('INTERNAL', /^Received RST_STREAM|http\/2 stream closed with error code INTERNAL_ERROR/),
   ],
 };

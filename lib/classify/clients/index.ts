@@ -1,4 +1,5 @@
 import { hasRefusalCode } from '../inspect.js';
+import { BROKER_CLIENTS } from './brokers.js';
 import type { Client } from './client.js';
 import { DATABASE_CLIENTS } from './databases.js';
 import { grpc } from './grpc.js';
@@ -13,4 +14,5 @@ export const CLIENTS: readonly Client[] = [
   ...NETWORK_CLIENTS,
   ...SERVICE_CLIENTS,
   ...DATABASE_CLIENTS,
+  ...BROKER_CLIENTS,
 ];

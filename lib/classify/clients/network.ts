@@ -9,7 +9,7 @@ const sockets: Client = {
     // No free local port, and a connection that never came up.
     ...['EADDRNOTAVAIL', 'ERR_SOCKET_CONNECTION_TIMEOUT'],
     // Node.js's own wording, which is all that is left when a client copies only the message.
-    /\b(connect|read|write|getaddrinfo) E(CONN(REFUSED|RESET)|PIPE|TIMEDOUT|AI_AGAIN|NOTFOUND|(HOST|NET)UNREACH)( \S+)?$/,
+    /\b(connect|read|write|getaddrinfo) E(CONN(REFUSED|RESET)|PIPE|TIMEDOUT|AI_AGAIN|NOTFOUND|(HOST|NET)UNREACH)( [^\s'"]+)?$/,
     /(^|: | - )socket hang up$/,
   ],
 };

@@ -1,7 +1,7 @@
 // Web services and their SDKs. A comment names the file in that client's package.
 import { field, someCause } from '../inspect.js';
 import { rateLimitHeader } from '../retry-after.js';
-import { hasBadCertificate, type Client } from './client.js';
+import { hasBadCertificate, type Client, type Facts } from './client.js';
 
 const SPENT_CODE =
   /spend(ing)?_(limit|cap)|credit_balance|insufficient_(quota|credit|balance)|billing_hard_limit/i;
@@ -37,12 +37,29 @@ const stripe: Client = {
   noConnection: ['StripeConnectionError'],
 };
 
+/** Octokit reports whatever `fetch` threw, even a bad URL, as status 500 (fetch-wrapper.js). */
+export function hasMadeUpStatus({ error, name, status, codes }: Facts): boolean {
+  const cause = field(error, 'cause');
+  const isOctokits = codes.includes('RequestError') || field(cause, 'name') === 'TypeError';
+  return name === 'HttpError' && status === 500 && cause !== undefined && isOctokits;
+}
+
 const github: Client = {
   owns: ({ status }) => status === 403,
   throttling: [
     ({ error }) => rateLimitHeader(error, 'remaining') === '0',
     /secondary rate limit|rate limit exceeded/i,
   ],
+};
+
+/** WebClient.js. Most of Slack's errors come with status 200, and their code ends the message. */
+const slack: Client = {
+  throttling: [
+    'slack_webapi_rate_limited_error',
+    /^An API error occurred: rate_?limited\b/,
+    /^(A rate limit was exceeded|Retry header did not contain a valid timeout) \(url/,
+  ],
+  transient: [/^An API error occurred: (internal_error|fatal_error|service_unavailable|request_timeout)$/],
 };
 
 const GOOGLE_REASONS = ['rateLimitExceeded', 'userRateLimitExceeded'];
@@ -79,7 +96,10 @@ const aws: Client = {
 };
 
 /** @typespec/ts-http-runtime, nodeHttpClient.js: a body cut short. */
-const azure: Client = { transient: [/^Error reading response as text: /] };
+const azure: Client = {
+  transient: [/^Error reading response as text: /],
+  noConnection: ['REQUEST_SEND_ERROR'],
+};
 
 /** @elastic/transport, errors.js */
 const elasticsearch: Client = {
@@ -91,4 +111,15 @@ const elasticsearch: Client = {
   ],
 };
 
-export const SERVICE_CLIENTS = [billing, models, stripe, github, google, graphql, aws, azure, elasticsearch];
+export const SERVICE_CLIENTS = [
+  billing,
+  models,
+  stripe,
+  github,
+  slack,
+  google,
+  graphql,
+  aws,
+  azure,
+  elasticsearch,
+];

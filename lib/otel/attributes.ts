@@ -1,51 +1,57 @@
 // What may become an attribute. Each new value is a new time series, which a backend keeps and bills for.
 import type { Attributes } from '@opentelemetry/api';
-import { field, namesOf, text } from '../classify/inspect.js';
-import { statusOf } from '../classify/status.js';
+import { faultOf } from '../classify/fault.js';
 import type { CallInfo } from '../observe/events.js';
 
 /** OpenTelemetry's own word for "none of the known values". */
 const OTHER = '_OTHER';
 
-// Four states for each name stay below the 2,000 series at which the SDK starts to merge a metric's points.
-const MAX_CIRCUIT_NAMES = 400;
+const LABEL = 'steadycall.call.label';
+const ERROR_TYPE = 'error.type';
+
+// The SDK merges a metric's points past 2,000 series, and drops their attributes. Four states for each name
+// stay below that, and so does one series for each label beside the two tiers of `boundedSeries`.
+const MAX_NAMES = 400;
 const MAX_LABELS = 400;
 const MAX_ERROR_TYPES = 100;
+const MAX_SERIES = { whole: 1000, withoutErrorType: 500 };
 
-// Some libraries put a whole sentence in `code` or `name`.
-const IDENTIFIER = /^[\w.-]{1,64}$/;
-
-/** Lets the first `limit` distinct values through, and turns any later one into `_OTHER`. */
-function firstSeen(limit: number): (value: string | undefined) => string {
+/** Says whether a value is among the first `limit` distinct ones that it was given. */
+function firstSeen(limit: number): (value: string) => boolean {
   const seen = new Set<string>();
-  return (value) => {
-    if (value === undefined) return OTHER;
-    if (seen.size < limit) seen.add(value);
-    return seen.has(value) ? value : OTHER;
-  };
+  return (value) => (seen.size < limit ? seen.add(value) : seen).has(value);
 }
 
-/** The most telling of status, code and class: every failed `fetch` is a `TypeError`, whatever its cause. */
-function typeOf({ error, result }: Pick<CallInfo, 'error' | 'result'>): string | undefined {
-  const status = statusOf(error ?? result);
-  if (status !== undefined) return String(status);
-  const codes = [text(error, 'code'), text(field(error, 'cause'), 'code')];
-  const names = field(error, 'message') === undefined ? [] : namesOf(error);
-  const types = [...codes, ...names].filter((type) => IDENTIFIER.test(type));
-  return types.find((type) => type !== 'Error') ?? types[0];
+function boundedValues(limit: number): (value: string | undefined) => string {
+  const fits = firstSeen(limit);
+  return (value) => (value !== undefined && fits(value) ? value : OTHER);
+}
+
+/** Bounds the series of one metric. Once there are too many, a new one loses its error type, and then its label. */
+export function boundedSeries(): (attributes: Attributes) => Attributes {
+  const fitsWhole = firstSeen(MAX_SERIES.whole);
+  const fitsWithoutErrorType = firstSeen(MAX_SERIES.withoutErrorType);
+  return (attributes) => {
+    if (fitsWhole(JSON.stringify(attributes))) return attributes;
+    const coarse = ERROR_TYPE in attributes ? { ...attributes, [ERROR_TYPE]: OTHER } : attributes;
+    return fitsWithoutErrorType(JSON.stringify(coarse)) ? coarse : { ...coarse, [LABEL]: OTHER };
+  };
 }
 
 /** Makes attributes, and holds each to its number of distinct values. */
 export class BoundedAttributes {
-  private readonly labels = firstSeen(MAX_LABELS);
-  private readonly errorTypes = firstSeen(MAX_ERROR_TYPES);
-  readonly circuitName = firstSeen(MAX_CIRCUIT_NAMES);
+  private readonly labels = boundedValues(MAX_LABELS);
+  private readonly errorTypes = boundedValues(MAX_ERROR_TYPES);
+  readonly circuitName = boundedValues(MAX_NAMES);
 
   ofCall({ label }: Pick<CallInfo, 'label'>): Attributes {
-    return { 'steadycall.call.label': this.labels(label) };
+    return { [LABEL]: this.labels(label) };
   }
 
   ofFailure(failure: Pick<CallInfo, 'label' | 'error' | 'result'>): Attributes {
-    return { ...this.ofCall(failure), 'error.type': this.errorTypes(typeOf(failure)) };
+    return {
+      ...this.ofCall(failure),
+      [ERROR_TYPE]: this.errorTypes(faultOf(failure.error ?? failure.result)),
+    };
   }
 }

@@ -1,12 +1,11 @@
-import { ValueType, type Meter, type ObservableResult } from '@opentelemetry/api';
+import type { Meter, ObservableResult } from '@opentelemetry/api';
 import { namedBreakers } from '../circuit/registry.js';
-import { subscribe, type CircuitState } from '../observe/events.js';
-import type { BoundedAttributes } from './attributes.js';
+import { subscribe, type CircuitState, type SteadycallEvent } from '../observe/events.js';
+import { boundedSeries, type BoundedAttributes } from './attributes.js';
+import { createInstruments, type Instruments } from './instruments.js';
 
-// Those of `http.client.request.duration`, so that the two compare, and four more, since a call includes its waits.
-const DURATION_BUCKETS = [
-  0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.25, 0.5, 0.75, 1, 2.5, 5, 7.5, 10, 30, 60, 120, 300,
-];
+/** Gives the meter to record on now. */
+export type Meters = () => Meter;
 
 const circuitIn = (name: string, state: string) => ({
   'steadycall.circuit.name': name,
@@ -31,45 +30,54 @@ function countCircuits(result: ObservableResult, attributes: BoundedAttributes):
   }
 }
 
-/** Records metrics on `meter` until the function that it returns is called. */
-export function recordMetrics(meter: Meter, attributes: BoundedAttributes): () => void {
-  const countOf = (unit: string, description: string) => ({ unit, description, valueType: ValueType.INT });
-  const calls = meter.createCounter('steadycall.calls', countOf('{call}', 'Calls that have ended.'));
-  const retries = meter.createCounter(
-    'steadycall.retries',
-    countOf('{retry}', 'Retries that were scheduled.'),
-  );
-  const duration = meter.createHistogram('steadycall.call.duration', {
-    unit: 's',
-    description: 'Duration of calls, with all their attempts and waits.',
-    advice: { explicitBucketBoundaries: DURATION_BUCKETS },
-  });
-  const transitions = meter.createCounter(
-    'steadycall.circuit.transitions',
-    countOf('{transition}', 'Times that a circuit entered a state.'),
-  );
-  const circuits = meter.createObservableUpDownCounter(
-    'steadycall.circuit.count',
-    countOf('{circuit}', 'Named circuits that are in a state now.'),
-  );
+/** Records on one meter, until `stop()`. */
+class Recorder {
+  private readonly instruments: Instruments;
+  private readonly series = { calls: boundedSeries(), retries: boundedSeries() };
+  private readonly countCircuits = (result: ObservableResult) => countCircuits(result, this.attributes);
 
-  const observe = (result: ObservableResult) => countCircuits(result, attributes);
-  circuits.addCallback(observe);
-  const unsubscribe = subscribe((event) => {
-    if (event.type === 'retry') retries.add(1, attributes.ofFailure(event));
+  constructor(
+    readonly meter: Meter,
+    private readonly attributes: BoundedAttributes,
+  ) {
+    this.instruments = createInstruments(meter);
+    this.instruments.circuits.addCallback(this.countCircuits);
+  }
+
+  record(event: SteadycallEvent): void {
+    const { instruments, attributes, series } = this;
+    if (event.type === 'retry') instruments.retries.add(1, series.retries(attributes.ofFailure(event)));
     else if (event.type === 'circuit')
-      transitions.add(1, circuitIn(attributes.circuitName(event.circuit), event.to));
+      instruments.transitions.add(1, circuitIn(attributes.circuitName(event.circuit), event.to));
     else if (event.type !== 'fallback') {
       const ending =
         event.type === 'success'
           ? { ...attributes.ofCall(event), 'steadycall.call.outcome': 'success' }
-          : { ...attributes.ofFailure(event), 'steadycall.call.outcome': event.reason };
-      calls.add(1, ending);
-      duration.record(event.elapsed / 1000, ending);
+          : series.calls({ ...attributes.ofFailure(event), 'steadycall.call.outcome': event.reason });
+      instruments.calls.add(1, ending);
+      instruments.callDuration.record(event.elapsed / 1000, ending);
     }
-  });
+  }
+
+  stop(): void {
+    this.instruments.circuits.removeCallback(this.countCircuits);
+  }
+}
+
+/** Records metrics until the function that it returns is called. */
+export function recordMetrics(meters: Meters, attributes: BoundedAttributes): () => void {
+  let recorder = new Recorder(meters(), attributes);
+  function current(): Recorder {
+    const meter = meters();
+    if (meter !== recorder.meter) {
+      recorder.stop();
+      recorder = new Recorder(meter, attributes);
+    }
+    return recorder;
+  }
+  const unsubscribe = subscribe((event) => current().record(event));
   return () => {
     unsubscribe();
-    circuits.removeCallback(observe);
+    recorder.stop();
   };
 }

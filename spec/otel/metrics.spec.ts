@@ -131,6 +131,21 @@ describe('OpenTelemetry metrics', () => {
         new TypeError('fetch failed', { cause: { code: 'ECONNREFUSED' } }),
         'ECONNREFUSED',
       ],
+      [
+        'the cause, not the 200, of a body cut short',
+        errorWith({ code: 'ECONNRESET', response: { status: 200 } }),
+        'ECONNRESET',
+      ],
+      [
+        "AWS's name for throttling",
+        errorWith({ name: 'ThrottlingException', $metadata: { httpStatusCode: 400 } }),
+        'ThrottlingException',
+      ],
+      [
+        "gRPC's name for a status",
+        errorWith({ code: 14, details: 'no connection', metadata: {} }, '14 UNAVAILABLE: no connection'),
+        'UNAVAILABLE',
+      ],
       ['a name', new RangeError('x'), 'RangeError'],
       ['the class, if it sets no name', new NotFound('x'), 'NotFound'],
       ['no sentence', errorWith({ code: 'no user ann@example.com', name: 'x'.repeat(65) }), 'Error'],
@@ -224,6 +239,26 @@ describe('OpenTelemetry metrics', () => {
       expect(points[100]).to.include({ 'error.type': '_OTHER', value: 10 });
     });
 
+    it("stays under the SDK's 2,000 series, and loses no call", async () => {
+      const endings = [{ attempts: 1 }, { attempts: 2, backoff: 0 }, { neverRetryOn: Error }];
+      for (const code of ['EA', 'EB', 'EC', 'ED', 'EE', 'EF']) {
+        for (let n = 0; n < 410; n++) {
+          const label = `user ${n}`;
+          await succeed(label);
+          for (const ending of endings)
+            await rejection(retry(service(errorWith({ code })), { label, ...ending }));
+        }
+      }
+      for (const { descriptor, dataPoints } of await backend.all()) {
+        expect(dataPoints.length, descriptor.name).to.be.below(2000);
+        expect(dataPoints.filter(({ attributes }) => 'otel.metric.overflow' in attributes)).to.deep.equal([]);
+      }
+      const points = await backend.points('steadycall.calls');
+      const total = (outcome) =>
+        points.reduce((sum, point) => sum + (point[OUTCOME] === outcome ? Number(point.value) : 0), 0);
+      expect(['success', 'attempts', 'not-retriable'].map(total)).to.deep.equal([2460, 4920, 2460]);
+    });
+
     it('keeps the first 400 circuit names', async () => {
       for (let n = 0; n < 405; n++) {
         class Tenant {
@@ -253,6 +288,29 @@ describe('OpenTelemetry metrics', () => {
       await succeed();
       expect((await backend.scopes()).map(({ scope }) => scope.name)).to.deep.equal(['steadycall']);
       expect(await backend.points('steadycall.calls')).to.deep.equal(successes(1));
+    });
+
+    it('takes up a global provider that is registered later', async () => {
+      const { name } = getCircuit(freshName());
+      sdk.instrument();
+      await succeed('too early');
+      metrics.setGlobalMeterProvider(backend.provider);
+      await succeed();
+      expect(await backend.points('steadycall.calls')).to.deep.equal(successes(1));
+      expect(await statesOf(name)).to.include({ closed: 1 });
+    });
+
+    it('warns of an SDK that ignores the buckets, and of no other', () => {
+      const stderr = sinon.stub(console, 'warn');
+      start();
+      expect(stderr.callCount).to.equal(0);
+      // As in @opentelemetry/sdk-metrics 1.8 to 1.17.
+      const { meter } = sdk.backend();
+      sinon
+        .stub(meter, 'createHistogram')
+        .returns({ record: () => undefined, _descriptor: { name: 'old' } } as never);
+      sdk.instrument({ meter });
+      expect(stderr.args.join()).to.include('sdk-metrics to 1.18 or later');
     });
 
     it('does no harm with no SDK at all', async () => {

@@ -75,7 +75,7 @@ export function wrappedBy(error: unknown): unknown[] {
     // Angular, Mongoose, and a model's stream. Beside a status it is a body, free to say anything.
     !field(error, 'status') && field(error, 'error'),
     field(error, 'type') === 'StripeConnectionError' && field(error, 'detail'),
-    text(error, 'name').startsWith('Prisma') && field(error, 'meta'),
+    /^(Prisma|TRPC)/.test(text(error, 'name')) && field(error, 'meta'),
     text(error, 'name').startsWith('Functions') && field(error, 'context'), // Supabase
     // axios and gaxios leave the reason for an abort on the request's signal.
     wasAborted && field(field(field(error, 'config'), 'signal'), 'reason'),

@@ -45,6 +45,7 @@ function hintInField(error: unknown): number | undefined {
     read('retryAfterMs', 1) ??
     read('retryAfterInMs', 1) ?? // Cosmos DB
     read('retryAfterSeconds', 1000) ?? // AWS
+    read('retry_after', 1000) ?? // Qdrant
     // It names no unit. Most mean seconds, like the header, but 1000 or more is as likely ms. Slack says which.
     (Number(field(error, 'retryAfter')) < 1000 || text(error, 'message').endsWith(' seconds')
       ? read('retryAfter', 1000)

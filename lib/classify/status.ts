@@ -12,7 +12,8 @@ export function statusOf(value: unknown): number | undefined {
     field(response, 'status'), // ky
     field(response, 'statusCode'), // got
     field(field(value, '$metadata'), 'httpStatusCode'), // AWS SDK
-    field(value, 'headers') && field(value, 'code'), // Cosmos DB
+    field(value, 'status_code'), // Ollama
+    field(response ?? value, 'headers') && field(value, 'code'), // SendGrid, Cosmos DB
   ].find(isStatus);
 }
 

@@ -9,7 +9,7 @@ describe('matchers', () => {
     const answers: boolean[] = [];
     for (const error of errors) {
       const remote = service(() => Promise.reject(error));
-      await rejection(retry(remote, { retryOn, attempts: 2, backoff: 0 }));
+      await rejection(retry(remote, { retryOn, attempts: 2, backoff: 0, maxRetryAfter: false }));
       answers.push(remote.times.length === 2);
     }
     return answers;

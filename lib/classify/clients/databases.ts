@@ -39,6 +39,10 @@ const mysql2: Client = {
   ],
 };
 
+const clickhouse: Client = { transient: [/^Timeout error\.$/] };
+
+const qdrant: Client = { throttling: ['QdrantClientResourceExhaustedError'] };
+
 const sqlite: Client = { transient: ['SQLITE_BUSY', 'SQLITE_BUSY_SNAPSHOT', 'SQLITE_BUSY_RECOVERY'] };
 
 /** runtime/client.js. P1002 and P2024 are its engine's timeouts, and the words are its driver adapters'. */
@@ -148,6 +152,6 @@ const nodeRedis: Client = {
 };
 
 export const DATABASE_CLIENTS = [
-  ...[postgresql, pg, postgresJs, mysql2, sqlServer, sqlite, prisma, cosmos, supabase],
+  ...[postgresql, pg, postgresJs, mysql2, sqlServer, sqlite, prisma, cosmos, supabase, clickhouse, qdrant],
   ...[mongodb, redis, ioredis, nodeRedis],
 ];

@@ -16,7 +16,9 @@ const sockets: Client = {
 
 /** Ours, AbortSignal.timeout(), got, ky, undici, AWS, OpenAI, MongoDB, node-redis, Sequelize, Knex, RxJS. */
 const timeouts: Client = {
-  transient: [({ codes }) => codes.some((code) => typeof code === 'string' && /Timeout\w*Error$/.test(code))],
+  transient: [
+    ({ codes }) => codes.some((code) => typeof code === 'string' && /Time[Oo]ut\w*Error$/.test(code)),
+  ],
 };
 
 const nodeHttp: Client = {

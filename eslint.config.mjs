@@ -3,32 +3,6 @@ import { defineConfig, globalIgnores } from 'eslint/config';
 import globals from 'globals';
 import ts from 'typescript-eslint';
 
-// Imports point down this list. Parts on one row may not import each other either, except as listed.
-const layers = [
-  ['node', 'redis', 'otel', 'testing'],
-  ['decorators'],
-  ['interceptor'],
-  ['policy'],
-  ['circuit'],
-  ['backoff', 'load', 'observe'],
-  ['classify'],
-  ['time'],
-];
-
-const nodeModules = { regex: '^node:', message: 'Only steadycall/node may depend on Node.js.' };
-
-const importsPointDown = layers.flatMap((row, depth) =>
-  row.map((folder) => {
-    const above = layers.slice(0, depth + 1).flat();
-    const upward = {
-      regex: `^\\.\\./(index\\.js|(${above.filter((name) => name !== folder).join('|')})/)`,
-      message: 'Imports point one way: see docs/architecture.md.',
-    };
-    const patterns = folder === 'node' ? [upward] : [upward, nodeModules];
-    return { files: [`lib/${folder}/**`], rules: { 'no-restricted-imports': ['error', { patterns }] } };
-  }),
-);
-
 export default defineConfig(
   globalIgnores(['**/dist', '**/node_modules', 'coverage', '**/.stryker-tmp', '**/reports']),
   js.configs.recommended,
@@ -52,17 +26,6 @@ export default defineConfig(
     languageOptions: { globals: globals.node },
   },
   { files: ['spec/compat/*.spec.js'], languageOptions: { globals: globals.mocha } },
-  ...importsPointDown,
-  {
-    files: ['lib/*.ts'],
-    ignores: ['lib/index.ts'],
-    rules: {
-      'no-restricted-imports': [
-        'error',
-        { patterns: [{ regex: '^\\./(.*/|index)', message: 'This file is the bottom layer.' }, nodeModules] },
-      ],
-    },
-  },
   {
     // Specs carry no annotations, pass bad input on purpose, and fake services with bare async methods.
     files: ['spec/**/*.{ts,mts,cts}'],

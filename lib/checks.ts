@@ -87,8 +87,11 @@ export function listOf<T>(read: Reader<T>): Reader<T[]> {
   };
 }
 
-/** Reads an opaque object that one of our functions made, and that keeps its insides under `key`. */
-export function madeBy<T>(maker: string, key: symbol): Reader<T> {
-  return (value, option, where) =>
-    isObject(value) && key in value ? (value as T) : refuse(value, option, where, `make one with ${maker}`);
+/** What one of our objects keeps under `key`. Read by descriptor, so that no Proxy wraps it, or throws for lack of it. */
+export function hiddenIn(value: unknown, key: PropertyKey): unknown {
+  try {
+    return Object.getOwnPropertyDescriptor(value, key)?.value;
+  } catch {
+    return undefined; // `undefined`, `null` or a revoked proxy
+  }
 }

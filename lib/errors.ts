@@ -101,6 +101,27 @@ export class BulkheadFullError extends Error {
   }
 }
 
+/** A limit on the pace of calls refused this one, and the method did not run. */
+export class ThrottledError extends Error {
+  /** Always `'ThrottledError'`. */
+  override readonly name: string = 'ThrottledError';
+  /** Always `'STEADYCALL_THROTTLED'`. */
+  readonly code = 'STEADYCALL_THROTTLED';
+  /** About how many milliseconds the call would have had to wait. */
+  readonly retryAfter: number;
+
+  constructor(message = 'Throttled', details: { retryAfter?: number } = {}) {
+    super(message);
+    this.retryAfter = details.retryAfter ?? 0;
+    brand(this, 'ThrottledError');
+  }
+
+  /** @internal */
+  static override [Symbol.hasInstance](value: unknown): boolean {
+    return isInstance(value, this, ThrottledError, 'ThrottledError');
+  }
+}
+
 /** A call with `wrapError: true` gave up. `cause` is its last error. */
 export class RetryError extends Error {
   /** Always `'RetryError'`. */
@@ -131,7 +152,9 @@ export class RetryError extends Error {
   }
 }
 
-/** A circuit or a bulkhead turned a call away. */
-export function isRefusal(error: unknown): error is CircuitOpenError | BulkheadFullError {
-  return error instanceof CircuitOpenError || error instanceof BulkheadFullError;
+/** One of our gates turned a call away. */
+export function isRefusal(error: unknown): error is CircuitOpenError | BulkheadFullError | ThrottledError {
+  return (
+    error instanceof CircuitOpenError || error instanceof BulkheadFullError || error instanceof ThrottledError
+  );
 }

@@ -12,20 +12,20 @@ export {
 } from './decorators/decorators.js';
 export type { PolicyDecorator } from './decorators/conventions.js';
 export { decorate } from './decorators/decorate.js';
-export { circuitOf, policyOf } from './decorators/inspect.js';
 export { Resilient, type ResilientMembers } from './decorators/resilient.js';
 
-export { Circuit, circuits, getCircuit, type CircuitStats } from './interceptor/circuit.js';
-export { configure } from './interceptor/configure.js';
+export { circuitOf, policyOf } from './functions/inspect.js';
+export { Circuit, circuits, getCircuit, type CircuitStats } from './functions/circuit.js';
+export { configure } from './functions/configure.js';
 export { currentAttempt, type AttemptInfo } from './interceptor/context.js';
 export { giveUp, tryAgain } from './interceptor/control.js';
-export type { Method } from './interceptor/method-types.js';
-export { retriable } from './interceptor/retriable.js';
-export { retry, type RetryOptions } from './interceptor/retry.js';
+export type { Method } from './functions/method-types.js';
+export { retriable } from './functions/retriable.js';
+export { retry, type RetryOptions } from './functions/retry.js';
 
-export { definePolicy } from './policy/define.js';
+export { definePolicy } from './functions/define-policy.js';
 export { explain, type Explanation } from './policy/explain.js';
-export { httpPolicy, type HttpCircuit, type HttpPolicy } from './policy/http.js';
+export { httpPolicy, type HttpCircuit, type HttpPolicy } from './presets/http.js';
 export type { PolicyInForce } from './policy/in-force.js';
 export type { CallOptions, Policy } from './policy/options.js';
 export { overrides, type Overrides } from './policy/overrides.js';
@@ -44,10 +44,10 @@ export type { Matcher, OneOrMany, Predicate } from './classify/matchers.js';
 export { retryAfterOf } from './classify/retry-after.js';
 export { isTransient } from './classify/transient.js';
 
-export { retryBudget } from './load/budget.js';
-export { bulkhead } from './load/bulkhead.js';
-export { hedge } from './load/hedge.js';
-export type { Bulkhead, RetryBudget } from './load/options.js';
+export { retryBudget } from './budget/budget.js';
+export { bulkhead, type Bulkhead } from './bulkhead/bulkhead.js';
+export { hedge } from './functions/hedge.js';
+export type { RetryBudget } from './budget/gate.js';
 
 export { subscribe } from './observe/events.js';
 export type { CallInfo, CircuitState, GiveUpInfo, GiveUpReason, RetryInfo } from './observe/events.js';

@@ -25,7 +25,8 @@ describe("a user's bundle", () => {
       .join('\n');
   }
 
-  const optional = /builders|trip|transient|budget|bulkhead|hedge|explain|snapshot|in-force/;
+  const optional =
+    /builders|trip|transient|classify\/(clients|diagnose)|budget|bulkhead|rate-limit|adaptive|cache|waiter|hedge|explain|snapshot|in-force/;
 
   it('holds no circuit, decorator or optional part for retry alone', async () => {
     expect(await modulesFor('retry'))

@@ -4,6 +4,8 @@ import { between, curve, shapeRange, shapeWait, type Shape } from './curve.js';
 import { nameOf, readShape, type BackoffOptions } from './options.js';
 import { toBackoff, type Backoff, type Schedule } from './schedule.js';
 
+const MAX_CATCH_UP = 10_000;
+
 const readFactor = /* @__PURE__ */ numberIn(1, 1000);
 
 function formula(builder: string, values: number[], shape: Shape, waitAt: (n: number) => number): Backoff {
@@ -129,7 +131,7 @@ export function from(waits: () => Iterable<Duration>, options?: BackoffOptions):
   const where = 'backoff.from()';
   readFunction(waits, 'waits', where);
   const shape = readShape(options, where, {});
-  const firstWaits = new WeakMap<object, number>();
+  const progress = new WeakMap<object, { drawn: number; first?: number }>();
   const open = () => {
     const source = waits() as Partial<Iterable<Duration>> | undefined;
     return (
@@ -139,14 +141,20 @@ export function from(waits: () => Iterable<Duration>, options?: BackoffOptions):
   const schedule: Schedule = {
     given: undefined,
     identity: waits,
-    wait: ({ previous }, _attempts, cursor) => {
-      const iterator = (cursor.iterator ??= open());
-      const step = iterator.next();
-      if (step.done) return undefined;
-      const wait = readDuration(step.value, 'a wait', where);
-      const first = firstWaits.get(iterator) ?? wait;
-      firstWaits.set(iterator, first);
-      return shapeWait(wait, first, previous, shape);
+    wait: ({ attempt, previous }, _attempts, cursor) => {
+      // A circuit that was restored, or that follows a store, may stand anywhere in the sequence.
+      let known = cursor.iterator && progress.get(cursor.iterator);
+      if (known === undefined || known.drawn >= attempt)
+        progress.set((cursor.iterator = open()), (known = { drawn: 0 }));
+      let wait: number | undefined;
+      for (let left = Math.min(attempt - known.drawn, MAX_CATCH_UP); left > 0; left--) {
+        const step = (cursor.iterator as Iterator<Duration>).next();
+        wait = step.done ? undefined : readDuration(step.value, 'a wait', where);
+        known.first ??= wait;
+        if (step.done) break;
+      }
+      known.drawn = attempt;
+      return wait === undefined ? wait : shapeWait(wait, known.first ?? wait, previous, shape);
     },
     range: () => ({ min: 0, max: shape.max ?? Infinity }),
   };

@@ -1,4 +1,4 @@
-import { listOf, isObject, refuse, type AnyFunction, type Reader } from '../checks.js';
+import { hiddenIn, listOf, isObject, refuse, type AnyFunction, type Reader } from '../checks.js';
 import { readDuration, type Duration } from '../time/duration.js';
 
 declare const opaque: unique symbol;
@@ -77,7 +77,7 @@ export const readSchedule: Reader<Schedule> = (value, option, where) => {
   }
   if (isObject(value) && !Array.isArray(value)) {
     const mend = "give a duration, a list, a function or a builder such as backoff.exponential('200ms')";
-    return (value[SCHEDULE] as Schedule | undefined) ?? refuse(value, option, where, mend);
+    return (hiddenIn(value, SCHEDULE) as Schedule | undefined) ?? refuse(value, option, where, mend);
   }
   const waits = listOf(readDuration)(value, option, where);
   if (waits.length === 0) refuse(value, option, where, 'give at least one wait');

@@ -1,125 +1,73 @@
-import { CircuitOpenError } from '../errors.js';
 import type { CircuitInfo, CircuitState } from '../observe/events.js';
 import type { LogTarget } from '../observe/log.js';
 import { now } from '../time/clock.js';
-import { formatDuration } from '../time/duration.js';
 import { announce, tell, type CircuitEvent, type Listening } from './announce.js';
-import type { Blueprint, Design } from './design.js';
-import { judgeError, type Finding } from './judge.js';
-import type { CircuitValues, Judge } from './options.js';
-import { identityOf, makeRule, type TripRule } from './rule.js';
+import { Health } from './health.js';
+import type { CircuitValues } from './options.js';
+import { identityOf } from './rule.js';
+import { addOwn, withOwn, type CircuitSettings, type SharedSettings } from './settings.js';
 import type { Opening, State } from './state.js';
-import { STORE, type Link, type PortableState } from './store.js';
-import { Trial, type Probe } from './trial.js';
+import { storeIn, type Link, type PortableState } from './store.js';
+import { Trial } from './trial.js';
 
-/** Leave for one attempt: the closed state that it began in, or a probe's slot. */
-export type Ticket = (State & { name: 'closed' }) | Probe;
-
-/** What a breaker needs to know of the policy that calls through it. */
-export interface Caller {
-  /** Tells one method from another. */
-  readonly lane: unknown;
-  /** The method's own matchers; without them the circuit's apply. */
-  readonly judge: Judge | undefined;
-  readonly settings: LogTarget;
-}
-
-/** Where a breaker lives. */
-export interface Home {
-  readonly design: Design;
+/** What a breaker needs of the group that holds it. */
+interface Group {
+  readonly settings: SharedSettings;
   stateChanged(breaker: Breaker): void;
 }
 
-/** Who brought a change about: a call, the user, or another process. */
-type Agent = Caller | 'user' | 'store';
+/** Who brought a change about: a call, which has a logger of its own, the user, or another process. */
+type Agent = LogTarget | 'user' | 'store';
 
 const FIRST_STATE: State = { name: 'closed' };
 
-/** The state machine of one circuit. It holds no timer: time is looked at when someone asks. */
+/** The states of one circuit, and the moves between them. It holds no timer: time is looked at when someone asks. */
 export class Breaker {
-  failuresInARow = 0;
-  successes = 0;
-  failures = 0;
-  rejected = 0;
-  listenings: readonly Listening[] | undefined = undefined;
-  private state = FIRST_STATE;
-  private rule: TripRule | undefined = undefined;
-  private link: Link | undefined = undefined;
-  private blueprint: Blueprint;
-  private tuning: CircuitValues | undefined = undefined;
-  private tuned: Blueprint;
+  readonly health = new Health();
+  /** As it was last seen. `advance()` moves it on. */
+  state = FIRST_STATE;
+  listenings: Set<Listening> | undefined = undefined;
+  link: Link | undefined = undefined;
+  /** What `Circuit.configure()` was given. */
+  own: CircuitValues | undefined = undefined;
+  private shared: CircuitSettings;
+  private inForce: CircuitSettings;
 
   constructor(
-    private readonly home: Home,
+    private readonly group: Group,
     readonly key?: string,
   ) {
-    this.blueprint = this.tuned = home.design.blueprint;
+    this.shared = this.inForce = group.settings.current;
   }
 
   get name(): string {
-    return this.home.design.name;
+    return this.group.settings.name;
   }
 
-  get stateName(): CircuitState {
-    return this.advance().name;
+  get settings(): CircuitSettings {
+    return this.refresh().inForce;
   }
 
-  /** The state as it was last seen, without moving it on. */
-  get lastState(): CircuitState {
-    return this.state.name;
-  }
-
-  get settings(): Blueprint {
-    return this.refresh().tuned;
-  }
-
-  /** Takes up any change to the design. */
+  /** Takes up any change to the settings. */
   refresh(): this {
-    if (this.blueprint !== this.home.design.blueprint) this.retune();
+    if (this.shared !== this.group.settings.current) this.applySettings();
     return this;
   }
 
-  /** Lays options over those of the design, for this circuit alone. */
-  tune(values: CircuitValues): void {
-    const listeners =
-      'onStateChange' in values && !values.onStateChange ? [] : (this.tuning?.onStateChange ?? []);
-    this.tuning = {
-      ...this.tuning,
-      ...values,
-      onStateChange: [...new Set([...listeners, ...(values.onStateChange ?? [])])],
-    };
-    this.retune();
+  configure(values: CircuitValues): void {
+    this.own = addOwn(this.own, values);
+    this.applySettings();
   }
 
-  /** Lets an attempt in, refuses it, or (if it `canWait`) gives a promise of when to ask again. */
-  admit(caller: Caller, canWait: boolean): Ticket | CircuitOpenError | Promise<void> {
-    const state = this.advance(caller);
-    if (state.name === 'closed') return state;
-    if (state.name !== 'half-open') return this.refuse(state, this.retryAfter());
-
-    const { trial } = state;
-    const time = now();
-    let wait = trial.waitFor(caller.lane, this.settings.probes, time);
-    if (wait === 0) {
-      // A method that a probe calls shares that probe's lease, or the two would lock each other out.
-      if (!this.link || trial.hasProbeBesides(caller.lane, time)) return trial.start(caller.lane, time);
-      const lease = this.link.lease();
-      if (lease === true) return trial.start(caller.lane, time, true);
-      if (typeof lease === 'number') wait = lease;
-      else if (canWait) return lease;
-    }
-    const refusal = this.refuse(state, Math.ceil(wait));
-    trial.noteRefusal(caller.lane, refusal);
-    return refusal;
-  }
-
-  /** A ticket, if the circuit is closed and would take any result as a success. */
-  admitOnTrust(caller: Caller): Ticket | undefined {
+  /** The state now: an open circuit is half-open once its period is over. */
+  advance(agent: Agent = 'user'): State {
     const { state } = this.refresh();
-    const { failOnResult, slowCall } = this.judgeFor(caller);
-    return state.name === 'closed' && failOnResult === undefined && slowCall === undefined
-      ? state
-      : undefined;
+    // A timer can fire a fraction of a millisecond early, and whoever waited out `retryAfter` must get in.
+    if (state.name === 'open' && state.until - now() < 1) {
+      const { opening } = state;
+      this.enter({ name: 'half-open', opening, trial: new Trial(opening.period) }, agent);
+    }
+    return this.state;
   }
 
   /** Milliseconds until the circuit stops being open; 0 if it is not. */
@@ -129,49 +77,18 @@ export class Breaker {
     return state.name === 'isolated' ? Infinity : 0;
   }
 
-  isCurrent(ticket: Ticket): boolean {
-    const { state } = this;
-    return (
-      ticket === state ||
-      (ticket.name === 'probe' && state.name === 'half-open' && ticket.trial === state.trial)
-    );
-  }
-
-  /** Hands a ticket back with nothing to report. Safe to repeat. */
-  release(ticket: Ticket): void {
-    if (ticket.name !== 'probe') return;
-    if (ticket.trial.end(ticket) && ticket.leased && this.isCurrent(ticket)) this.link?.returnLease();
-  }
-
-  judgeFor({ judge }: Caller): Judge {
-    if (judge === undefined) return this.settings;
-    return this.tuning === undefined ? judge : { ...this.tuning, ...judge };
-  }
-
-  /** Judges an error, counts it, and says what it came to. */
-  recordError(ticket: Ticket, caller: Caller, error: unknown, slow: boolean): Finding {
-    const finding = judgeError(this.judgeFor(caller), error);
-    if (finding !== 'nothing') this.record(ticket, caller, finding === 'failure' || slow, error);
-    else if (ticket.name === 'probe' && this.isCurrent(ticket) && ticket.trial.blockedItself(ticket, error)) {
-      this.close(caller);
-    }
-    return finding;
-  }
-
-  record(ticket: Ticket, caller: Caller, failed: boolean, error?: unknown): void {
-    if (!this.isCurrent(ticket)) return;
-    if (ticket.name === 'probe') ticket.trial.end(ticket);
-    this.failuresInARow = failed ? this.failuresInARow + 1 : 0;
-    if (failed) this.failures++;
-    else this.successes++;
+  /** Counts an attempt that began in `state`, unless that has passed, and opens or closes the circuit if it is time. */
+  record(state: State, failed: boolean, agent: LogTarget, error?: unknown): void {
+    if (state !== this.state) return;
+    this.health.count(failed);
     if (this.listenings !== undefined) {
       this.tell(failed ? 'failure' : 'success', error);
-      if (!this.isCurrent(ticket)) return;
+      if (state !== this.state) return;
     }
-
-    if (ticket.name === 'closed' ? this.trips(failed) : failed) this.open(caller, error);
-    else if (ticket.name === 'closed') return;
-    else if (++ticket.trial.successes >= this.settings.probes) this.close(caller);
+    if (state.name !== 'half-open') {
+      if (this.health.trips(failed, this.inForce.trip, this)) this.open(agent, error);
+    } else if (failed) this.open(agent, error);
+    else if (++state.trial.successes >= this.settings.probes) this.close(agent);
     else this.link?.probed();
   }
 
@@ -188,8 +105,7 @@ export class Breaker {
   }
 
   close(agent: Agent): void {
-    this.failuresInARow = 0;
-    this.rule?.reset();
+    this.health.reset();
     if (this.state.name !== 'closed') this.enter({ name: 'closed' }, agent);
     else if (agent === 'user') this.link?.changed(this.portable(), true);
   }
@@ -214,7 +130,7 @@ export class Breaker {
   /** Joins the store, if there is one. It may change the state at once. */
   connect(): void {
     this.disconnect();
-    this.link = this.tuned.store?.[STORE].attach(this);
+    this.link = storeIn(this.inForce.store)?.attach(this);
     this.link?.join();
   }
 
@@ -223,20 +139,17 @@ export class Breaker {
     this.link = undefined;
   }
 
-  private advance(caller?: Caller): State {
-    const { state } = this.refresh();
-    // A timer can fire a fraction of a millisecond early, and whoever waited out `retryAfter` must get in.
-    if (state.name === 'open' && state.until - now() < 1) {
-      const { opening } = state;
-      this.enter({ name: 'half-open', opening, trial: new Trial(opening.period) }, caller ?? 'user');
-    }
-    return this.state;
+  tell(event: CircuitEvent, error: unknown): void {
+    if (this.listenings) tell([...this.listenings], event, this.info(error));
   }
 
-  private trips(failed: boolean): boolean {
-    const { trip } = this.tuned;
-    if (typeof trip === 'number') return failed && this.failuresInARow >= trip;
-    return (this.rule ??= makeRule(trip, this.name)).record(failed);
+  /** Returns the listener's remover. */
+  listen(listening: Listening): () => void {
+    const listenings = (this.listenings ??= new Set());
+    listenings.add(listening);
+    return () => {
+      if (listenings.delete(listening) && listenings.size === 0) this.listenings = undefined;
+    };
   }
 
   private enter(state: State, agent: Agent): void {
@@ -244,48 +157,27 @@ export class Breaker {
     this.state = state;
     if (agent !== 'store' && to !== 'half-open') this.link?.changed(this.portable(), agent === 'user');
     if (from === to) return;
-    this.home.stateChanged(this);
-    const { listeners, logs } = this.tuned;
+    this.group.stateChanged(this);
+    const { listeners, logs } = this.inForce;
+    const change = { ...this.info(state.name === 'open' ? state.opening.cause : undefined), from, to };
     announce(
-      {
-        ...this.info(to === 'open' ? (state as State & { name: 'open' }).opening.cause : undefined),
-        from,
-        to,
-      },
-      [...new Set([...listeners, ...(this.tuning?.onStateChange ?? [])])],
-      this.listenings ?? [],
-      typeof agent === 'string' ? logs : [agent.settings, ...logs],
+      change,
+      listeners,
+      [...(this.listenings ?? [])],
+      typeof agent === 'string' ? logs : [agent, ...logs],
     );
   }
 
-  private refuse(state: State, retryAfter: number): CircuitOpenError {
-    const outlook =
-      retryAfter === Infinity ? 'until it is closed' : `try again in ${formatDuration(retryAfter)}`;
-    const refusal = new CircuitOpenError(`Circuit ${this.name} is ${state.name}: ${outlook}`, {
-      circuit: this.name,
-      retryAfter,
-      cause: 'opening' in state ? state.opening.cause : undefined,
-    });
-    this.rejected++;
-    this.tell('reject', refusal);
-    return refusal;
-  }
-
-  private tell(event: CircuitEvent, error: unknown): void {
-    if (this.listenings) tell(this.listenings, event, this.info(error));
-  }
-
   private info(error: unknown): CircuitInfo {
-    return this.key === undefined
-      ? { circuit: this.name, error }
-      : { circuit: this.name, key: this.key, error };
+    const { name: circuit, key } = this;
+    return key === undefined ? { circuit, error } : { circuit, key, error };
   }
 
-  private retune(): void {
-    const before = this.tuned;
-    this.blueprint = this.home.design.blueprint;
-    this.tuned = this.tuning ? { ...this.blueprint, ...this.tuning } : this.blueprint;
-    if (identityOf(before.trip) !== identityOf(this.tuned.trip)) this.rule = undefined;
-    if (before.store !== this.tuned.store) this.connect();
+  private applySettings(): void {
+    const before = this.inForce;
+    this.shared = this.group.settings.current;
+    this.inForce = withOwn(this.shared, this.own);
+    if (identityOf(before.trip) !== identityOf(this.inForce.trip)) this.health.rule = undefined;
+    if (before.store !== this.inForce.store) this.connect();
   }
 }

@@ -1,67 +1,59 @@
-import { Queue, type Place } from '../load/queue.js';
-import { Breaker, type Home } from './breaker.js';
-import type { Design } from './design.js';
+import { ConfigError } from '../errors.js';
+import { KeyMap } from '../gate/key-map.js';
+import { describeValue } from '../text.js';
+import { Breaker } from './breaker.js';
+import { SharedSettings } from './settings.js';
 
-/** Breakers by key, in order of last use. */
-class KeyedBreakers {
-  private readonly places = new Map<string, Place<Breaker>>();
-  private readonly closed = new Queue<Breaker>();
-  private readonly tripped = new Queue<Breaker>();
-  private readonly isolated = new Queue<Breaker>();
+const MAX_NAMES = 100_000;
 
-  get(key: string, home: Home): Breaker {
-    const known = this.places.get(key)?.item;
-    while (!known && this.places.size >= home.design.blueprint.maxKeys) this.dropOne();
-    const breaker = known ?? new Breaker(home, key);
-    this.file(key, breaker);
-    if (!known) breaker.connect();
-    return breaker;
-  }
+// Past `maxKeys`, closed circuits go first and isolated ones last.
+const RANKS = { closed: 0, open: 1, 'half-open': 1, isolated: 2 };
 
-  all(): Breaker[] {
-    return Array.from(this.places.values(), (place) => place.item);
-  }
-
-  refile(breaker: Breaker): void {
-    const { key } = breaker;
-    // A call in flight may still report to a breaker that was dropped.
-    if (key !== undefined && this.places.get(key)?.item === breaker) this.file(key, breaker);
-  }
-
-  private file(key: string, breaker: Breaker): void {
-    const state = breaker.lastState;
-    const queue = state === 'closed' ? this.closed : state === 'isolated' ? this.isolated : this.tripped;
-    Queue.leave(this.places.get(key));
-    this.places.set(key, queue.add(breaker));
-  }
-
-  private dropOne(): void {
-    const breaker = this.closed.first ?? this.tripped.first ?? this.isolated.first;
-    const key = breaker?.key ?? '';
-    Queue.leave(this.places.get(key));
-    this.places.delete(key);
-    breaker?.disconnect();
-  }
-}
-
-/** The breakers of one design in one scope: a plain one, and one for each key. All are made on first use. */
-export class Group implements Home {
+/** The breakers that share settings and a scope: a plain one, and one for each key. All are made on first use. */
+export class CircuitGroup {
   private plain: Breaker | undefined = undefined;
-  private keyed: KeyedBreakers | undefined = undefined;
+  private keyed: KeyMap<Breaker> | undefined = undefined;
 
-  constructor(public design: Design) {}
+  constructor(public settings: SharedSettings) {}
 
   breaker(key?: string): Breaker {
-    if (key !== undefined) return (this.keyed ??= new KeyedBreakers()).get(key, this);
+    if (key !== undefined) return this.keyed?.get(key) ?? this.addKey(key);
     if (this.plain === undefined) (this.plain = new Breaker(this)).connect();
     return this.plain;
   }
 
   breakers(): Breaker[] {
-    return [...(this.plain ? [this.plain] : []), ...(this.keyed?.all() ?? [])];
+    return [...(this.plain ? [this.plain] : []), ...(this.keyed?.values() ?? [])];
   }
 
   stateChanged(breaker: Breaker): void {
-    this.keyed?.refile(breaker);
+    if (breaker.key !== undefined) this.keyed?.rerank(breaker.key, breaker);
   }
+
+  private addKey(key: string): Breaker {
+    const breaker = new Breaker(this, key);
+    this.keyed ??= new KeyMap(({ state }) => RANKS[state.name]);
+    this.keyed.set(key, breaker, this.settings.current.maxKeys, (dropped) => dropped.disconnect());
+    breaker.connect();
+    return breaker;
+  }
+}
+
+const named = new Map<string, CircuitGroup>();
+
+export function namedGroup(name: string): CircuitGroup {
+  let group = named.get(name);
+  if (group === undefined) {
+    if (named.size >= MAX_NAMES) {
+      throw new ConfigError(
+        `Circuit ${describeValue(name)}: there are already ${MAX_NAMES} named circuits; use key for one per host or tenant.`,
+      );
+    }
+    named.set(name, (group = new CircuitGroup(new SharedSettings(name))));
+  }
+  return group;
+}
+
+export function namedBreakers(): Breaker[] {
+  return [...named.values()].flatMap((group) => group.breakers());
 }

@@ -59,7 +59,7 @@ export interface MethodCircuitOptions<
 }
 
 /** How attempts are judged. */
-export interface Judge {
+export interface Matchers {
   readonly failOn?: Filter;
   readonly ignore?: Filter;
   readonly failOnResult?: Filter;
@@ -72,11 +72,11 @@ export interface Mechanics {
   readonly resetAfter: Schedule;
   readonly probes: number;
   readonly maxKeys: number;
-  readonly store?: ReturnType<typeof readStore>;
+  readonly store?: CircuitStore;
 }
 
 /** Checked circuit options: only those that were given. */
-export interface CircuitValues extends Judge, Partial<Mechanics> {
+export interface CircuitValues extends Matchers, Partial<Mechanics> {
   readonly name?: string;
   readonly scope?: 'instance' | 'method' | 'class';
   readonly key?: AnyFunction;

@@ -19,7 +19,12 @@ export function takeSnapshot(breaker: Breaker): CircuitSnapshot {
     period: portable.period,
     openings: portable.openings,
   };
-  const snapshot = { version: VERSION, state: portable.state, failures: breaker.failuresInARow, ...opening };
+  const snapshot = {
+    version: VERSION,
+    state: portable.state,
+    failures: breaker.health.failuresInARow,
+    ...opening,
+  };
   return snapshot;
 }
 
@@ -54,5 +59,5 @@ export function restoreSnapshot(breaker: Breaker, snapshot: unknown): void {
   }
   const failures = wholeNumberIn(0, Number.MAX_SAFE_INTEGER)(snapshot.failures, 'failures', where);
   breaker.follow(readPortable(snapshot, where), 'user');
-  breaker.failuresInARow = failures;
+  breaker.health.failuresInARow = failures;
 }

@@ -1,6 +1,6 @@
 // The seam between a circuit and a store that shares its state with other processes.
-import { madeBy } from '../checks.js';
-import type { Breaker } from './breaker.js';
+import { hiddenIn, refuse, type Reader } from '../checks.js';
+import { ConfigError } from '../errors.js';
 
 declare const opaque: unique symbol;
 
@@ -40,11 +40,29 @@ export interface Link {
   detach(): void;
 }
 
+/** What a store may know of a circuit. */
+export interface StoredCircuit {
+  readonly name: string;
+  readonly key?: string | undefined;
+  readonly settings: { readonly probes: number };
+  portable(): PortableState;
+  /** Takes on what the other processes have decided. */
+  follow(state: PortableState): void;
+}
+
 export interface Store {
-  /** The store calls `breaker.follow()` with whatever the other processes decide, from now on. */
-  attach(breaker: Breaker): Link;
+  attach(circuit: StoredCircuit): Link;
 }
 
 export const STORE = Symbol.for('steadycall.store');
 
-export const readStore = /* @__PURE__ */ madeBy<{ [STORE]: Store }>('redisStore(client)', STORE);
+export const readStore: Reader<CircuitStore> = (value, option, where) =>
+  storeIn(value) ? (value as CircuitStore) : refuse(value, option, where, 'make one with redisStore(client)');
+
+export function storeIn(given: unknown): Store | undefined {
+  return hiddenIn(given, STORE) as Store | undefined;
+}
+
+export function refuseUnnamedStore(where: string): never {
+  throw new ConfigError(`${where}: store needs a name, by which other processes know the circuit; add name.`);
+}

@@ -3,7 +3,6 @@ import { ConfigError } from '../errors.js';
 import { now } from '../time/clock.js';
 import { readPeriod, type Duration } from '../time/duration.js';
 import { TimeWindow } from '../time/window.js';
-import { CallWindow } from './call-window.js';
 import { IDENTITY, type TripRule } from './rule.js';
 
 /** The recent calls that a rule looks at. Give one of the two. */
@@ -12,6 +11,25 @@ interface Recent {
   calls?: number | undefined;
   /** The calls of the last so much time. */
   period?: Duration | undefined;
+}
+
+/** Counts the last `size` calls, and the marked ones among them, in one byte each. */
+class CallWindow {
+  total = 0;
+  marked = 0;
+  private readonly marks: Uint8Array;
+  private next = 0;
+
+  constructor(size: number) {
+    this.marks = new Uint8Array(size);
+  }
+
+  add(marked: boolean): void {
+    this.marked += Number(marked) - (this.marks[this.next] ?? 0);
+    this.marks[this.next] = Number(marked);
+    this.next = (this.next + 1) % this.marks.length;
+    if (this.total < this.marks.length) this.total++;
+  }
 }
 
 const readCalls = /* @__PURE__ */ wholeNumberIn(1, 100_000);

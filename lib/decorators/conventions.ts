@@ -1,12 +1,16 @@
 // One decorator function for both `experimentalDecorators` and standard decorators.
 import { isObject, type AnyFunction } from '../checks.js';
 import { ConfigError } from '../errors.js';
-import { classOf } from '../interceptor/instance-state.js';
-import type { Method } from '../interceptor/method-types.js';
-import type { Site } from '../interceptor/site.js';
-import { metadataApis, wrap, type Wrapping } from '../interceptor/wrap.js';
-import { revise } from '../policy/registry.js';
-import { siteAt } from './metadata.js';
+import type { Method } from '../functions/method-types.js';
+import { methodAt } from '../resolve/class-methods.js';
+import { classNameOf, lineageOf, metadataOf, prototypeOf } from '../resolve/classes.js';
+import type { GuardedMethod } from '../resolve/guarded-method.js';
+import { metadataApis, wrap, type Wrapping } from '../resolve/wrap.js';
+import { revise } from '../revision.js';
+
+// Standard decorators are given no class, only its metadata object, and TypeScript makes that only if
+// this symbol exists. Babel, esbuild and swc fall back on the same one.
+(Symbol as { metadata?: symbol }).metadata ??= Symbol.for('Symbol.metadata');
 
 /** Decorates a method of type `M`, under either convention. */
 export type PolicyDecorator<M extends Method = Method, This = unknown> = (
@@ -17,20 +21,25 @@ export type PolicyDecorator<M extends Method = Method, This = unknown> = (
 ) => any;
 
 /** Stores a decorator's policy on the method's record. */
-type Annotate = (site: Site) => void;
+type Annotate = (guarded: GuardedMethod) => void;
 
-// The outermost wrapping so far: of a method by its site, and of a field by its site and instance.
-const outermost = new WeakMap<Site, WeakMap<object, Wrapping>>();
+// The outermost wrapping so far: of a method by its record, and of a field by its record and instance.
+const outermost = new WeakMap<GuardedMethod, WeakMap<object, Wrapping>>();
 
 /** Our outermost decorator runs the whole policy, so that nothing between two of ours is multiplied. */
-function takeCharge(site: Site, method: AnyFunction, where: string, instance?: object): AnyFunction {
-  const wrappings = outermost.get(site) ?? new WeakMap<object, Wrapping>();
-  outermost.set(site, wrappings);
-  const inner = wrappings.get(instance ?? site);
+function takeCharge(
+  guarded: GuardedMethod,
+  method: AnyFunction,
+  where: string,
+  instance?: object,
+): AnyFunction {
+  const wrappings = outermost.get(guarded) ?? new WeakMap<object, Wrapping>();
+  outermost.set(guarded, wrappings);
+  const inner = wrappings.get(instance ?? guarded);
   if (inner?.wrapper === method) return method;
-  const outer = wrap(site, method, where, instance);
+  const outer = wrap(guarded, method, where, instance);
   if (inner) inner.inCharge = false;
-  wrappings.set(instance ?? site, outer);
+  wrappings.set(instance ?? guarded, outer);
   return outer.wrapper;
 }
 
@@ -45,24 +54,25 @@ function decorateLegacy(
   key?: string | symbol,
   descriptor?: unknown,
 ) {
-  const type = classOf(target);
-  if (key === undefined) refuseTarget(where, type.name, 'a class', 'use @RetryDefaults for a class');
+  const isStatic = typeof target === 'function';
+  const holder = isStatic ? prototypeOf(target) : target;
+  if (key === undefined)
+    refuseTarget(where, classNameOf(holder), 'a class', 'use @RetryDefaults for a class');
   const { value, get, set } = (descriptor ?? {}) as Record<string, unknown>;
   if (typeof descriptor === 'number') refuseTarget(where, `a parameter of ${String(key)}`, 'no method');
   if (get ?? set) refuseTarget(where, key, 'an accessor');
   if (typeof value !== 'function') {
     refuseTarget(where, key, 'a field', 'make it a method, or wrap its function with retriable()');
   }
-  const isStatic = typeof target === 'function';
+  const guarded = methodAt(holder, isStatic, key);
   // The methods of an object literal belong to no class.
-  const site = siteAt(type === Object ? target : type, isStatic, key);
-  site.home = isStatic ? target : (Object.create(target) as object);
+  if (isStatic || Object.hasOwn(target, 'constructor')) guarded.declareOn(target);
   const returnsPromise = metadataApis().some(
     (api) => api.getOwnMetadata('design:returntype', target, key) === Promise,
   );
-  if (returnsPromise && site.kind === 'plain') site.kind = 'async';
-  annotate(site);
-  return { ...(descriptor as PropertyDescriptor), value: takeCharge(site, value as AnyFunction, where) };
+  if (returnsPromise && guarded.kind === 'plain') guarded.kind = 'async';
+  annotate(guarded);
+  return { ...(descriptor as PropertyDescriptor), value: takeCharge(guarded, value as AnyFunction, where) };
 }
 
 function decorateStandard(where: string, annotate: Annotate, value: unknown, context: DecoratorContext) {
@@ -78,18 +88,21 @@ function decorateStandard(where: string, annotate: Annotate, value: unknown, con
       'use TypeScript 5.2 or later, or the 2023-11 decorators',
     );
   }
-  const site = siteAt(metadata, context.static, name);
-  annotate(site);
+  const guarded = methodAt(metadata, context.static, name);
+  annotate(guarded);
   if (context.kind === 'method') {
-    if (context.static)
-      context.addInitializer(function () {
-        site.home = this as object;
-      });
-    return takeCharge(site, value as AnyFunction, where);
+    // It is here that the class first shows: as `this` if the method is static, or else through an instance.
+    context.addInitializer(function () {
+      if (guarded.declaredOn) return;
+      const declaring = lineageOf(prototypeOf(this as object)).find((one) => metadataOf(one) === metadata);
+      const holder = context.static ? (this as object) : declaring;
+      if (holder) guarded.declareOn(holder);
+    });
+    return takeCharge(guarded, value as AnyFunction, where);
   }
   return function (this: object, initial: unknown) {
     if (typeof initial !== 'function') refuseTarget(where, name, 'a field that holds no function');
-    return takeCharge(site, initial as AnyFunction, where, this);
+    return takeCharge(guarded, initial as AnyFunction, where, this);
   };
 }
 

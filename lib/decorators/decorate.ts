@@ -1,5 +1,5 @@
 import { listOf, readFunction, readObject, refuse } from '../checks.js';
-import type { Method } from '../interceptor/method-types.js';
+import type { Method } from '../functions/method-types.js';
 
 function findMember(start: unknown, key: string | symbol): PropertyDescriptor | undefined {
   if (start === null || start === Object.prototype || start === Function.prototype) return undefined;

@@ -1,15 +1,17 @@
 import { isObject, readObject } from '../checks.js';
+import { namedGroup } from '../circuit/group.js';
 import { readCircuitValues, type MethodCircuitOptions } from '../circuit/options.js';
-import { namedGroup } from '../circuit/registry.js';
 import { ConfigError } from '../errors.js';
-import { place } from '../interceptor/placement.js';
-import type { FallbackOf, Method, ResultOf, RetryOptionsFor } from '../interceptor/method-types.js';
-import type { Site } from '../interceptor/site.js';
-import { asCircuitOverSettings, asSettings, asUnused } from '../policy/circuit-option.js';
-import { addClassDefaults } from '../policy/class-defaults.js';
+import type { FallbackOf, Method, ResultOf, RetryOptionsFor } from '../functions/method-types.js';
+import { asCircuitOverSettings, asSettings, asUnused, givenToPreset } from '../policy/circuit-option.js';
 import { readLayer, type Layer } from '../policy/layer.js';
 import type { CallOptions, Policy } from '../policy/options.js';
+import { methodsOf } from '../resolve/class-methods.js';
+import { addClassDefaults, prototypeOf } from '../resolve/classes.js';
+import { defaultsOfClass } from '../resolve/defaults.js';
+import { circuitLookup } from '../resolve/method-circuit.js';
 import { checkCalled, methodDecorator, type PolicyDecorator } from './conventions.js';
+import { addLayer } from './stacking.js';
 
 /** The options of `@CircuitMethod` for a method of type `M`. */
 export type CircuitMethodOptions<M extends Method = Method, This = unknown> = MethodCircuitOptions<
@@ -19,20 +21,10 @@ export type CircuitMethodOptions<M extends Method = Method, This = unknown> = Me
 > &
   Pick<CallOptions<ResultOf<M>, Parameters<M>, This, FallbackOf<M>>, 'timeout' | 'fallback'>;
 
-function addLayer(site: Site, layer: Layer): void {
-  for (const option of ['timeout', 'fallback'] as const) {
-    const rival =
-      option in layer.values &&
-      site.layers.find((other) => other.where !== layer.where && option in other.values);
-    if (rival) {
-      throw new ConfigError(
-        `${site.name}: ${option} is given to both ${rival.where} and ${layer.where}; keep one.`,
-      );
-    }
-  }
-  // The circuit's own options lie over any that @Retriable extends, whichever decorator comes first.
-  site.layers.push(layer);
-  site.layers.sort((a, b) => Number('circuit' in a.values) - Number('circuit' in b.values));
+function readRetriable(policy: unknown, where: string): Layer {
+  const layer = readLayer(policy, where, asCircuitOverSettings(policy));
+  const usersOwn = isObject(policy) && givenToPreset(policy.circuit);
+  return usersOwn ? { ...layer, withoutPreset: readLayer({ circuit: usersOwn }, where, asSettings) } : layer;
 }
 
 /**
@@ -45,10 +37,10 @@ export function Retriable<M extends Method, This>(
 export function Retriable(...args: unknown[]): PolicyDecorator {
   const where = '@Retriable';
   checkCalled(where, args);
-  const layer = readLayer(args[0], where, asCircuitOverSettings(args[0]));
-  return methodDecorator(where, (site) => {
-    addLayer(site, layer);
-    site.retries = true;
+  const layer = readRetriable(args[0], where);
+  return methodDecorator(where, (method) => {
+    addLayer(method, layer);
+    method.retries = true;
   });
 }
 
@@ -65,12 +57,15 @@ export function CircuitMethod(...args: unknown[]): PolicyDecorator {
   const { timeout, fallback, ...settings } = readObject(args[0] ?? {}, 'options', where);
   const layer = readLayer({ timeout, fallback }, where, asUnused);
   const circuit = (layer.values.circuit = readCircuitValues(settings, where));
-  return methodDecorator(where, (site) => {
-    addLayer(site, layer);
-    site.locate = place;
+  return methodDecorator(where, (method) => {
+    addLayer(method, layer);
+    method.circuitLookup = circuitLookup;
     // A conflict shows now, and `getCircuit` sees these settings before any call has been made.
-    if (circuit.name !== undefined)
-      namedGroup(circuit.name).design.declare(circuit, `${where} on ${site.name}`);
+    if (circuit.name === undefined) return;
+    const shared = namedGroup(circuit.name).settings;
+    shared.declareFixed(circuit, `${where} on ${method.name}`);
+    for (const listener of circuit.onStateChange ?? [])
+      shared.declare(listener, () => [{ where, listeners: [listener] }]);
   });
 }
 
@@ -87,6 +82,18 @@ export function RetryDefaults(...args: unknown[]): (type: unknown, context?: unk
     if (!onClass || typeof type !== 'function') {
       throw new ConfigError(`${where} is for classes; on a method, use @Retriable or @CircuitMethod.`);
     }
-    addClassDefaults(type, layer);
+    const prototype = prototypeOf(type);
+    addClassDefaults(prototype, layer);
+    const tellCircuits = () => {
+      for (const method of [true, false].flatMap((isStatic) => [
+        ...methodsOf(prototype, isStatic).values(),
+      ])) {
+        method.circuitLookup?.update(method, defaultsOfClass(prototype), layer);
+      }
+    };
+    // Under standard decorators, a class shows its methods only once it is whole.
+    if (typeof context?.addInitializer === 'function')
+      (context as unknown as ClassDecoratorContext).addInitializer(tellCircuits);
+    else tellCircuits();
   };
 }

@@ -1,11 +1,12 @@
 import { readFunction } from '../checks.js';
-import type { Circuit } from '../interceptor/circuit.js';
+import { RETRIED_BLOCK, runBlock } from '../functions/block.js';
+import type { Circuit } from '../functions/circuit.js';
+import { circuitOf } from '../functions/inspect.js';
+import type { RetryOptions } from '../functions/retry.js';
 import type { AttemptInfo } from '../interceptor/context.js';
-import { profileOf } from '../interceptor/profile.js';
-import { RETRIED_BLOCK, runBlock, type RetryOptions } from '../interceptor/retry.js';
 import { asCircuit } from '../policy/circuit-option.js';
 import { readLayer } from '../policy/layer.js';
-import { circuitOf } from './inspect.js';
+import { defaultsOf } from '../resolve/instance-state.js';
 
 /** What `Resilient` adds to a class. */
 export interface ResilientMembers {
@@ -29,9 +30,9 @@ export function Resilient(Base?: unknown): unknown {
   const Parent = readFunction(Base ?? Object, 'the base class', 'Resilient()') as unknown as new () => object;
   return class Resilient extends Parent {
     retry(fn: unknown, policy?: unknown): Promise<unknown> {
-      const profile = profileOf(this);
-      const label = `${profile.type.name}.retry`;
-      const layers = () => [...profile.layers, readLayer(policy, `${label}()`, asCircuit)];
+      const defaults = defaultsOf(this);
+      const label = `${defaults.className}.retry`;
+      const layers = () => [...defaults.layers, readLayer(policy, `${label}()`, asCircuit)];
       return runBlock(RETRIED_BLOCK, label, fn, layers, this);
     }
 

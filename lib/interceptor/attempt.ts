@@ -1,29 +1,152 @@
-import type { Ticket } from '../circuit/breaker.js';
 import { discard } from '../classify/discard.js';
-import type { Pool, Slot } from '../load/bulkhead.js';
+import type { Gate, Permit } from '../gate/gate.js';
+import { threw, type Outcome } from '../gate/outcome.js';
+import { measure, monitors } from '../observe/monitor.js';
 import { now } from '../time/clock.js';
-import type { Call } from './call.js';
-import type { Outcome } from './outcome.js';
+import type { Call, Parent, ParentRef } from './call.js';
+import { giveUp } from './control.js';
 import type { SpentFailures } from './spent.js';
 
-/** One run of the method, with its place in the circuit and the bulkhead. */
-export class Attempt {
+/** The gate behind each refusal, which a call further out may want to wait for. */
+export const refusedBy = new WeakMap<object, Gate>();
+
+/** One run of the method, with its permits from the gates. */
+export class Attempt implements Parent {
   readonly number: number;
   readonly lastError: unknown;
   /** It is running until the method really settles, which may be after the call has moved on. */
   phase: 'waiting' | 'running' | 'over' = 'waiting';
-  ticket: Ticket | undefined = undefined;
-  slot: Slot | undefined = undefined;
-  /** The time after which the circuit counts it as slow. */
-  slowAfter: number | undefined = undefined;
+  readonly permits: Permit[] = [];
+  /** Milliseconds spent waiting at the gates. */
+  waited = 0;
+  /** Set only while something measures attempts. */
+  startedAt: number | undefined = undefined;
   /** What the calls nested in it have already retried. */
   spent: SpentFailures | undefined = undefined;
-  private controller: AbortController | undefined = undefined;
-  private interruption: Outcome | undefined = undefined;
+  interruption: Outcome | undefined = undefined;
+  private propagatedInterruption = false;
+  private madeRef: AttemptRef | undefined = undefined;
 
   constructor(readonly call: Call) {
     this.number = call.retrying?.repeats ? call.attempt : call.attempt + 1;
     this.lastError = call.lastError;
+  }
+
+  get ref(): AttemptRef {
+    return (this.madeRef ??= new AttemptRef(this));
+  }
+
+  get signal(): AbortSignal {
+    return this.ref.signal;
+  }
+
+  get propagates(): boolean {
+    const { plan, parent } = this.call;
+    return this.propagatedInterruption || plan.settings.propagate || parent?.propagates === true;
+  }
+
+  /** Walks the gates in order. Gives what bars the way, or the permit to wait for before walking them again. */
+  admit(): Outcome | Permit | undefined {
+    const { call, permits } = this;
+    const { gates } = call;
+    const cancellation = call.cancellation();
+    if (cancellation) return cancellation;
+    if ((call.last ?? permits[0]) && call.remaining() <= 0) return { kind: 'late', value: undefined };
+
+    for (let index = 0; index < gates.length; index++) {
+      const gate = gates[index] as Gate;
+      let permit = permits[index];
+      if (permit === undefined || (!permit.refusal && permit.isCurrent?.() === false)) {
+        try {
+          permit = permits[index] = this.enter(gate, permit);
+        } catch (error) {
+          return threw(giveUp(error));
+        }
+      }
+      if (permit.refusal) return this.refusal(gate, permit.refusal);
+      if (permit.turn) return permit;
+    }
+    // A gate may run the user's code, such as a listener, and that may have cancelled this very call.
+    return call.cancellation();
+  }
+
+  /** The method is about to be called. */
+  start(): void {
+    const { call } = this;
+    if (call.last) discard(call.last.value);
+    for (const permit of this.permits) permit.start?.();
+    if (monitors.size > 0) this.startedAt = now();
+    this.markRunning();
+  }
+
+  markRunning(): void {
+    this.phase = 'running';
+    this.call.hasRun = true;
+    this.call.attempt = this.number;
+  }
+
+  /** The call will not wait for this attempt any longer. */
+  interrupt(interruption: Outcome): void {
+    // The calls further out may end at once, while this method goes on and makes more calls.
+    this.propagatedInterruption = this.propagates;
+    this.interruption = interruption;
+    if (this.phase === 'waiting') this.release();
+    this.madeRef?.abort(interruption);
+  }
+
+  /** Tells each gate how it went, even if one of them throws. */
+  end(outcome: Outcome | undefined, from = 0): void {
+    const { permits } = this;
+    for (let index = from; index < permits.length; index++) {
+      try {
+        permits[index]?.end?.(outcome);
+      } catch (error) {
+        this.end(undefined, index + 1);
+        throw error;
+      }
+    }
+  }
+
+  /** The method has settled, or will never run. */
+  release(): void {
+    if (this.phase === 'running') this.phase = 'over';
+    this.madeRef?.detach();
+    for (const permit of this.permits) permit.release?.();
+  }
+
+  private enter(gate: Gate, lapsed: Permit | undefined): Permit {
+    lapsed?.end?.(undefined);
+    lapsed?.release?.();
+    const { plan } = this.call;
+    if (monitors.size > 0) measure({ type: 'entry', label: plan.label, gate });
+    return gate.enter(this.call);
+  }
+
+  private refusal(gate: Gate, error: Error): Outcome {
+    if (gate.onRecovery) refusedBy.set(error, gate);
+    if (monitors.size > 0) measure({ type: 'refusal', label: this.call.plan.label, gate, error });
+    return { kind: 'refused', value: error, reason: gate.reason };
+  }
+}
+
+/**
+ * An attempt as the code in it sees it. Timers and sockets that the method made may hold this for good, so it lets
+ * go of the call, with its arguments and result, once the method has settled.
+ */
+export class AttemptRef implements ParentRef {
+  readonly number: number;
+  readonly lastError: unknown;
+  running: Attempt | undefined;
+  private deadline = Infinity;
+  private controller: AbortController | undefined = undefined;
+  private interruption: Outcome | undefined;
+
+  constructor(attempt: Attempt) {
+    this.number = attempt.number;
+    this.lastError = attempt.lastError;
+    this.interruption = attempt.interruption;
+    this.running = attempt;
+    if (attempt.phase === 'over') this.detach();
   }
 
   /** Made on first use, since a controller costs more than all the rest of a call. */
@@ -35,65 +158,18 @@ export class Attempt {
     return this.controller.signal;
   }
 
-  /** Whether calls made in it now share its fate. */
-  get propagates(): boolean {
-    const { plan, parent } = this.call;
-    return this.phase === 'running' && (plan.settings.propagate || parent?.propagates === true);
+  get remaining(): number {
+    return Math.max(0, this.running ? this.running.call.remaining() : this.deadline - now());
   }
 
-  /** Passes the circuit, then the bulkhead. Gives what bars the way, or a promise of when to ask again. */
-  admit(): Outcome | Promise<void> | undefined {
-    const { call } = this;
-    const { breaker, plan, isAsync } = call;
-    if (call.signals.length > 0) {
-      const cancellation = call.cancellation();
-      if (cancellation) return cancellation;
-    }
-    if ((call.last ?? this.slot) && call.remaining() <= 0) return { kind: 'late', value: undefined };
-
-    // The circuit may have opened while this attempt stood in a queue.
-    if (breaker && !(this.ticket && breaker.isCurrent(this.ticket))) {
-      const answer = breaker.admit(plan, isAsync);
-      if ('then' in answer) return answer;
-      if ('retryAfter' in answer) return { kind: 'circuit-open', value: answer };
-      this.ticket = answer;
-      // A listener that has just heard of the half-open state may have cancelled this very call.
-      if (answer.name === 'probe' && call.cancellation()) return call.cancellation();
-    }
-    if (plan.pool === undefined) return undefined;
-    this.slot ??= plan.pool.claim(this.lenderIn(plan.pool), isAsync);
-    return this.slot ? this.slot.turn : { kind: 'bulkhead-full', value: plan.pool.refusal(plan.label) };
-  }
-
-  /** The method is about to be called. */
-  start(): void {
-    const { call } = this;
-    const { plan, breaker } = call;
-    if (call.last) discard(call.last.value);
-    if (!call.hasRun) plan.ledger?.deposit();
-    this.phase = 'running';
-    call.hasRun = true;
-    call.attempt = this.number;
-    const slowCall = breaker?.judgeFor(plan).slowCall;
-    if (slowCall !== undefined) this.slowAfter = now() + slowCall;
-  }
-
-  /** The call will not wait for this attempt any longer. */
-  interrupt(interruption: Outcome): void {
+  abort(interruption: Outcome): void {
     this.interruption = interruption;
-    if (this.phase === 'waiting') this.leave();
     this.controller?.abort(interruption.value);
   }
 
-  /** The method has settled, or will never run. */
-  leave(): void {
-    if (this.phase === 'running') this.phase = 'over';
-    this.slot?.release();
-  }
-
-  private lenderIn(pool: Pool): Slot | undefined {
-    let outer = this.call.parent;
-    while (outer && outer.slot?.pool !== pool) outer = outer.call.parent;
-    return outer?.slot;
+  detach(): void {
+    const remaining = this.running?.call.remaining() ?? Infinity;
+    if (remaining < Infinity) this.deadline = now() + remaining;
+    this.running = undefined;
   }
 }

@@ -1,18 +1,34 @@
 import type { Cursor } from '../backoff/schedule.js';
 import type { AnyFunction } from '../checks.js';
-import type { Breaker } from '../circuit/breaker.js';
 import { discard } from '../classify/discard.js';
-import { ConfigError, TimeoutError } from '../errors.js';
+import { TimeoutError } from '../errors.js';
+import type { Gate, GatedCall, Permit } from '../gate/gate.js';
+import type { Outcome } from '../gate/outcome.js';
 import { isObserved, type CallInfo } from '../observe/events.js';
-import { warn } from '../observe/safely.js';
+import { warnOnce } from '../observe/safely.js';
+import type { Plan } from '../policy/plan.js';
+import { DEFAULT_ATTEMPTS } from '../policy/settings.js';
 import { now } from '../time/clock.js';
 import { formatDuration, type Duration } from '../time/duration.js';
-import type { Attempt } from './attempt.js';
-import { asyncContext, visibleAttempt } from './context.js';
-import { wasRefused, type Outcome } from './outcome.js';
-import type { Plan } from './plan.js';
+import type { SpentFailures } from './spent.js';
 
 const KEPT_ERRORS = 10;
+
+/** What a call sees of the attempt that it was made in. */
+export interface Parent {
+  readonly call: Call;
+  readonly signal: AbortSignal;
+  /** Whether the calls made in it share its cancellation and its deadline. */
+  readonly propagates: boolean;
+  /** One for each of its call's gates. */
+  readonly permits: readonly Permit[];
+  spent: SpentFailures | undefined;
+}
+
+/** Leads to an attempt while its method runs, and keeps nothing alive after that. */
+export interface ParentRef {
+  readonly running: Parent | undefined;
+}
 
 /** What a call needs only once an attempt has failed. */
 export class Retrying implements Cursor {
@@ -24,21 +40,21 @@ export class Retrying implements Cursor {
   /** Whether the next run repeats the attempt instead of using up another. */
   repeats = false;
   pauses = 0;
+  /** Set if the next wait is for a gate, and may end after `atLeast` ms if that recovers. */
+  waitsFor: { readonly gate: Gate; readonly atLeast: number } | undefined = undefined;
   /** Settle the promise that the caller holds. */
   resolve: ((value: unknown) => void) | undefined = undefined;
   reject: ((error: unknown) => void) | undefined = undefined;
 }
 
 /** One call, from its start until it settles. */
-export class Call {
+export class Call implements GatedCall {
   /** Attempts used up. */
   attempt = 0;
   hasRun = false;
   /** What the call would end with, if it ended now. */
   last: Outcome | undefined = undefined;
   startedAt: number | undefined = undefined;
-  /** The running attempt that this call was made in. */
-  parent: Attempt | undefined = undefined;
   readonly signals: readonly AbortSignal[];
   retrying: Retrying | undefined = undefined;
 
@@ -47,25 +63,36 @@ export class Call {
     readonly method: AnyFunction,
     readonly self: unknown,
     readonly args: unknown[],
-    readonly breaker: Breaker | undefined,
+    readonly gates: readonly Gate[],
     /** Whether it returns a promise, and so can wait for things. */
     public isAsync: boolean,
+    private readonly outer: ParentRef | undefined,
   ) {
-    const { signal, propagate, enabled } = plan.settings;
-    if (propagate && asyncContext === undefined) {
-      throw new ConfigError(
-        `${plan.label}: propagate needs enableAsyncContext() from 'steadycall/node'; call it at start-up.`,
-      );
-    }
-    if (plan.timed || isObserved()) this.startedAt = now();
-    const parent = visibleAttempt();
-    if (parent?.phase === 'running') this.parent = parent;
-    this.signals = enabled && this.parent?.propagates ? [...signal, this.parent.signal] : signal;
+    const { signal, enabled } = plan.settings;
+    if (plan.isTimed || isObserved()) this.startedAt = now();
+    const { parent } = this;
+    this.signals = enabled && parent?.propagates ? [...signal, parent.signal] : signal;
+  }
+
+  /** The running attempt that this call was made in. One under `enabled: false` does not count. */
+  get parent(): Parent | undefined {
+    const parent = this.outer?.running;
+    return parent === undefined || parent.call.plan.settings.enabled ? parent : parent.call.parent;
   }
 
   get lastError(): unknown {
     const { last } = this;
     return last === undefined || last.kind === 'returned' || last.kind === 'again' ? undefined : last.value;
+  }
+
+  /** Whether it can wait between attempts. */
+  get canPause(): boolean {
+    return this.isAsync || this.plan.settings.sync === true;
+  }
+
+  get attemptLimit(): number {
+    const { attempts } = this.plan;
+    return attempts === Infinity && !this.canPause ? DEFAULT_ATTEMPTS : attempts;
   }
 
   elapsed(): number {
@@ -92,6 +119,11 @@ export class Call {
     return undefined;
   }
 
+  outerPermit(gate: Gate): Permit | undefined {
+    const { parent } = this;
+    return parent && (parent.permits[parent.call.gates.indexOf(gate)] ?? parent.call.outerPermit(gate));
+  }
+
   expiry(): Outcome {
     const { label, settings } = this.plan;
     const limit =
@@ -105,12 +137,12 @@ export class Call {
 
   remember(outcome: Outcome): void {
     const { last } = this;
+    const { kind } = outcome;
     // A refusal means that the method never ran, so it does not replace the method's own failure.
-    if ((wasRefused(outcome) && this.hasRun) || (outcome.kind === 'again' && last) || outcome.kind === 'late')
-      return;
+    if ((kind === 'refused' && this.hasRun) || (kind === 'again' && last) || kind === 'late') return;
     if (last) discard(last.value, outcome.value);
     this.last = outcome;
-    if (this.plan.settings.wrapError !== true || outcome.kind === 'returned') return;
+    if (this.plan.settings.wrapError !== true || kind === 'returned') return;
     const retrying = (this.retrying ??= new Retrying());
     retrying.errors = [...(retrying.errors ?? []), outcome.value].slice(-KEPT_ERRORS);
   }
@@ -129,10 +161,7 @@ export class Call {
     };
   }
 
-  /** Each method gives each warning once. */
   warnOnce(message: string): void {
-    const warnings = (this.plan.target.warnings ??= new Set());
-    if (!warnings.has(message)) warn(`${this.plan.label} ${message}`);
-    warnings.add(message);
+    warnOnce(this.plan.target, this.plan.label, message);
   }
 }

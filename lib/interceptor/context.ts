@@ -1,7 +1,10 @@
 // Which attempt is running.
 import type { AnyFunction } from '../checks.js';
 import { ConfigError } from '../errors.js';
-import type { Attempt } from './attempt.js';
+import type { Gate } from '../gate/gate.js';
+import type { Plan } from '../policy/plan.js';
+import type { Attempt, AttemptRef } from './attempt.js';
+import { Call } from './call.js';
 
 /** The running attempt. */
 export interface AttemptInfo {
@@ -17,8 +20,8 @@ export interface AttemptInfo {
 
 /** The part of `AsyncLocalStorage` that carries an attempt across `await`. */
 interface AsyncContext {
-  getStore(): Attempt | undefined;
-  run(attempt: Attempt, method: AnyFunction, ...args: unknown[]): unknown;
+  getStore(): AttemptRef | undefined;
+  run(attempt: AttemptRef, method: AnyFunction, ...args: unknown[]): unknown;
 }
 
 /** An attempt that is only made if someone asks for it. */
@@ -33,19 +36,43 @@ let running: Attempt | undefined;
 // Never inside `running`, which therefore comes first.
 let deferred: Deferred | undefined;
 
-export let asyncContext: AsyncContext | undefined;
+let asyncContext: AsyncContext | undefined;
+
+/** Set by `injectFaults()`, to stand between an attempt and `runMethod`. */
+let interposed: ((attempt: Attempt) => unknown) | undefined;
 
 export function setAsyncContext(context: AsyncContext | undefined): void {
   asyncContext = context;
 }
 
-export function visibleAttempt(): Attempt | undefined {
-  return running ?? asyncContext?.getStore();
+export function interpose(invoke: typeof interposed): void {
+  interposed = invoke;
 }
 
-/** Whether a call that starts now is sure to have no parent. */
-export function isOutermost(): boolean {
-  return running === undefined && asyncContext === undefined;
+function visibleAttempt(): AttemptRef | undefined {
+  return running?.ref ?? asyncContext?.getStore();
+}
+
+/** Makes a call, inside whichever attempt is running. */
+export function newCall(
+  plan: Plan,
+  method: AnyFunction,
+  self: unknown,
+  args: unknown[],
+  gates: readonly Gate[],
+  isAsync: boolean,
+): Call {
+  if (plan.settings.propagate && asyncContext === undefined) {
+    throw new ConfigError(
+      `${plan.label}: propagate needs enableAsyncContext() from 'steadycall/node'; call it at start-up.`,
+    );
+  }
+  return new Call(plan, method, self, args, gates, isAsync, visibleAttempt());
+}
+
+/** Whether a call that starts now has no parent, and nothing needs its attempt before it fails. */
+export function canDefer(): boolean {
+  return running === undefined && asyncContext === undefined && interposed === undefined;
 }
 
 /** Calls an asynchronous method, with `start` standing in for its attempt. */
@@ -62,13 +89,21 @@ export function runDeferred(start: Deferred): Promise<unknown> {
   }
 }
 
+/** Starts an attempt that the gates have let in, and gives what the method returns. */
+export function invoke(attempt: Attempt): unknown {
+  attempt.start();
+  return interposed ? interposed(attempt) : runMethod(attempt);
+}
+
 /** Calls the method, with `attempt` as the current one. */
 export function runMethod(attempt: Attempt): unknown {
   const { method, self, args } = attempt.call;
   const outer = running;
   running = attempt;
   try {
-    return asyncContext ? asyncContext.run(attempt, method.bind(self), ...args) : method.apply(self, args);
+    return asyncContext
+      ? asyncContext.run(attempt.ref, method.bind(self), ...args)
+      : method.apply(self, args);
   } finally {
     running = outer;
   }
@@ -77,9 +112,10 @@ export function runMethod(attempt: Attempt): unknown {
 class AttemptView implements AttemptInfo {
   readonly attempt: number;
   readonly lastError: unknown;
-  readonly #source: Attempt;
+  // Closures would cost more, and a plain field would show in logs.
+  readonly #source: AttemptRef;
 
-  constructor(source: Attempt) {
+  constructor(source: AttemptRef) {
     this.attempt = source.number;
     this.lastError = source.lastError;
     this.#source = source;
@@ -90,16 +126,28 @@ class AttemptView implements AttemptInfo {
   }
 
   get remaining(): number {
-    return Math.max(0, this.#source.call.remaining());
+    return this.#source.remaining;
+  }
+
+  // Vue and the like leave an object with a tag unwrapped, and a private field cannot be read through a Proxy.
+  // eslint-disable-next-line @typescript-eslint/class-literal-property-style
+  get [Symbol.toStringTag](): string {
+    return 'AttemptInfo';
   }
 }
 
 /**
  * The running attempt of a decorated method. Read it before the method's first `await`, or call
  * `enableAsyncContext()` from `steadycall/node` once to read it anywhere.
+ *
+ * @example
+ * ```ts
+ * const { signal } = currentAttempt();
+ * const response = await fetch(url, { signal });
+ * ```
  */
 export function currentAttempt(): AttemptInfo {
-  const attempt = visibleAttempt() ?? deferred?.attempt();
+  const attempt = visibleAttempt() ?? deferred?.attempt().ref;
   if (attempt) return new AttemptView(attempt);
   throw new ConfigError(
     "currentAttempt(): no attempt is running here; read it first, before the method's first await, " +

@@ -1,5 +1,5 @@
 // What a method can throw to steer its own call.
-import { readOptions } from '../checks.js';
+import { hiddenIn, readOptions } from '../checks.js';
 import { readDuration, type Duration } from '../time/duration.js';
 
 const CONTROL = Symbol.for('steadycall.control');
@@ -26,9 +26,5 @@ export function tryAgain(options?: {
 }
 
 export function controlOf(thrown: unknown): Control | undefined {
-  try {
-    return Object.getOwnPropertyDescriptor(thrown, CONTROL)?.value as Control | undefined;
-  } catch {
-    return undefined; // `undefined`, `null` or a revoked proxy was thrown
-  }
+  return hiddenIn(thrown, CONTROL) as Control | undefined;
 }

@@ -1,54 +1,53 @@
-// The one decision that the synchronous, asynchronous and streaming drivers share: wait how long, or give up why.
+// After an attempt that could be retried: wait how long, or give up why.
 import { DEFAULT_SCHEDULE } from '../backoff/default.js';
 import { retryAfterOf } from '../classify/retry-after.js';
-import { CircuitOpenError } from '../errors.js';
+import { CircuitOpenError, ThrottledError } from '../errors.js';
+import type { Gate } from '../gate/gate.js';
+import type { Outcome } from '../gate/outcome.js';
 import type { GiveUpReason } from '../observe/events.js';
-import { DEFAULT_ATTEMPTS } from '../policy/settings.js';
-import { reasonWithoutRetries } from './assess.js';
+import { refusedBy } from './attempt.js';
 import type { Call, Retrying } from './call.js';
 import { controlOf } from './control.js';
-import { wasRefused, type Outcome } from './outcome.js';
+import { reasonWithoutRetries } from './judge.js';
 
 // With no waits and no event loop in between, nothing could ever stop a longer run.
 const MAX_SYNC_REPEATS = 10_000;
 
-const canWait = (call: Call) => call.isAsync || call.plan.settings.sync === true;
-
-export function attemptLimit(call: Call): number {
-  const { attempts } = call.plan;
-  return attempts === Infinity && !canWait(call) ? DEFAULT_ATTEMPTS : attempts;
-}
-
 /** The wait before the next attempt in ms, or the reason why there is none. */
 export function decide(call: Call, retrying: Retrying, outcome: Outcome): number | GiveUpReason {
-  const { plan } = call;
-  const refusal = wasRefused(outcome) ? outcome.kind : undefined;
-  if (!retrying.repeats && call.attempt >= attemptLimit(call)) {
-    return refusal ?? (plan.target.retries ? 'attempts' : reasonWithoutRetries(outcome));
+  const { plan, gates, canPause } = call;
+  if (!retrying.repeats && call.attempt >= call.attemptLimit) {
+    return outcome.reason ?? (plan.target.retries ? 'attempts' : reasonWithoutRetries(outcome));
   }
   if (outcome.spent) return 'attempts';
 
-  const closedFor = circuitWait(call, outcome);
-  const waitsForCircuit = plan.settings.retryOn?.listsCircuitOpen && canWait(call);
-  if (closedFor === Infinity || (closedFor > 0 && !waitsForCircuit)) return 'circuit-open';
+  const { gate, refusesFor } = longestRefusal(call, outcome);
+  const waitsForGate = plan.settings.retryOn?.listsCircuitOpen && canPause && refusesFor < Infinity;
+  if (refusesFor > 0 && !waitsForGate) return gate?.reason ?? 'circuit-open';
 
   const ownWait = retrying.repeats ? repeatWait(call, retrying, outcome) : retryWait(call, retrying, outcome);
-  if (typeof ownWait === 'string') return refusal ?? ownWait;
-  const delay = canWait(call) ? Math.max(ownWait, closedFor) : dropWait(call, ownWait);
+  if (typeof ownWait === 'string') return outcome.reason ?? ownWait;
+  const delay = canPause ? Math.max(ownWait, refusesFor) : dropWait(call, ownWait);
   if (delay >= call.remaining()) return 'deadline';
+  retrying.waitsFor = gate && refusesFor > 0 ? { gate, atLeast: ownWait } : undefined;
 
-  const isRetry = call.hasRun && !retrying.repeats;
-  return isRetry && plan.ledger?.withdraw() === false ? 'budget' : delay;
+  if (!call.hasRun || retrying.repeats) return delay;
+  return gates.find((one) => one.allowsRetry?.(call, outcome) === false)?.reason ?? delay;
 }
 
-/** How long a circuit, the call's own or one that its method met, will go on refusing. */
-function circuitWait(call: Call, { value }: Outcome): number {
-  const listed = call.plan.settings.retryOn?.listsCircuitOpen && value instanceof CircuitOpenError;
-  return Math.max(listed ? value.retryAfter : 0, call.breaker?.retryAfter() ?? 0);
+/** The gate that will go on refusing for longest: one of the call's own, or one that its method met. */
+function longestRefusal({ plan, gates }: Call, { value }: Outcome): { gate?: Gate; refusesFor: number } {
+  const listed = plan.settings.retryOn?.listsCircuitOpen && value instanceof CircuitOpenError;
+  let longest = listed ? { gate: refusedBy.get(value), refusesFor: value.retryAfter } : { refusesFor: 0 };
+  for (const gate of gates) {
+    const refusesFor = gate.refusesFor?.() ?? 0;
+    if (refusesFor > longest.refusesFor) longest = { gate, refusesFor };
+  }
+  return longest;
 }
 
 function repeatWait(call: Call, { pauses }: Retrying, { value }: Outcome): number | GiveUpReason {
-  return !canWait(call) && pauses >= MAX_SYNC_REPEATS
+  return !call.canPause && pauses >= MAX_SYNC_REPEATS
     ? 'attempts'
     : (controlOf(value) as { after: number }).after;
 }
@@ -59,9 +58,10 @@ function retryWait(call: Call, retrying: Retrying, outcome: Outcome): number | G
   const failed = { attempt: call.attempt, error, result, previous: retrying.previous };
   const wait = (retrying.previous = backoff.wait(failed, call.plan.attempts, retrying));
   if (wait === undefined) return 'attempts';
-  // The circuit has said when to come back, which is all the wait that a refusal needs.
-  if (outcome.kind === 'circuit-open') return 0;
-  if (maxRetryAfter === false || wasRefused(outcome)) return wait;
+  // The gate has said when to come back, which is all the wait that such a refusal needs.
+  if (outcome.reason === 'circuit-open') return 0;
+  if (error instanceof ThrottledError) return Math.max(wait, error.retryAfter);
+  if (maxRetryAfter === false || outcome.kind === 'refused') return wait;
   const hint = retryAfterOf(outcome.value) ?? 0;
   return hint > maxRetryAfter ? 'retry-after' : Math.max(wait, hint);
 }

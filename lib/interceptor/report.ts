@@ -1,11 +1,15 @@
 // Tells loggers and subscribers about a call.
 import { statusOf } from '../classify/status.js';
+import type { Gate, Permit } from '../gate/gate.js';
+import type { Outcome } from '../gate/outcome.js';
 import { isObserved, publish, type GiveUpReason, type SteadycallEvent } from '../observe/events.js';
 import { log } from '../observe/log.js';
+import { measure, monitors } from '../observe/monitor.js';
 import { describeError, plural } from '../text.js';
+import { now } from '../time/clock.js';
 import { formatDuration } from '../time/duration.js';
+import type { Attempt } from './attempt.js';
 import type { Call } from './call.js';
-import { attemptLimit } from './decide.js';
 
 export function emit(call: Call, event: Pick<SteadycallEvent, 'type'> & Record<string, unknown>): void {
   if (isObserved() && call.plan.settings.enabled) publish({ ...event, ...call.info() } as SteadycallEvent);
@@ -18,11 +22,28 @@ function describeFailure({ last }: Call): string {
   return status === undefined ? 'unwanted result' : `status ${status}`;
 }
 
+export function reportWait({ call, permits }: Attempt, permit: Permit, duration: number): void {
+  if (monitors.size === 0) return;
+  measure({
+    type: 'wait',
+    label: call.plan.label,
+    gate: call.gates[permits.indexOf(permit)] as Gate,
+    duration,
+  });
+}
+
+export function reportAttempt({ call: { plan } }: Attempt, outcome: Outcome, startedAt: number): void {
+  if (!plan.settings.enabled) return;
+  const [result, error] = outcome.kind === 'returned' ? [outcome.value] : [undefined, outcome.value];
+  const failed = outcome.kind !== 'returned' || outcome.retriable === true;
+  measure({ type: 'attempt', label: plan.label, duration: now() - startedAt, failed, error, result });
+}
+
 export function reportRetry(call: Call, delay: number): void {
   const { label, settings } = call.plan;
   emit(call, { type: 'retry', delay });
   if (settings.logger.length === 0) return;
-  const limit = attemptLimit(call);
+  const limit = call.attemptLimit;
   const attempt = `${label} attempt ${call.attempt}${limit === Infinity ? '' : `/${limit}`}`;
   const retrying = `retrying in ${formatDuration(delay)}`;
   if (call.retrying?.repeats) log(settings, `${attempt} asked to run again, ${retrying}`);

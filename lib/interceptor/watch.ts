@@ -1,10 +1,10 @@
 import { TimeoutError } from '../errors.js';
+import type { Outcome } from '../gate/outcome.js';
 import { offAbort, onAbort } from '../time/abort.js';
 import { formatDuration } from '../time/duration.js';
 import { Timer } from '../time/timer.js';
 import type { Attempt } from './attempt.js';
 import type { Call } from './call.js';
-import type { Outcome } from './outcome.js';
 
 /** Cuts one thing that a call waits for short: on a signal, at the call's deadline, or after `timeout`. */
 export class Watch {
@@ -59,6 +59,13 @@ export class Watch {
     this.wake?.(undefined);
     this.attempt?.interrupt(interruption);
   }
+}
+
+/** The watch on a running attempt, if anything can cut that short. */
+export function watchOver(attempt: Attempt): Watch | undefined {
+  const { call } = attempt;
+  const { hasTimeLimit, settings } = call.plan;
+  return hasTimeLimit || call.signals.length > 0 ? new Watch(call, attempt, settings.timeout) : undefined;
 }
 
 function timedOut(call: Call, timeout: number): Outcome {

@@ -1,9 +1,9 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import type { Attempt } from '../interceptor/attempt.js';
+import type { AttemptRef } from '../interceptor/attempt.js';
 import { setAsyncContext } from '../interceptor/context.js';
 
 const users = new Set<object>();
-let storage: AsyncLocalStorage<Attempt> | undefined;
+let storage: AsyncLocalStorage<AttemptRef> | undefined;
 
 /**
  * Carries the running attempt across `await`, for `currentAttempt()`, `propagate` and nested bulkhead

@@ -9,6 +9,7 @@ export type GiveUpReason =
   | 'cancelled'
   | 'circuit-open'
   | 'bulkhead-full'
+  | 'throttled'
   | 'budget'
   | 'retry-after';
 

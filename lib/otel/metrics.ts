@@ -1,5 +1,5 @@
 import type { Meter, ObservableResult } from '@opentelemetry/api';
-import { namedBreakers } from '../circuit/registry.js';
+import { namedBreakers } from '../circuit/group.js';
 import { subscribe, type CircuitState, type SteadycallEvent } from '../observe/events.js';
 import { boundedSeries, type BoundedAttributes } from './attributes.js';
 import { createInstruments, type Instruments } from './instruments.js';
@@ -22,7 +22,7 @@ function countCircuits(result: ObservableResult, attributes: BoundedAttributes):
     const name = attributes.circuitName(breaker.name);
     // Zeros are reported too, or a backend would go on showing a state's last count.
     const tally = tallies.get(name) ?? { closed: 0, open: 0, 'half-open': 0, isolated: 0 };
-    tally[breaker.stateName]++;
+    tally[breaker.advance().name]++;
     tallies.set(name, tally);
   }
   for (const [name, tally] of tallies) {

@@ -1,7 +1,7 @@
 import { trace } from '@opentelemetry/api';
 import { CircuitOpenError } from '../errors.js';
-import { watchRefusals } from '../interceptor/refusals.js';
 import { subscribe } from '../observe/events.js';
+import { monitors, type Measurement } from '../observe/monitor.js';
 import type { BoundedAttributes } from './attributes.js';
 
 /** Adds retries and refusals to the caller's span until the function that it returns is called. */
@@ -14,17 +14,20 @@ export function recordSpanEvents(attributes: BoundedAttributes): () => void {
       'steadycall.retry.delay': event.delay / 1000,
     });
   });
-  const unwatch = watchRefusals((error, { plan }) => {
+  const monitor = (measurement: Measurement) => {
+    if (measurement.type !== 'refusal') return;
+    const { label, error } = measurement;
     recordingSpan()?.addEvent('steadycall.refusal', {
-      ...attributes.ofFailure({ label: plan.label, error, result: undefined }),
+      ...attributes.ofFailure({ label, error, result: undefined }),
       ...(error instanceof CircuitOpenError && {
         'steadycall.circuit.name': attributes.circuitName(error.circuit),
       }),
     });
-  });
+  };
+  monitors.add(monitor);
   return () => {
     unsubscribe();
-    unwatch();
+    monitors.delete(monitor);
   };
 }
 

@@ -1,15 +1,27 @@
 // `circuit` is a `Circuit` to run through in some places, and settings in others.
-import { isObject, refuse } from '../checks.js';
-import type { Breaker } from '../circuit/breaker.js';
+import { hiddenIn, isObject, refuse } from '../checks.js';
 import { readCircuitValues } from '../circuit/options.js';
-import { BREAKER, UNUSED_IS_FINE } from './marks.js';
+import { gateIn } from '../gate/option.js';
 import type { CircuitReader } from './layer.js';
 
-const isReadyMade = (circuit: unknown) => isObject(circuit) && UNUSED_IS_FINE in circuit;
+/**
+ * On the circuit settings of a preset, which may be given where settings have no use. It holds the settings
+ * that the user gave to the preset. Global, so that two copies of the package agree.
+ */
+const PRESET = Symbol.for('steadycall.ready');
+
+export function markAsPreset<T extends object>(circuit: T, usersOwn: object = {}): T {
+  return Object.defineProperty(circuit, PRESET, { value: usersOwn, configurable: true });
+}
+
+/** What the user gave to the preset that made `circuit`, if one did. */
+export function givenToPreset(circuit: unknown): object | undefined {
+  return hiddenIn(circuit, PRESET) as object | undefined;
+}
 
 /** For `@RetryDefaults`, `configure` and `definePolicy`. */
 export const asSettings: CircuitReader = (value, where) => {
-  if (isObject(value) && BREAKER in value) {
+  if (gateIn(value, 'circuit')) {
     refuse(
       value,
       'circuit',
@@ -22,15 +34,15 @@ export const asSettings: CircuitReader = (value, where) => {
 
 /** For `retry` and `retriable`, where no `@CircuitMethod` can use settings. */
 export const asCircuit: CircuitReader = (value, where, extended) => {
-  if (value === null || extended || isReadyMade(value)) return {};
-  if (isObject(value) && BREAKER in value) return { through: value[BREAKER] as Breaker };
-  return refuse(value, 'circuit', where, 'give new Circuit(settings), or put the settings in @CircuitMethod');
+  if (value === null || extended || givenToPreset(value)) return {};
+  const mend = 'give new Circuit(settings), or put the settings in @CircuitMethod';
+  return { through: gateIn(value, 'circuit') ?? refuse(value, 'circuit', where, mend) };
 };
 
-/** For `@Retriable`, whose `extends` may bring settings for a `@CircuitMethod`, unless the policy is ready-made. */
+/** For `@Retriable`, where a preset or `extends` may bring settings for a `@CircuitMethod`. */
 export function asCircuitOverSettings(policy: unknown): CircuitReader {
-  if (isObject(policy) && isReadyMade(policy.circuit)) return asCircuit;
-  return (value, where, extended) => (extended ? asSettings : asCircuit)(value, where, extended);
+  const isPreset = isObject(policy) && givenToPreset(policy.circuit) !== undefined;
+  return (value, where, extended) => (isPreset || extended ? asSettings : asCircuit)(value, where, extended);
 }
 
 /** For `explain`, which says nothing of circuits. */

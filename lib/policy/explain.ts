@@ -6,7 +6,7 @@ import type { PolicyInForce } from './in-force.js';
 import { readLayer } from './layer.js';
 import { merge, processSettings } from './merge.js';
 import type { CallOptions, Policy } from './options.js';
-import { attemptsOf, BUILT_IN, type Settings } from './settings.js';
+import { attemptsOf, BUILT_IN, gatesOf, type Settings } from './settings.js';
 
 /** How long a call can take. All times are in ms. */
 export interface Explanation {
@@ -93,6 +93,7 @@ export function explain(
     timeout === Infinity ? count : `${count} of up to ${formatDuration(timeout)}`,
     ...describeWaits(waits),
     describeBound(settings, attempts, worstCase),
+    ...gatesOf(settings).flatMap((gate) => (attempts > 1 || !gate.allowsRetry ? (gate.caveat ?? []) : [])),
   ].join('; ');
   return Object.defineProperty({ attempts, waits, worstCase, worstCaseWithHints }, 'toString', {
     value: () => text,

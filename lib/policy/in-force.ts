@@ -1,6 +1,6 @@
 import { BUILT_IN_MECHANICS, type MethodCircuitOptions } from '../circuit/options.js';
 import { isObject } from '../checks.js';
-import { UNUSED_IS_FINE } from './marks.js';
+import { markAsPreset } from './circuit-option.js';
 import type { Policy } from './options.js';
 import type { Settings } from './settings.js';
 
@@ -20,21 +20,11 @@ export type PolicyInForce = {
   readonly circuit: { readonly [K in keyof MethodCircuitOptions]?: NonNullable<MethodCircuitOptions[K]> };
 };
 
-const AS_GIVEN = [
-  'backoff',
-  'resetAfter',
-  'retryOn',
-  'neverRetryOn',
-  'retryOnResult',
-  'failOn',
-  'ignore',
-  'failOnResult',
-];
 const LIMITS = ['within', 'timeout', 'slowCall'];
 
 function shown(key: string, value: unknown): unknown {
   if (Array.isArray(value)) return value.length > 1 ? Object.freeze([...(value as unknown[])]) : value[0];
-  if (isObject(value) && AS_GIVEN.includes(key)) return value.given;
+  if (isObject(value) && Object.hasOwn(value, 'given')) return value.given;
   return value === Infinity && LIMITS.includes(key) ? undefined : value;
 }
 
@@ -45,10 +35,6 @@ function show(values: object): object {
 
 /** Turns settings back into options, which can be given to any function that takes a policy. */
 export function inForce({ through, ...settings }: Settings, attempts: number): PolicyInForce {
-  const circuit = Object.defineProperty(
-    show({ ...BUILT_IN_MECHANICS, ...settings.circuit }),
-    UNUSED_IS_FINE,
-    {},
-  );
+  const circuit = markAsPreset(show({ ...BUILT_IN_MECHANICS, ...settings.circuit }));
   return Object.freeze(show({ ...settings, attempts, circuit: Object.freeze(circuit) })) as PolicyInForce;
 }

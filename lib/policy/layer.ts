@@ -10,6 +10,8 @@ export interface Layer {
   readonly bases: readonly (string | Layer)[];
   /** Only the options that were given; `null` restores the built-in value. */
   readonly values: { [K in keyof Settings]?: Settings[K] | null };
+  /** For a preset in `@Retriable`: only the circuit settings that the user gave to it. */
+  readonly withoutPreset?: Layer;
 }
 
 /** What `circuit` means in the place where options are given. `extended` is true inside `extends`. */

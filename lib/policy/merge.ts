@@ -1,8 +1,9 @@
 import type { CircuitValues } from '../circuit/options.js';
 import { ConfigError } from '../errors.js';
+import { revision } from '../revision.js';
 import { describeValue } from '../text.js';
 import { MAX_EXTENDS_DEPTH, type Layer } from './layer.js';
-import { namedLayers, processLayers, revision } from './registry.js';
+import { namedLayers, processLayers } from './registry.js';
 import { BUILT_IN, copyOf, type Settings } from './settings.js';
 
 /** Hooks and signals: the lists that grow from layer to layer. */

@@ -1,7 +1,8 @@
 import type { Backoff, BackoffInfo } from '../backoff/schedule.js';
+import type { RetryBudget } from '../budget/gate.js';
+import type { Bulkhead } from '../bulkhead/bulkhead.js';
 import type { MethodCircuitOptions } from '../circuit/options.js';
 import type { Matcher, OneOrMany, Predicate } from '../classify/matchers.js';
-import type { Bulkhead, RetryBudget } from '../load/options.js';
 import type { CallInfo, GiveUpInfo, RetryInfo } from '../observe/events.js';
 import type { Logger, LogLevel } from '../observe/log.js';
 import type { Duration } from '../time/duration.js';

@@ -2,7 +2,7 @@ import { readSchedule } from '../backoff/schedule.js';
 import { listOf, oneOf, readFunction, readName, refuse, refuseKey, wholeNumberIn } from '../checks.js';
 import type { Reader } from '../checks.js';
 import { readErrorFilter, readResultFilter } from '../classify/matchers.js';
-import { readBudget, readBulkhead } from '../load/options.js';
+import { gateReader } from '../gate/option.js';
 import { readLoggers, readLogLevel } from '../observe/log.js';
 import { readSignal } from '../time/abort.js';
 import { readCap, readLimit } from '../time/duration.js';
@@ -44,8 +44,8 @@ export const READERS = /* @__PURE__ */ new Map<string, Reader<unknown>>([
   ['enabled', readBoolean],
   ['unref', readBoolean],
   ['sync', readBoolean],
-  ['budget', readBudget],
-  ['bulkhead', readBulkhead],
+  ['budget', /* @__PURE__ */ gateReader('budget', 'retryBudget()')],
+  ['bulkhead', /* @__PURE__ */ gateReader('bulkhead', 'bulkhead({ limit })')],
   ['propagate', readBoolean],
 ]);
 

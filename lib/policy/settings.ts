@@ -1,10 +1,10 @@
 import { DEFAULT_SCHEDULE } from '../backoff/default.js';
 import type { Schedule } from '../backoff/schedule.js';
 import type { AnyFunction } from '../checks.js';
-import type { Breaker } from '../circuit/breaker.js';
 import type { CircuitValues } from '../circuit/options.js';
 import type { Filter } from '../classify/matchers.js';
-import type { readBudget, readBulkhead } from '../load/options.js';
+import type { Gate } from '../gate/gate.js';
+import type { GateOption } from '../gate/option.js';
 import type { Logger, LogLevel } from '../observe/log.js';
 
 /** Checked options, in the form that a call uses. Limits are in ms, and `Infinity` when there is none. */
@@ -32,12 +32,12 @@ export interface Settings {
   enabled: boolean;
   unref: boolean;
   sync: boolean | undefined;
-  budget: ReturnType<typeof readBudget> | undefined;
-  bulkhead: ReturnType<typeof readBulkhead> | undefined;
+  budget: GateOption | undefined;
+  bulkhead: GateOption | undefined;
   propagate: boolean;
   circuit: CircuitValues;
   /** The `Circuit` that was given straight to `@Retriable`, `retry` or `retriable`. */
-  through: Breaker | undefined;
+  through: Gate | undefined;
 }
 
 export const DEFAULT_ATTEMPTS = 3;
@@ -103,6 +103,14 @@ export function copyOf(settings: Readonly<Settings>): Settings {
     circuit: settings.circuit,
     through: settings.through,
   };
+}
+
+const NO_GATES: readonly Gate[] = [];
+
+/** The gates that the options bring, in the order that an attempt passes them. */
+export function gatesOf({ through, bulkhead, budget }: Settings): readonly Gate[] {
+  if ((through ?? bulkhead ?? budget) === undefined) return NO_GATES;
+  return [through, bulkhead?.gate, budget?.gate].filter((gate) => gate !== undefined);
 }
 
 export function attemptsOf({ attempts, backoff }: Settings): number {

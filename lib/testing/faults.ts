@@ -1,7 +1,6 @@
 import { numberIn, readName, readOptions, type Reader } from '../checks.js';
 import type { Attempt } from '../interceptor/attempt.js';
-import { runMethod } from '../interceptor/context.js';
-import { seams } from '../interceptor/seams.js';
+import { interpose, runMethod } from '../interceptor/context.js';
 import { offAbort, onAbort } from '../time/abort.js';
 import { random } from '../time/clock.js';
 import { readDuration, type Duration } from '../time/duration.js';
@@ -60,7 +59,7 @@ function invoke(faults: Fault[], attempt: Attempt): unknown {
 }
 
 const addFault = replaceable<Fault>((faults) => {
-  seams.runMethod = faults.length > 0 ? (attempt) => invoke(faults, attempt) : runMethod;
+  interpose(faults.length > 0 ? (attempt) => invoke(faults, attempt) : undefined);
 });
 
 const readLabel: Reader<string | RegExp> = (value, option, where) =>

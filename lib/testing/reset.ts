@@ -1,4 +1,5 @@
-import { namedBreakers } from '../circuit/registry.js';
+import { namedBreakers } from '../circuit/group.js';
+import { seams } from '../gate/seams.js';
 import { setProcessLayers } from '../policy/registry.js';
 import { undoAll } from './undo.js';
 
@@ -6,6 +7,7 @@ import { undoAll } from './undo.js';
 export function reset(): void {
   undoAll();
   setProcessLayers([]);
+  seams.resets++;
   // Only in this process: a test's clean-up must not close a circuit for a whole fleet.
   for (const breaker of namedBreakers()) breaker.follow({ state: 'closed' });
 }

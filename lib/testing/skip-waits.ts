@@ -1,16 +1,9 @@
 import type { Breaker } from '../circuit/breaker.js';
-import { CircuitOpenError } from '../errors.js';
+import { CircuitGate } from '../circuit/gate.js';
+import type { GatedCall } from '../gate/gate.js';
+import { seams } from '../gate/seams.js';
 import type { Call } from '../interceptor/call.js';
-import { watchRefusals } from '../interceptor/refusals.js';
-import { seams } from '../interceptor/seams.js';
 import { replaceable } from './undo.js';
-
-// A call may wait for a circuit that is not its own, when its method passes on a nested call's refusal.
-const refusers = new WeakMap<CircuitOpenError, Breaker | undefined>();
-
-function noteRefuser(refusal: Error, { breaker }: Call): void {
-  if (refusal instanceof CircuitOpenError) refusers.set(refusal, breaker);
-}
 
 function shortenOpenPeriod(breaker: Breaker, ms: number): void {
   const open = breaker.portable();
@@ -20,25 +13,29 @@ function shortenOpenPeriod(breaker: Breaker, ms: number): void {
 }
 
 // Only the call that skips sees the time pass, so calls side by side do not use up each other's `within`.
-function skip(call: Call, delay: number): void {
-  for (let current: Call | undefined = call; current; current = current.parent?.call) {
-    if (current.startedAt !== undefined) current.startedAt -= delay;
-  }
-  // A call that waits for a circuit must find the open period over.
-  for (const breaker of new Set([call.breaker, refusers.get(call.lastError as CircuitOpenError)])) {
-    if (breaker) shortenOpenPeriod(breaker, delay);
+function addElapsed(call: GatedCall, ms: number): void {
+  for (let current = call as Call | undefined; current; current = current.parent?.call) {
+    if (current.startedAt !== undefined) current.startedAt -= ms;
   }
 }
 
-let unwatch: (() => void) | undefined;
+function skipPause(call: GatedCall, ms: number): void {
+  addElapsed(call, ms);
+  // A call that waits for a circuit, its own or one that its method met, must find the open period over.
+  const { gates, retrying } = call as Call;
+  const breakers = [...gates, retrying?.waitsFor?.gate].flatMap((gate) =>
+    gate instanceof CircuitGate ? gate.breaker : [],
+  );
+  for (const breaker of new Set(breakers)) shortenOpenPeriod(breaker, ms);
+  for (const gate of gates) gate.skip?.(call, ms);
+}
 
-const replaceWaits = replaceable<typeof skip>((skips) => {
-  seams.skip = skips.at(-1);
-  unwatch?.();
-  unwatch = seams.skip && watchRefusals(noteRefuser);
+const replaceWaits = replaceable<true>(({ length }) => {
+  seams.skipPause = length > 0 ? skipPause : undefined;
+  seams.addElapsed = length > 0 ? addElapsed : undefined;
 });
 
 /** Makes every wait between attempts pass at once. It still counts toward `within`. Returns its undo. */
 export function skipWaits(): () => void {
-  return replaceWaits(skip);
+  return replaceWaits(true);
 }

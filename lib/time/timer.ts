@@ -25,16 +25,18 @@ export class Timer {
   }
 }
 
-// workerd delivers a message as a microtask, ahead of every timer.
-function messagesYield(): boolean {
-  const { navigator } = globalThis as { navigator?: { userAgent?: string } };
-  return typeof MessageChannel !== 'undefined' && navigator?.userAgent !== 'Cloudflare-Workers';
+let workerd: boolean | undefined;
+
+export function onWorkerd(): boolean {
+  const runtime = globalThis as { navigator?: { userAgent?: string } };
+  return (workerd ??= runtime.navigator?.userAgent === 'Cloudflare-Workers');
 }
 
 /** Lets timers and I/O run. A message does that without a timer, so it also passes under fake timers. */
 export function nextTurn(): Promise<void> {
   return new Promise((resolve) => {
-    if (!messagesYield()) {
+    // workerd delivers a message as a microtask, ahead of every timer.
+    if (typeof MessageChannel === 'undefined' || onWorkerd()) {
       new Timer(0, resolve);
       return;
     }

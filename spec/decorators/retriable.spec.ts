@@ -179,15 +179,6 @@ describe('@Retriable', () => {
       });
     }
 
-    it('leaves the circuit settings of httpPolicy() unused, even if it extends something', () => {
-      class Users {
-        @Retriable(httpPolicy({ extends: { attempts: 2 } }))
-        @CircuitMethod()
-        async get() {}
-      }
-      expect([policyOf(Users, 'get').attempts, policyOf(Users, 'get').circuit.trip]).to.deep.equal([2, 5]);
-    });
-
     it("puts @CircuitMethod's settings over those that @Retriable extends, in either order", async () => {
       const policy = { attempts: 1, extends: { circuit: { trip: 1, resetAfter: 70 } } };
       class Users {

@@ -11,7 +11,9 @@ const inOtherProcesses = [
 ];
 
 export default {
-  mutate: ['lib/{circuit,interceptor,backoff,policy}/**/*.ts'],
+  mutate: [
+    'lib/{resolve,returns,interceptor,policy,gate,circuit,bulkhead,rate-limit,adaptive,cache,backoff}/**/*.ts',
+  ],
   ignorePatterns: ['/bench', '/docs', '/spec/compat', '/spec/mutation', '/spec/services'],
   // Compiled once, beside the source, since many mutants need everything loaded afresh.
   buildCommand: 'tsc --project spec --noEmit false --noCheck',
@@ -22,7 +24,7 @@ export default {
     'no-config': true,
     file: ['spec/support/hooks.js'],
     spec: [
-      'spec/{backoff,circuit,decorators,interceptor,load,node,observe,parity,policy,testing,time}/*.spec.js',
+      'spec/{adaptive,backoff,budget,bulkhead,cache,circuit,decorators,functions,gate,interceptor,node,observe,parity,policy,presets,rate-limit,resolve,returns,testing,time}/*.spec.js',
       'spec/decorators/standard/*.spec.js',
       'spec/classify/matchers.spec.js',
       'spec/otel/span-events.spec.js',

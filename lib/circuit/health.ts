@@ -1,0 +1,28 @@
+import { makeRule, type Trip, type TripRule } from './rule.js';
+
+/** What a circuit has seen of its dependency. */
+export class Health {
+  failuresInARow = 0;
+  successes = 0;
+  failures = 0;
+  rejected = 0;
+  /** Made on first use, and dropped when `trip` changes. */
+  rule: TripRule | undefined = undefined;
+
+  count(failed: boolean): void {
+    this.failuresInARow = failed ? this.failuresInARow + 1 : 0;
+    if (failed) this.failures++;
+    else this.successes++;
+  }
+
+  /** Whether the attempt that was just counted opens the circuit. */
+  trips(failed: boolean, trip: Trip, circuit: { readonly name: string }): boolean {
+    if (typeof trip === 'number') return failed && this.failuresInARow >= trip;
+    return (this.rule ??= makeRule(trip, circuit.name)).record(failed);
+  }
+
+  reset(): void {
+    this.failuresInARow = 0;
+    this.rule?.reset();
+  }
+}

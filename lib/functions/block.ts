@@ -1,0 +1,28 @@
+// A block is a function that is run now, and takes the attempt as its argument.
+import { readFunction } from '../checks.js';
+import { currentAttempt, newCall } from '../interceptor/context.js';
+import { admit } from '../interceptor/intercept.js';
+import type { Layer } from '../policy/layer.js';
+import { merge, processSettings } from '../policy/merge.js';
+import { Plan, type Target } from '../policy/plan.js';
+
+// Blocks have no identity to tell them apart by, so they all share the probes of a half-open circuit.
+export const RETRIED_BLOCK: Target = { kind: 'async', retries: true, id: 'block' };
+
+/** Bad options reject. */
+export function runBlock<T>(
+  target: Target,
+  label: string,
+  fn: unknown,
+  layers: () => Layer[],
+  self?: object,
+): Promise<T> {
+  try {
+    const block = readFunction(fn, 'the first argument', `${label}()`);
+    const plan = new Plan(target, merge(processSettings(), layers()), label);
+    const method = () => block.call(self, currentAttempt());
+    return admit(newCall(plan, method, self, [], plan.gates, true)) as Promise<T>;
+  } catch (error) {
+    return Promise.reject(error);
+  }
+}

@@ -1,0 +1,182 @@
+import { hiddenIn, oneOf, readFunction, readName, readObject, refuse, refuseKey } from '../checks.js';
+import type { Breaker } from '../circuit/breaker.js';
+import { CircuitGate } from '../circuit/gate.js';
+import { CircuitGroup, namedBreakers, namedGroup } from '../circuit/group.js';
+import { readCircuitValues, type CircuitOptions, type CircuitValues } from '../circuit/options.js';
+import { SharedSettings } from '../circuit/settings.js';
+import { restoreSnapshot, takeSnapshot, type CircuitSnapshot } from '../circuit/snapshot.js';
+import { refuseUnnamedStore } from '../circuit/store.js';
+import { GATE } from '../gate/option.js';
+import type { AttemptInfo } from '../interceptor/context.js';
+import type { CircuitInfo, CircuitState, StateChange } from '../observe/events.js';
+import { asUnused } from '../policy/circuit-option.js';
+import { readLayer, type Layer } from '../policy/layer.js';
+import type { CallOptions } from '../policy/options.js';
+import type { Target } from '../policy/plan.js';
+import { RETRIED_BLOCK, runBlock } from './block.js';
+
+/** Counts since a circuit was made. */
+export interface CircuitStats {
+  /** Attempts that showed the dependency to be alive. */
+  readonly successes: number;
+  /** Attempts that counted against it. */
+  readonly failures: number;
+  /** Attempts that it refused. */
+  readonly rejected: number;
+}
+
+const GUARDED_BLOCK: Target = { kind: 'async', retries: false, id: RETRIED_BLOCK.id };
+const RUN_OPTIONS = ['timeout', 'signal', 'fallback'];
+const readEvent = /* @__PURE__ */ oneOf(
+  ...(['open', 'half-open', 'close', 'success', 'failure', 'reject'] as const),
+);
+
+const circuitsByBreaker = new WeakMap<Breaker, Circuit>();
+
+function readStandAlone(options: unknown, where: string): CircuitValues {
+  const values = readCircuitValues(options ?? {}, where);
+  for (const key of ['scope', 'key', 'maxKeys'] as const) {
+    if (values[key] !== undefined)
+      refuse(values[key], key, where, 'it is for methods, so give it to @CircuitMethod');
+  }
+  return values;
+}
+
+function breakerFrom({ name, ...values }: CircuitValues, where: string): Breaker {
+  if (name === undefined && values.store) refuseUnnamedStore(where);
+  const group = name === undefined ? new CircuitGroup(new SharedSettings('circuit')) : namedGroup(name);
+  group.settings.declareFixed(values, where);
+  const { trip, resetAfter, probes, store, ...rest } = values;
+  const breaker = group.breaker();
+  if (Object.keys(rest).length > 0) breaker.configure(rest);
+  return breaker;
+}
+
+function attach(circuit: Circuit, breaker: Breaker): Circuit {
+  if (!circuitsByBreaker.has(breaker)) circuitsByBreaker.set(breaker, circuit);
+  return Object.defineProperty(circuit, GATE, { value: new CircuitGate(breaker), configurable: true });
+}
+
+/** The one `Circuit` that stands for a breaker. */
+export function circuitFor(breaker: Breaker): Circuit {
+  return circuitsByBreaker.get(breaker) ?? attach(Object.create(Circuit.prototype) as Circuit, breaker);
+}
+
+// A Proxy that only forwards reads has no descriptor to show.
+const gateOf = (circuit: Circuit) => (hiddenIn(circuit, GATE) ?? Reflect.get(circuit, GATE)) as CircuitGate;
+
+const breakerOf = (circuit: Circuit) => gateOf(circuit).breaker.refresh();
+
+/** A circuit breaker. It holds no timer and needs no disposal. */
+export class Circuit {
+  /** A stand-alone circuit; with a `name`, the one of that name in the process. */
+  constructor(options?: CircuitOptions) {
+    attach(this, breakerFrom(readStandAlone(options, 'new Circuit()'), 'new Circuit()'));
+  }
+
+  /** Its `name` option; or else `Class` or `Class.method`, or `'circuit'` if it stands alone. */
+  get name(): string {
+    return breakerOf(this).name;
+  }
+
+  /** Its key, if it is one of a keyed set. */
+  get key(): string | undefined {
+    return breakerOf(this).key;
+  }
+
+  /** Its state now. An open circuit is `'half-open'` as soon as `resetAfter` has passed. */
+  get state(): CircuitState {
+    return breakerOf(this).advance().name;
+  }
+
+  /** Failures in a row. */
+  get failures(): number {
+    return breakerOf(this).health.failuresInARow;
+  }
+
+  /** @internal What `console.log` shows in Node.js. */
+  [Symbol.for('nodejs.util.inspect.custom')](): object {
+    const { name, key, state, failures } = this;
+    return { name, ...(key !== undefined && { key }), state, failures };
+  }
+
+  /** Counts since it was made. */
+  stats(): CircuitStats {
+    const { successes, failures, rejected } = breakerOf(this).health;
+    return { successes, failures, rejected };
+  }
+
+  /** Makes one attempt through the circuit. Rejects with `CircuitOpenError` if it is refused. */
+  run<T, Fallback = never>(
+    fn: (attempt: AttemptInfo) => T | PromiseLike<T>,
+    options?: Pick<CallOptions<NoInfer<T>, [], undefined, Fallback>, 'timeout' | 'signal' | 'fallback'>,
+  ): Promise<T | Awaited<Fallback>> {
+    return runBlock(GUARDED_BLOCK, `${this.name}.run`, fn, (): Layer[] => {
+      for (const [key, value] of Object.entries(readObject(options ?? {}, 'options', 'run()'))) {
+        if (!RUN_OPTIONS.includes(key)) refuseKey(key, value, 'run()', RUN_OPTIONS);
+      }
+      const layer = readLayer(options, 'run()', asUnused);
+      layer.values.through = gateOf(this);
+      return [layer];
+    });
+  }
+
+  /** Opens it for one `resetAfter`, unless it is isolated. */
+  open(): void {
+    breakerOf(this).open('user');
+  }
+
+  /** Closes it and forgets its failures. */
+  close(): void {
+    breakerOf(this).close('user');
+  }
+
+  /** Opens it until `close()`, with no probes. */
+  isolate(): void {
+    breakerOf(this).follow({ state: 'isolated' }, 'user');
+  }
+
+  /** Changes its options, and keeps its state. A new `trip` rule starts with an empty window. */
+  configure(options: Omit<CircuitOptions, 'name' | 'store'>): void {
+    const values = readStandAlone(readObject(options, 'options', 'configure()'), 'configure()');
+    for (const key of ['name', 'store'] as const) {
+      if (key in values) refuse(values[key], key, 'configure()', 'it is fixed when a circuit is made');
+    }
+    breakerOf(this).configure(values);
+  }
+
+  /** Its state as plain JSON, for `restore()`. The windows of `trip` rules are not included. */
+  toJSON(): CircuitSnapshot {
+    return takeSnapshot(breakerOf(this));
+  }
+
+  /** Takes on a snapshot, even from another process. A damaged one throws and changes nothing. */
+  restore(snapshot: CircuitSnapshot): void {
+    restoreSnapshot(breakerOf(this), snapshot);
+  }
+
+  /** Listens for changes of state; `'open'` covers isolating. Returns a function that removes the listener. */
+  on(event: 'open' | 'half-open' | 'close', listener: (change: StateChange) => unknown): () => void;
+  /** Listens for counted attempts and for refusals. Returns a function that removes the listener. */
+  on(event: 'success' | 'failure' | 'reject', listener: (info: CircuitInfo) => unknown): () => void;
+  on(event: string, listener: unknown): () => void {
+    return breakerOf(this).listen({
+      event: readEvent(event, 'event', 'on()'),
+      listener: readFunction(listener, 'listener', 'on()'),
+    });
+  }
+}
+
+/** The one circuit of this name in the process, made on first use. Two uses must not disagree on its settings. */
+export function getCircuit(name: string, options?: Omit<CircuitOptions, 'name'>): Circuit {
+  const where = 'getCircuit()';
+  const values = readStandAlone(options, where);
+  if ((values.name ?? name) !== name)
+    refuse(values.name, 'name', where, 'give the name as the first argument only');
+  return circuitFor(breakerFrom({ ...values, name: readName(name, 'name', where) }, where));
+}
+
+/** The named circuits made so far, with one entry for each key of a keyed one. */
+export function circuits(): Circuit[] {
+  return namedBreakers().map(circuitFor);
+}

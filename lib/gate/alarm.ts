@@ -1,0 +1,39 @@
+import { now } from '../time/clock.js';
+import { onWorkerd, Timer } from '../time/timer.js';
+import { seams } from './seams.js';
+
+/** A gate's clock, and its one timer. Under `skipWaits()` the clock jumps ahead instead. */
+export class Alarm {
+  /** How far the clock has jumped in all. */
+  skipped = 0;
+  private due = Infinity;
+  private unref = false;
+  private timer: Timer | undefined = undefined;
+
+  constructor(private readonly ring: () => void) {}
+
+  now(): number {
+    return now() + this.skipped;
+  }
+
+  /** Rings at `due` on this clock, and at no time that was set before. `Infinity` switches it off. */
+  set(due: number, unref = false): void {
+    if ((due === this.due && unref === this.unref) || onWorkerd()) return;
+    this.timer?.cancel();
+    [this.due, this.unref, this.timer] = [due, unref, undefined];
+    if (due === Infinity) return;
+    if (seams.skipPause) void Promise.resolve().then(() => this.skipTo(due));
+    else this.timer = new Timer(Math.max(0, due - this.now()), () => this.fire(), unref);
+  }
+
+  private skipTo(due: number): void {
+    if (due !== this.due) return;
+    this.skipped += Math.max(0, due - this.now());
+    this.fire();
+  }
+
+  private fire(): void {
+    [this.due, this.timer] = [Infinity, undefined];
+    this.ring();
+  }
+}

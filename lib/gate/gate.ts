@@ -1,0 +1,77 @@
+// The one contract between the interceptor and whatever limits attempts.
+import type { GiveUpReason } from '../observe/events.js';
+import type { LogTarget } from '../observe/log.js';
+import type { Outcome } from './outcome.js';
+
+/** Lets an attempt in, makes it wait or refuses it, and later hears how it went. */
+export interface Gate {
+  /** Names the mechanism in metrics. */
+  readonly name: string;
+  /** Why a call that it turns away has given up. */
+  readonly reason: GiveUpReason;
+  /** What `explain()` cannot foresee about it. */
+  readonly caveat?: string;
+  /** Asked before each attempt. What it throws ends the call. */
+  enter(call: GatedCall): Permit;
+  /** A shortcut for a first attempt: a permit that has started, or nothing if `enter` must be asked. */
+  enterAtOnce?(plan: GatedPlan, self: unknown, args: unknown[]): Permit | undefined;
+  /** How long it will refuse every attempt, in ms. A call gives up at once unless `retryOn` asks to wait for that. */
+  refusesFor?(): number;
+  /** Calls `wake` if it stops refusing sooner than it said. Returns the remover. */
+  onRecovery?(plan: GatedPlan, wake: () => void): () => void;
+  /** The last word on a retry that is otherwise decided. */
+  allowsRetry?(call: GatedCall, outcome: Outcome): boolean;
+  /** Under `skipWaits()`: `call` has skipped a wait between attempts, which the gate should take as passed too. */
+  skip?(call: GatedCall, ms: number): void;
+  /** Its limit and its queue, for metrics. */
+  stats?(): { readonly limit: number; readonly waiting: number };
+}
+
+/** A gate's answer to one attempt. */
+export interface Permit {
+  /** Set while the attempt must wait. It resolves, and never rejects, when it is time to look again. */
+  readonly turn?: Promise<void> | undefined;
+  /** Set if the attempt is refused, at once or after a wait. */
+  readonly refusal?: Error | undefined;
+  /** Whether it still holds after a wait at any gate. If not, its gate is asked again. */
+  isCurrent?(): boolean;
+  /** Every gate has let the attempt in, and the method is about to be called. */
+  start?(): void;
+  /** The call is done with the attempt. There is no `outcome` if the attempt says nothing about the dependency. */
+  end?(outcome: Outcome | undefined): void;
+  /** The method has really settled, or will never run. That is after `end` if the call did not wait for it. */
+  release?(): void;
+}
+
+/** What a gate may know of a policy. */
+export interface GatedPlan {
+  readonly label: string;
+  /** Tells one method from another. */
+  readonly methodId: unknown;
+  /** False for a stream, whose first item is on its way to the consumer whatever it is. */
+  readonly judgesResults: boolean;
+  readonly settings: LogTarget & {
+    readonly timeout: number;
+    readonly maxRetryAfter: number | false;
+    readonly unref: boolean;
+  };
+}
+
+/** What a gate may know of a call. */
+export interface GatedCall {
+  readonly plan: GatedPlan;
+  readonly self: unknown;
+  readonly args: unknown[];
+  /** Whether it can wait. */
+  readonly isAsync: boolean;
+  /** Whether the method has been called yet. */
+  readonly hasRun: boolean;
+  /** The number of its latest attempt. */
+  readonly attempt: number;
+  /** Milliseconds left of `within`. */
+  remaining(): number;
+  /** Set once one of its signals has aborted. */
+  cancellation(): Outcome | undefined;
+  /** The permit that `gate` gave to the nearest running attempt that this call was made in. */
+  outerPermit(gate: Gate): Permit | undefined;
+}

@@ -1,0 +1,134 @@
+// The course of a call, in order: admit, run, judge, and then either wait and go round again, or end.
+// It is written with callbacks, since an async function would double the memory of a call that waits.
+import { ignore } from '../checks.js';
+import { discard } from '../classify/discard.js';
+import type { Permit } from '../gate/gate.js';
+import { returned, threw, type Outcome } from '../gate/outcome.js';
+import type { GiveUpReason } from '../observe/events.js';
+import { now } from '../time/clock.js';
+import { Attempt } from './attempt.js';
+import { Retrying, type Call } from './call.js';
+import { invoke } from './context.js';
+import { decide } from './decide.js';
+import { deliver, end, endsQuietly } from './end.js';
+import { runBounded, type Steps } from './hooks.js';
+import { judge, type Verdict } from './judge.js';
+import { pause } from './pause.js';
+import { reportRetry, reportWait } from './report.js';
+import { Watch, watchOver } from './watch.js';
+
+/** 1. Admit: each gate lets the attempt in, makes it wait or refuses it. Gives the promise of the whole call. */
+export function admit(call: Call, attempt = new Attempt(call)): Promise<unknown> {
+  const barrier = attempt.admit();
+  if (barrier === undefined) return run(attempt);
+  if (!('kind' in barrier)) return waitAtGate(attempt, barrier);
+  attempt.release();
+  return Promise.resolve().then(() => conclude(attempt, barrier));
+}
+
+function waitAtGate(attempt: Attempt, permit: Permit): Promise<unknown> {
+  const watch = new Watch(attempt.call, attempt);
+  const since = now();
+  return watch.race(permit.turn as Promise<void>).then(() => {
+    const waited = now() - since;
+    attempt.waited += waited;
+    reportWait(attempt, permit, waited);
+    const interruption = watch.stop();
+    return interruption ? conclude(attempt, interruption) : admit(attempt.call, attempt);
+  });
+}
+
+/** 2. Run: the method races against `timeout`, `within` and the call's signals. */
+function run(attempt: Attempt): Promise<unknown> {
+  const watch = watchOver(attempt);
+  let pending: unknown;
+  try {
+    pending = invoke(attempt);
+  } catch (error) {
+    pending = Promise.reject(error);
+  }
+  return follow(attempt, Promise.resolve(pending), watch);
+}
+
+/** Sees a running attempt to its end. */
+export function follow(
+  attempt: Attempt,
+  pending: Promise<unknown>,
+  watch: Watch | undefined,
+): Promise<unknown> {
+  return (watch ? watch.race(pending) : pending).then(
+    (value) => settle(attempt, returned(value), pending, watch),
+    (error: unknown) => settle(attempt, threw(error), pending, watch),
+  );
+}
+
+function settle(
+  attempt: Attempt,
+  outcome: Outcome,
+  pending: Promise<unknown>,
+  watch: Watch | undefined,
+): unknown {
+  const interruption = watch?.stop();
+  if (interruption) abandon(attempt, pending);
+  else attempt.release();
+  return conclude(attempt, interruption ?? outcome);
+}
+
+/** The attempt keeps its permits until the method really settles, and what it then gives is thrown away. */
+function abandon(attempt: Attempt, pending: Promise<unknown>): void {
+  const release = (late: unknown) => {
+    attempt.release();
+    discard(late, attempt.call.last?.value);
+  };
+  pending.then(release, release).catch(ignore);
+}
+
+/** 3. Judge: the gates hear how the attempt went, and the policy says what that means for the call. */
+export function conclude(attempt: Attempt, outcome: Outcome): unknown {
+  const { call } = attempt;
+  const verdict = judge(attempt, outcome);
+  if (verdict === 'success' && endsQuietly(call)) return outcome.value;
+  const steps = retryOrEnd(call, outcome, verdict);
+  return awaitSteps(call, steps, steps.next());
+}
+
+/** 4. Gives the wait before the next attempt, or ends the call and gives what the caller gets. */
+export function* retryOrEnd(call: Call, outcome: Outcome, verdict: Verdict): Steps<number | Outcome> {
+  let next: number | 'success' | GiveUpReason;
+  try {
+    next =
+      verdict === 'retriable' || verdict === 'again' ? yield* prepareRetry(call, outcome, verdict) : verdict;
+  } catch (error) {
+    call.remember(threw(error));
+    next = 'not-retriable';
+  }
+  return typeof next === 'number' ? next : yield* end(call, next);
+}
+
+function* prepareRetry(call: Call, outcome: Outcome, verdict: Verdict): Steps<number | GiveUpReason> {
+  const { onError, onRetry } = call.plan.settings;
+  const retrying = (call.retrying ??= new Retrying());
+  // A refusal that is waited out uses up an attempt, so that the waiting has an end.
+  if (outcome.kind === 'refused' && !retrying.repeats) call.attempt++;
+  retrying.repeats = verdict === 'again';
+
+  const next = (yield* runBounded(call, retrying.repeats ? [] : onError)) ?? decide(call, retrying, outcome);
+  if (typeof next === 'string') return next;
+  reportRetry(call, next);
+  const interrupted = yield* runBounded(call, onRetry, { delay: next });
+  retrying.pauses++;
+  return interrupted ?? (next < call.remaining() ? next : 'deadline');
+}
+
+/** 5. Awaits the hooks of step 4. Then it pauses and goes back to step 1, or settles the caller's promise. */
+function awaitSteps(
+  call: Call,
+  steps: Steps<number | Outcome>,
+  step: IteratorResult<PromiseLike<unknown>, number | Outcome>,
+): unknown {
+  if (step.done) return typeof step.value === 'number' ? pause(call, step.value, admit) : deliver(step.value);
+  return Promise.resolve(step.value).then(
+    (value) => awaitSteps(call, steps, steps.next(value)),
+    (error: unknown) => awaitSteps(call, steps, steps.throw(error)),
+  );
+}

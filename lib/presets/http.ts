@@ -1,0 +1,54 @@
+import { readObject } from '../checks.js';
+import { rate } from '../circuit/trip.js';
+import { isTransient, isTransientResponse } from '../classify/transient.js';
+import { learningBudget } from '../budget/learning-budget.js';
+import { asSettings, markAsPreset } from '../policy/circuit-option.js';
+import { readLayer } from '../policy/layer.js';
+import type { Policy } from '../policy/options.js';
+
+/** The circuit settings of `httpPolicy()`. */
+export interface HttpCircuit extends NonNullable<Policy['circuit']> {
+  /** Exists only in the type, so that other settings do not fit where a `Circuit` is wanted. */
+  readonly '~give new Circuit(settings), or use @CircuitMethod': never;
+}
+
+/** What `httpPolicy()` returns. It can be given, or spread, wherever a policy is taken. */
+export interface HttpPolicy extends Omit<Policy, 'fallback'> {
+  /** Settings for `@CircuitMethod()` methods; unused, and no error, elsewhere. */
+  circuit: HttpCircuit;
+}
+
+function definedIn(options: object): object {
+  return Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined));
+}
+
+/**
+ * Ready options for a network client: `isTransient` judges errors and returned responses, in the retry
+ * and in the circuit; a fresh retry budget, which spends more while retries are seen to help; a `timeout`
+ * of 10 s; and a circuit that opens when 80% of the last 50 calls (at least 20) have failed. `options` lie
+ * over these.
+ */
+export function httpPolicy(options: Policy = {}): HttpPolicy {
+  readLayer(readObject(options, 'options', 'httpPolicy()'), 'httpPolicy()', asSettings);
+  const circuit = {
+    failOn: isTransient,
+    failOnResult: isTransientResponse,
+    // A failures-in-a-row rule would turn a busy, partly failing service into a dead one.
+    trip: rate({ threshold: 0.8, calls: 50, minimumCalls: 20 }),
+  };
+  const ready = {
+    retryOn: isTransient,
+    retryOnResult: isTransientResponse,
+    budget: learningBudget(),
+    timeout: 10_000,
+  };
+  const given = definedIn(options) as Policy;
+  // What the options extend lies over the ready ones too.
+  const policy = given.extends
+    ? { ...given, extends: [{ ...ready, circuit }, given.extends].flat() }
+    : { ...ready, ...given };
+  if (given.circuit === null) return policy as HttpPolicy;
+  const own = definedIn(given.circuit ?? {});
+  const settings = { ...(given.extends ? {} : circuit), ...own };
+  return { ...policy, circuit: markAsPreset(settings, own) } as HttpPolicy;
+}

@@ -1,0 +1,47 @@
+// What the decorators store for a class. A class is known by its prototype, which a Proxy of it shares.
+import { defineMetadata, getOwnMetadata } from 'reflect-metadata/no-conflict';
+import { hiddenIn } from '../checks.js';
+import type { Layer } from '../policy/layer.js';
+import { revise } from '../revision.js';
+
+const DEFAULTS = Symbol('steadycall.defaults');
+
+/** The prototype that stands for the class of an instance, or for a class itself. */
+export function prototypeOf(owner: object): object {
+  const prototype: unknown = typeof owner === 'function' ? owner.prototype : Object.getPrototypeOf(owner);
+  if (prototype !== Object.prototype && prototype != null) return prototype;
+  try {
+    // A Proxy that only forwards reads, as lazy injection makes, still tells its class.
+    return (owner.constructor.prototype as object | undefined) ?? Object.prototype;
+  } catch {
+    return Object.prototype;
+  }
+}
+
+export function classNameOf(prototype: object): string {
+  const type: unknown = prototype.constructor;
+  return typeof type === 'function' ? type.name : 'Object';
+}
+
+/** The prototypes of a class and its bases, the most basic first. */
+export function lineageOf(prototype: object): object[] {
+  const base = Object.getPrototypeOf(prototype) as object | null;
+  return base === null ? [prototype] : [...lineageOf(base), prototype];
+}
+
+/** What standard decorators were given in place of the class. */
+export function metadataOf(prototype: object): unknown {
+  return hiddenIn(hiddenIn(prototype, 'constructor'), (Symbol as unknown as { metadata: symbol }).metadata);
+}
+
+const ownDefaults = (prototype: object) => (getOwnMetadata(DEFAULTS, prototype) ?? []) as Layer[];
+
+export function addClassDefaults(prototype: object, layer: Layer): void {
+  defineMetadata(DEFAULTS, [...ownDefaults(prototype), layer], prototype);
+  revise();
+}
+
+/** What `@RetryDefaults` put on a class and its bases, weakest first. */
+export function classDefaults(prototype: object): Layer[] {
+  return lineageOf(prototype).flatMap(ownDefaults);
+}

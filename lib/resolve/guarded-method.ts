@@ -1,0 +1,158 @@
+import { hiddenIn, type AnyFunction } from '../checks.js';
+import type { CircuitGroup } from '../circuit/group.js';
+import type { Gate } from '../gate/gate.js';
+import { newCall } from '../interceptor/context.js';
+import type { Layer } from '../policy/layer.js';
+import { merge, processSettings } from '../policy/merge.js';
+import { takeOverrides } from '../policy/overrides.js';
+import { Plan, type Target } from '../policy/plan.js';
+import type { Settings } from '../policy/settings.js';
+import { runPromise } from '../returns/promise.js';
+import { runStream } from '../returns/stream.js';
+import { runValue } from '../returns/value.js';
+import { revision } from '../revision.js';
+import { lineageOf, prototypeOf } from './classes.js';
+import { defaultsOfClass, type Defaults } from './defaults.js';
+import { peekState, type InstanceState } from './instance-state.js';
+
+/** Where the circuits of a `@CircuitMethod` are. */
+export interface MethodCircuit {
+  /** Set if all instances share them. */
+  readonly common: CircuitGroup | undefined;
+  readonly isKeyed: boolean;
+  groupFor(owner: object, state: InstanceState | undefined): CircuitGroup;
+  gateFor(owner: object, state: InstanceState | undefined, args: unknown[]): Gate;
+}
+
+/** `@CircuitMethod` brings this, so that the circuit stays out of a bundle that has none. */
+export interface CircuitLookup {
+  find(method: GuardedMethod, defaults: Defaults, settings: Settings): MethodCircuit;
+  /** `@RetryDefaults` or `configure(instance)` has just added `layer` to `defaults`. */
+  update(method: GuardedMethod, defaults: Defaults, layer: Layer): void;
+}
+
+/** What a method gets on one class, or on one configured instance. */
+export interface Resolved {
+  readonly plan: Plan;
+  readonly circuit: MethodCircuit | undefined;
+}
+
+/** One decorated method: its policy, and how a call of it finds its options and its state. */
+export class GuardedMethod implements Target {
+  readonly name: string;
+  kind: Target['kind'] = 'plain';
+  retries = false;
+  id: unknown = this;
+  warnings: Set<string> | undefined = undefined;
+  /** From its decorators, weakest first. */
+  readonly layers: Layer[] = [];
+  circuitLookup: CircuitLookup | undefined = undefined;
+  /** The prototype of the class that declared it, once that is known. */
+  declaredOn: object | undefined = undefined;
+  /** Owns a call whose `this` is missing, or is of another class: the class, or a blank instance of it. */
+  private fallbackOwner: object = {};
+  // Nearly always a method is called on one class only.
+  private lastUser: object | undefined = undefined;
+  private lastPrototype: object | undefined = undefined;
+  private lastResolved: Resolved | undefined = undefined;
+  private lastRevision = -1;
+
+  constructor(
+    private readonly key: string | symbol,
+    /** All the decorated methods that were declared with it. */
+    readonly siblings: ReadonlyMap<unknown, GuardedMethod> = new Map(),
+  ) {
+    this.name = String(key);
+  }
+
+  /** `holder` is the class for a static method, and its prototype for any other. */
+  declareOn(holder: object): void {
+    const isStatic = typeof holder === 'function';
+    this.fallbackOwner = isStatic ? holder : (Object.create(holder) as object);
+    this.declaredOn = isStatic ? prototypeOf(holder) : holder;
+  }
+
+  /** Runs `fn`, which is the method itself, under the policy. */
+  call(fn: AnyFunction, self: unknown, args: unknown[]): unknown {
+    const overrides = takeOverrides(args);
+    if (this.kind === 'stream') {
+      return runStream(
+        fn,
+        (open) => this.start(open, self, args, overrides, true) as ReturnType<typeof newCall>,
+      );
+    }
+    return this.start(fn, self, args, overrides, false);
+  }
+
+  /** Merges the layers for this method on one class or instance. */
+  resolve(defaults: Defaults): Resolved {
+    const settings = merge(processSettings(), [...defaults.layers, ...this.layers]);
+    const plan = new Plan(this, settings, this.labelOn(defaults));
+    return { plan, circuit: this.circuitLookup?.find(this, defaults, settings) };
+  }
+
+  labelOn({ className }: Defaults): string {
+    return className === 'Object' || className === '' ? this.name : `${className}.${this.name}`;
+  }
+
+  private start(
+    fn: AnyFunction,
+    self: unknown,
+    args: unknown[],
+    overrides: readonly Layer[] | undefined,
+    isStream: boolean,
+  ): unknown {
+    let isAsync = this.kind === 'async';
+    try {
+      let owner =
+        (typeof self === 'object' && self !== null) || typeof self === 'function' ? self : this.fallbackOwner;
+      let state = peekState(owner);
+      let prototype = state === undefined ? prototypeOf(owner) : state.prototype;
+      if (prototype !== this.lastUser && !this.belongsTo(prototype)) {
+        state = peekState((owner = this.fallbackOwner));
+        prototype = prototypeOf(owner);
+      }
+      const resolved =
+        state?.defaults === undefined ? this.resolveOnClass(prototype) : state.defaults.memoize(this);
+      const plan = overrides === undefined ? resolved.plan : resolved.plan.overriddenBy(overrides);
+      isAsync ||= plan.settings.sync === false;
+
+      let { gates } = plan;
+      if (resolved.circuit !== undefined && plan.settings.enabled) {
+        const circuit = resolved.circuit.gateFor(owner, state, args);
+        gates = gates.length === 0 ? [circuit] : [circuit, ...gates];
+      }
+      if (isStream) return newCall(plan, fn, self, args, gates, true);
+      return isAsync
+        ? runPromise(plan, fn, self, args, gates)
+        : runValue(newCall(plan, fn, self, args, gates, false));
+    } catch (error) {
+      if (isAsync && !isStream) return Promise.reject(error);
+      throw error;
+    }
+  }
+
+  /** Whether a class has this method: by declaring it, by inheriting it, or by a mixin that copied it. */
+  private belongsTo(prototype: object): boolean {
+    const { declaredOn, key } = this;
+    const declared = hiddenIn(declaredOn, key);
+    const has = (one: object) =>
+      one === declaredOn || (declared !== undefined && hiddenIn(one, key) === declared);
+    if (declaredOn !== undefined && !lineageOf(prototype).some(has)) return false;
+    this.lastUser = prototype;
+    return true;
+  }
+
+  private resolveOnClass(prototype: object): Resolved {
+    if (
+      this.lastResolved === undefined ||
+      this.lastPrototype !== prototype ||
+      this.lastRevision !== revision
+    ) {
+      this.lastResolved = defaultsOfClass(prototype).memoize(this);
+      this.lastPrototype = prototype;
+      this.lastRevision = revision;
+    }
+    return this.lastResolved;
+  }
+}

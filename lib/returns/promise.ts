@@ -1,0 +1,85 @@
+// A method that returns a promise. Most calls succeed at once, and making a `Call` and an `Attempt` would double
+// what that costs. So a first attempt starts without them if it can. They are made when the method fails or asks
+// for `currentAttempt()`, and the interceptor takes over.
+import type { AnyFunction } from '../checks.js';
+import type { Gate, Permit } from '../gate/gate.js';
+import { returned, threw, type Outcome } from '../gate/outcome.js';
+import { Attempt } from '../interceptor/attempt.js';
+import { Call } from '../interceptor/call.js';
+import { canDefer, newCall, runDeferred, type Deferred } from '../interceptor/context.js';
+import { giveUp } from '../interceptor/control.js';
+import { admit, conclude } from '../interceptor/intercept.js';
+import { isObserved } from '../observe/events.js';
+import type { Plan } from '../policy/plan.js';
+import { now } from '../time/clock.js';
+
+interface QuickStart extends Deferred {
+  readonly plan: Plan;
+  readonly gates: readonly Gate[];
+  permit: Permit | undefined;
+  readonly startedAt: number | undefined;
+  made: Attempt | undefined;
+}
+
+export function runPromise(
+  plan: Plan,
+  method: AnyFunction,
+  self: unknown,
+  args: unknown[],
+  gates: readonly Gate[],
+): Promise<unknown> {
+  // With one gate at most, no permit has to be taken back when another gate says no.
+  if (plan.isPlain && gates.length < 2 && canDefer() && !isObserved()) {
+    const gate = gates.length > 0 ? gates[0] : undefined;
+    const permit = gate?.enterAtOnce?.(plan, self, args);
+    if (gate === undefined || permit !== undefined) {
+      const startedAt = plan.isTimed ? now() : undefined;
+      const start: QuickStart = {
+        plan,
+        method,
+        self,
+        args,
+        gates,
+        permit,
+        startedAt,
+        made: undefined,
+        attempt,
+      };
+      return runDeferred(start).then(succeed.bind(start), fail.bind(start));
+    }
+  }
+  return admit(newCall(plan, method, self, args, gates, true));
+}
+
+function attempt(this: QuickStart): Attempt {
+  if (this.made) return this.made;
+  const call = new Call(this.plan, this.method, this.self, this.args, this.gates, true, undefined);
+  call.startedAt = this.startedAt;
+  this.made = new Attempt(call);
+  if (this.permit) this.made.permits.push(this.permit);
+  this.made.markRunning();
+  return this.made;
+}
+
+function succeed(this: QuickStart, value: unknown): unknown {
+  if (this.made !== undefined || isObserved()) return handOver(this.attempt(), returned(value));
+  const { permit } = this;
+  if (permit === undefined) return value;
+  try {
+    permit.release?.();
+    permit.end?.(returned(value));
+    return value;
+  } catch (error) {
+    this.permit = undefined;
+    return fail.call(this, giveUp(error)); // A matcher or a custom trip rule threw.
+  }
+}
+
+function fail(this: QuickStart, error: unknown): unknown {
+  return handOver(this.attempt(), threw(error));
+}
+
+function handOver(settled: Attempt, outcome: Outcome): unknown {
+  settled.release();
+  return conclude(settled, outcome);
+}

@@ -10,6 +10,8 @@ export interface RetryBudget {
 
 /** The accounts of a budget. */
 export interface Ledger {
+  /** The retries that `explain()` may take for granted. */
+  readonly assured?: number;
   /** A call has made its first attempt. */
   deposit(): void;
   /** Pays for one retry, if the budget can. */
@@ -22,7 +24,6 @@ export interface Ledger {
 export class BudgetGate implements Gate {
   readonly name = 'budget';
   readonly reason = 'budget';
-  readonly caveat = 'the retry budget can end it sooner';
 
   constructor(readonly ledger: Ledger) {}
 
@@ -36,6 +37,10 @@ export class BudgetGate implements Gate {
         if (outcome?.retriable !== undefined) ledger.observe?.(outcome.retriable, call.attempt > 1);
       },
     };
+  }
+
+  caveat(attempts: number): string | undefined {
+    return attempts - 1 > (this.ledger.assured ?? 0) ? 'the retry budget can end it sooner' : undefined;
   }
 
   allowsRetry(): boolean {

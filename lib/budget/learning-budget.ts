@@ -72,6 +72,8 @@ export function learningBudget(): RetryBudget {
     return ledger;
   };
   return budgetOf({
+    // What the default allowance gives to a call that has it to itself.
+    assured: 10,
     deposit: () => current().deposit(),
     withdraw: () => current().withdraw(),
     observe: (failed, wasRetry) => current().observe(failed, wasRetry),

@@ -1,4 +1,4 @@
-import type { CircuitInfo, CircuitState } from '../observe/events.js';
+import type { CircuitInfo } from '../observe/events.js';
 import type { LogTarget } from '../observe/log.js';
 import { now } from '../time/clock.js';
 import { announce, tell, type CircuitEvent, type Listening } from './announce.js';

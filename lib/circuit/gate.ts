@@ -19,7 +19,6 @@ export class CircuitGate implements Gate {
   ) {}
 
   // Getters, since one of these is made for each call.
-  /* eslint-disable @typescript-eslint/class-literal-property-style */
   get name(): string {
     return 'circuit';
   }
@@ -27,7 +26,6 @@ export class CircuitGate implements Gate {
   get reason(): 'circuit-open' {
     return 'circuit-open';
   }
-  /* eslint-enable @typescript-eslint/class-literal-property-style */
 
   get matchers(): Matchers {
     const { breaker, methodMatchers } = this;

@@ -1,15 +1,13 @@
 import { isObject, readObject } from '../checks.js';
-import { namedGroup } from '../circuit/group.js';
 import { readCircuitValues, type MethodCircuitOptions } from '../circuit/options.js';
 import { ConfigError } from '../errors.js';
 import type { FallbackOf, Method, ResultOf, RetryOptionsFor } from '../functions/method-types.js';
 import { asCircuitOverSettings, asSettings, asUnused, givenToPreset } from '../policy/circuit-option.js';
 import { readLayer, type Layer } from '../policy/layer.js';
 import type { CallOptions, Policy } from '../policy/options.js';
-import { methodsOf } from '../resolve/class-methods.js';
+import { defaultsAdded } from '../resolve/class-methods.js';
 import { addClassDefaults, prototypeOf } from '../resolve/classes.js';
-import { defaultsOfClass } from '../resolve/defaults.js';
-import { circuitLookup } from '../resolve/method-circuit.js';
+import { useCircuit } from '../resolve/method-circuit.js';
 import { checkCalled, methodDecorator, type PolicyDecorator } from './conventions.js';
 import { addLayer } from './stacking.js';
 
@@ -59,13 +57,7 @@ export function CircuitMethod(...args: unknown[]): PolicyDecorator {
   const circuit = (layer.values.circuit = readCircuitValues(settings, where));
   return methodDecorator(where, (method) => {
     addLayer(method, layer);
-    method.circuitLookup = circuitLookup;
-    // A conflict shows now, and `getCircuit` sees these settings before any call has been made.
-    if (circuit.name === undefined) return;
-    const shared = namedGroup(circuit.name).settings;
-    shared.declareFixed(circuit, `${where} on ${method.name}`);
-    for (const listener of circuit.onStateChange ?? [])
-      shared.declare(listener, () => [{ where, listeners: [listener] }]);
+    useCircuit(method, circuit, `${where} on ${method.name}`);
   });
 }
 
@@ -84,16 +76,10 @@ export function RetryDefaults(...args: unknown[]): (type: unknown, context?: unk
     }
     const prototype = prototypeOf(type);
     addClassDefaults(prototype, layer);
-    const tellCircuits = () => {
-      for (const method of [true, false].flatMap((isStatic) => [
-        ...methodsOf(prototype, isStatic).values(),
-      ])) {
-        method.circuitLookup?.update(method, defaultsOfClass(prototype), layer);
-      }
-    };
+    const tellMethods = () => defaultsAdded(prototype, layer);
     // Under standard decorators, a class shows its methods only once it is whole.
     if (typeof context?.addInitializer === 'function')
-      (context as unknown as ClassDecoratorContext).addInitializer(tellCircuits);
-    else tellCircuits();
+      (context as unknown as ClassDecoratorContext).addInitializer(tellMethods);
+    else tellMethods();
   };
 }

@@ -3,6 +3,7 @@ import { isObject, refuse } from '../checks.js';
 import type { CircuitGate } from '../circuit/gate.js';
 import type { CircuitGroup } from '../circuit/group.js';
 import { ConfigError } from '../errors.js';
+import type { Gate } from '../gate/gate.js';
 import { inForce, type PolicyInForce } from '../policy/in-force.js';
 import { merge, processSettings } from '../policy/merge.js';
 import { attemptsOf } from '../policy/settings.js';
@@ -93,7 +94,7 @@ export function circuitOf(classOrInstance: object, method?: string | symbol, key
     [...membersOf(classOrInstance, where)].filter(([, { guarded }]) => guarded.circuitLookup),
   );
   const given = method !== undefined && !withCircuit.has(method) && policyThrough(classOrInstance, method);
-  if (given) return circuitFor((given as CircuitGate).breaker);
+  if (given) return circuitFor((given as Gate & Pick<CircuitGate, 'breaker'>).breaker);
 
   const found =
     method === undefined

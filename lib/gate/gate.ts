@@ -9,8 +9,6 @@ export interface Gate {
   readonly name: string;
   /** Why a call that it turns away has given up. */
   readonly reason: GiveUpReason;
-  /** What `explain()` cannot foresee about it. */
-  readonly caveat?: string;
   /** Asked before each attempt. What it throws ends the call. */
   enter(call: GatedCall): Permit;
   /** A shortcut for a first attempt: a permit that has started, or nothing if `enter` must be asked. */
@@ -23,6 +21,8 @@ export interface Gate {
   allowsRetry?(call: GatedCall, outcome: Outcome): boolean;
   /** Under `skipWaits()`: `call` has skipped a wait between attempts, which the gate should take as passed too. */
   skip?(call: GatedCall, ms: number): void;
+  /** What `explain()` cannot foresee about a call of so many attempts. */
+  caveat?(attempts: number): string | undefined;
   /** Its limit and its queue, for metrics. */
   stats?(): { readonly limit: number; readonly waiting: number };
 }

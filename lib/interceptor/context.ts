@@ -130,7 +130,6 @@ class AttemptView implements AttemptInfo {
   }
 
   // Vue and the like leave an object with a tag unwrapped, and a private field cannot be read through a Proxy.
-  // eslint-disable-next-line @typescript-eslint/class-literal-property-style
   get [Symbol.toStringTag](): string {
     return 'AttemptInfo';
   }

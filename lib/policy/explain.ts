@@ -93,7 +93,7 @@ export function explain(
     timeout === Infinity ? count : `${count} of up to ${formatDuration(timeout)}`,
     ...describeWaits(waits),
     describeBound(settings, attempts, worstCase),
-    ...gatesOf(settings).flatMap((gate) => (attempts > 1 || !gate.allowsRetry ? (gate.caveat ?? []) : [])),
+    ...gatesOf(settings).flatMap((gate) => gate.caveat?.(attempts) ?? []),
   ].join('; ');
   return Object.defineProperty({ attempts, waits, worstCase, worstCaseWithHints }, 'toString', {
     value: () => text,

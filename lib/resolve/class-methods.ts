@@ -1,7 +1,9 @@
 // The decorated methods of a class.
 import { defineMetadata, getOwnMetadata } from 'reflect-metadata/no-conflict';
 import { isObject } from '../checks.js';
+import type { Layer } from '../policy/layer.js';
 import { lineageOf, metadataOf } from './classes.js';
+import { defaultsOfClass } from './defaults.js';
 import { GuardedMethod } from './guarded-method.js';
 
 const INSTANCE_METHODS = Symbol('steadycall.methods');
@@ -10,7 +12,7 @@ const STATIC_METHODS = Symbol('steadycall.statics');
 type Methods = Map<string | symbol, GuardedMethod>;
 
 /** `holder` is the class's prototype or, under standard decorators, its metadata object. */
-export function ownMethods(holder: unknown, isStatic: boolean): Methods | undefined {
+function ownMethods(holder: unknown, isStatic: boolean): Methods | undefined {
   if (!isObject(holder)) return undefined;
   return getOwnMetadata(isStatic ? STATIC_METHODS : INSTANCE_METHODS, holder) as Methods | undefined;
 }
@@ -28,4 +30,14 @@ export function methodAt(holder: object, isStatic: boolean, key: string | symbol
 export function methodsOf(prototype: object, isStatic: boolean): Methods {
   const holders = lineageOf(prototype).flatMap((ancestor) => [metadataOf(ancestor), ancestor]);
   return new Map(holders.flatMap((holder) => [...(ownMethods(holder, isStatic) ?? [])]));
+}
+
+/** Tells the methods of a class that `@RetryDefaults` has added `layer` to it. */
+export function defaultsAdded(prototype: object, layer: Layer): void {
+  for (const method of ownMethods(metadataOf(prototype), false)?.values() ?? []) method.declareOn(prototype);
+  for (const isStatic of [true, false]) {
+    for (const method of methodsOf(prototype, isStatic).values()) {
+      method.circuitLookup?.update(method, defaultsOfClass(prototype), layer);
+    }
+  }
 }

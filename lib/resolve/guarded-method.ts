@@ -18,7 +18,7 @@ import { peekState, type InstanceState } from './instance-state.js';
 /** Where the circuits of a `@CircuitMethod` are. */
 export interface MethodCircuit {
   /** Set if all instances share them. */
-  readonly common: CircuitGroup | undefined;
+  readonly common?: CircuitGroup | undefined;
   readonly isKeyed: boolean;
   groupFor(owner: object, state: InstanceState | undefined): CircuitGroup;
   gateFor(owner: object, state: InstanceState | undefined, args: unknown[]): Gate;

@@ -68,12 +68,16 @@ interface ClassCircuits {
 
 const classes = new WeakMap<object, ClassCircuits>();
 
+/** The methods whose listeners their class declares. */
+const classKnown = new WeakSet<GuardedMethod>();
+
 // Siblings count too, so that the settings do not depend on which method is called first.
 function circuitsOfClass({ prototype }: Defaults, method: GuardedMethod): ClassCircuits {
   const known: ClassCircuits = classes.get(prototype) ?? { methods: new Set(), latest: new WeakMap() };
   for (const sibling of [method, ...method.siblings.values()])
     if (sibling.circuitLookup) known.methods.add(sibling);
   classes.set(prototype, known);
+  classKnown.add(method);
   return known;
 }
 
@@ -172,7 +176,7 @@ class FoundCircuit implements MethodCircuit {
   constructor(
     values: CircuitValues,
     private readonly settings: SharedSettings,
-    readonly common: CircuitGroup | undefined = undefined,
+    readonly common?: CircuitGroup,
     /** Set if the method does not share its instance's circuit. */
     private readonly ownedBy?: GuardedMethod,
   ) {
@@ -206,3 +210,19 @@ class FoundCircuit implements MethodCircuit {
 }
 
 export const circuitLookup: CircuitLookup = { find, update };
+
+/** Gives a method a circuit. `values` are the settings of its `@CircuitMethod`. */
+export function useCircuit(method: GuardedMethod, values: CircuitValues, where: string): void {
+  method.circuitLookup = circuitLookup;
+  if (values.name === undefined) return;
+  // A conflict shows now, and `getCircuit` has these settings and listeners before any call has been made.
+  const { settings } = namedGroup(values.name);
+  settings.declareFixed(values, where);
+  settings.declare(method, () => {
+    if (classKnown.has(method)) return [];
+    const { onStateChange } = merge(processSettings(), [
+      { where, bases: [], values: { circuit: values } },
+    ]).circuit;
+    return [{ where, listeners: onStateChange }];
+  });
+}

@@ -2,7 +2,7 @@ import type { Breaker } from '../circuit/breaker.js';
 import { CircuitGate } from '../circuit/gate.js';
 import type { GatedCall } from '../gate/gate.js';
 import { seams } from '../gate/seams.js';
-import type { Call } from '../interceptor/call.js';
+import { Call } from '../interceptor/call.js';
 import { replaceable } from './undo.js';
 
 function shortenOpenPeriod(breaker: Breaker, ms: number): void {
@@ -14,7 +14,7 @@ function shortenOpenPeriod(breaker: Breaker, ms: number): void {
 
 // Only the call that skips sees the time pass, so calls side by side do not use up each other's `within`.
 function addElapsed(call: GatedCall, ms: number): void {
-  for (let current = call as Call | undefined; current; current = current.parent?.call) {
+  for (let current = call instanceof Call ? call : undefined; current; current = current.parent?.call) {
     if (current.startedAt !== undefined) current.startedAt -= ms;
   }
 }
@@ -22,7 +22,8 @@ function addElapsed(call: GatedCall, ms: number): void {
 function skipPause(call: GatedCall, ms: number): void {
   addElapsed(call, ms);
   // A call that waits for a circuit, its own or one that its method met, must find the open period over.
-  const { gates, retrying } = call as Call;
+  if (!(call instanceof Call)) return;
+  const { gates, retrying } = call;
   const breakers = [...gates, retrying?.waitsFor?.gate].flatMap((gate) =>
     gate instanceof CircuitGate ? gate.breaker : [],
   );

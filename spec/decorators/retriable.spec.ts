@@ -1,4 +1,5 @@
 import { expect } from 'chai';
+import sinon from 'sinon';
 import {
   CircuitMethod,
   Retriable,
@@ -6,7 +7,6 @@ import {
   configure,
   currentAttempt,
   definePolicy,
-  httpPolicy,
   overrides,
   policyOf,
 } from '../../lib/index.js';
@@ -132,6 +132,7 @@ describe('@Retriable', () => {
   });
 
   it('merges two of itself, the outer over the inner, and multiplies nothing', async () => {
+    sinon.stub(console, 'warn');
     const remote = failing();
     class Users {
       @Retriable({ attempts: 2, timeout: 50 })

@@ -3,7 +3,7 @@ import { runScript } from '../support/index.js';
 
 describe('a soak against a faulty server', () => {
   it('settles every call once, and leaves no timer, listener, socket or heap behind', async () => {
-    const { code, stdout, stderr } = await runScript("require('./spec/load/soak.cjs')", ['--expose-gc']);
+    const { code, stdout, stderr } = await runScript("require('./spec/gate/soak.cjs')", ['--expose-gc']);
     // The process ends by itself only if nothing keeps it alive.
     expect({ code, stderr }).to.deep.equal({ code: 0, stderr: '' });
     const report = JSON.parse(stdout);

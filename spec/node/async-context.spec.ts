@@ -1,7 +1,14 @@
 import { expect } from 'chai';
 import { Retriable, currentAttempt, retriable, retry } from '../../lib/index.js';
 import { enableAsyncContext } from '../../lib/node/index.js';
-import { expectConfigError, expectRefused, rejection, sleep, useFakeClock } from '../support/index.js';
+import {
+  expectConfigError,
+  expectRefused,
+  rejection,
+  runScript,
+  sleep,
+  useFakeClock,
+} from '../support/index.js';
 
 const later = () => Promise.resolve();
 
@@ -58,6 +65,45 @@ describe('enableAsyncContext', () => {
     const inner = () => retry(() => later().then(() => currentAttempt().remaining), { within: 10 });
     const outer = async () => [await inner(), currentAttempt().remaining];
     expect(await retry(outer, { within: 99 })).to.deep.equal([10, 99]);
+  });
+
+  it('still tells work that outlives an attempt of that attempt', async () => {
+    enable();
+    const seen = new Promise((resolve) => {
+      const look = () =>
+        resolve([currentAttempt().attempt, currentAttempt().remaining, currentAttempt().signal.aborted]);
+      void retry(() => void sleep(30).then(look), { within: 100 });
+    });
+    expect((await clock.run(seen)).value).to.deep.equal([1, 70, false]);
+  });
+
+  it('keeps no finished call alive through a timer, in a process of its own', async () => {
+    const { stdout, stderr } = await runScript(
+      `const { retriable, retry, currentAttempt, overrides } = require('steadycall');
+      require('steadycall/node').enableAsyncContext();
+      const refs = [], kept = [];
+      const watched = (value) => (refs.push(new WeakRef(value)), value);
+      const leave = () => {
+        kept.push(currentAttempt(), setTimeout(() => {}, 1e6));
+        retry(() => new Promise(() => {}), { timeout: 1e6 });
+      };
+      const load = retriable(async (query, fails) => {
+        await null;
+        leave();
+        if (fails) throw 'boom';
+        return watched({});
+      }, { backoff: 0, propagate: true });
+      (async () => {
+        await load(watched({}), false, overrides({ fallback: watched(() => 1) }));
+        await load(watched({}), true).catch(() => {});
+      })().then(() => setTimeout(() => {
+        gc();
+        console.log(refs.map((ref) => ref.deref() === undefined).join());
+        process.exit();
+      }, 5));`,
+      ['--expose-gc'],
+    );
+    expect([stdout, stderr]).to.deep.equal(['true,true,true,true\n', '']);
   });
 
   it('shows the caller no attempt', async () => {

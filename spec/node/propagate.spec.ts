@@ -173,6 +173,21 @@ describe('propagate', () => {
       expect(work.times).to.deep.equal([]);
     });
 
+    for (const [kind, middle] of Object.entries({
+      plain: {},
+      'timed out': { timeout: 5, attempts: 1 },
+      disabled: { enabled: false },
+    })) {
+      it(`does not run a call that is made later below a ${kind} call, at any depth`, async () => {
+        const charge = failing();
+        const late = nested(() => sleep(60).then(nested(charge)), middle);
+        for (const outer of [late, nested(late), nested(nested(late))]) {
+          const { error } = await clock.run(retry(outer, { propagate, timeout: 20, attempts: 1 }));
+          expect([error.name, charge.times]).to.deep.equal(['TimeoutError', []]);
+        }
+      });
+    }
+
     it('does not cancel a call that a successful attempt left running', async () => {
       const controller = new AbortController();
       const flaky = async ({ attempt, signal }) => {

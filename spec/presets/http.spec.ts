@@ -7,6 +7,7 @@ import {
   backoff,
   circuitOf,
   definePolicy,
+  explain,
   httpPolicy,
   isTransient,
   policyOf,
@@ -14,6 +15,7 @@ import {
   retryBudget,
   type Policy,
 } from '../../lib/index.js';
+import { reset as resetHelpers } from '../../lib/testing/index.js';
 import {
   errorWith,
   expectRefused,
@@ -89,6 +91,26 @@ describe('httpPolicy', () => {
       expect(await failuresToOpen({}, 0, reply(503))).to.equal(20);
       expect(await failuresToOpen({}, 0, reply(404))).to.equal(Infinity);
       expect(await failuresToOpen({}, 0, new TypeError('bug'))).to.equal(Infinity);
+    });
+
+    it("has a budget that reset() refills, so that a user's tests do not depend on their order", async () => {
+      const policy = httpPolicy({ backoff: 0 });
+      for (let test = 0; test < 8; test++) {
+        const down = service(reset());
+        for (let call = 0; call < 2; call++) await rejection(retry(down, policy));
+        expect(down.times).to.have.length(6);
+        resetHelpers();
+      }
+    });
+
+    it('has a budget that explain() owns up to, if it can end a call that has it to itself', () => {
+      expect(String(explain(httpPolicy({ retryFor: '1m' })))).to.match(
+        /^unlimited.*; the retry budget can end it sooner$/,
+      );
+      expect(String(explain(httpPolicy({ attempts: 11 })))).to.not.include('budget');
+      expect(String(explain(httpPolicy({ attempts: 12 })))).to.include('budget');
+      expect(String(explain({ budget: retryBudget() }))).to.include('budget');
+      expect(String(explain({ budget: retryBudget(), attempts: 1 }))).to.not.include('budget');
     });
 
     it('has a fresh budget each time, which all users of the result share', async () => {

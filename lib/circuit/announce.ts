@@ -13,6 +13,11 @@ export interface Listening {
 
 const EVENT_OF = { closed: 'close', open: 'open', 'half-open': 'half-open', isolated: 'open' } as const;
 
+/** The `name` of a stand-alone circuit that was given none. */
+export const UNNAMED = 'circuit';
+
+export const titleOf = (name: string): string => (name === UNNAMED ? 'The circuit' : `Circuit ${name}`);
+
 export function tell(listenings: readonly Listening[], event: CircuitEvent, info: CircuitInfo): void {
   for (const { listener } of listenings.filter((listening) => listening.event === event)) {
     safely(`a circuit's '${event}' listener`, () => listener(info));
@@ -21,7 +26,7 @@ export function tell(listenings: readonly Listening[], event: CircuitEvent, info
 
 function logChange(logs: readonly LogTarget[], { circuit, from, to, error }: StateChange): void {
   // The key stays out, since it comes from a method's arguments.
-  const line = `Circuit ${circuit} went from ${from} to ${to}${error === undefined ? '' : `: ${describeError(error)}`}`;
+  const line = `${titleOf(circuit)} went from ${from} to ${to}${error === undefined ? '' : `: ${describeError(error)}`}`;
   const told = new Set<Logger>();
   for (const { logger, logLevel } of logs) {
     log({ logger: logger.filter((one) => !told.has(one) && told.add(one)), logLevel }, line);

@@ -3,6 +3,7 @@ import type { Gate, GatedCall, GatedPlan, Permit } from '../gate/gate.js';
 import type { Outcome } from '../gate/outcome.js';
 import { now } from '../time/clock.js';
 import { formatDuration } from '../time/duration.js';
+import { titleOf } from './announce.js';
 import type { Breaker } from './breaker.js';
 import { judgeError } from './judge.js';
 import type { Matchers } from './options.js';
@@ -78,7 +79,7 @@ export class CircuitGate implements Gate {
     const { breaker } = this;
     const outlook =
       retryAfter === Infinity ? 'until it is closed' : `try again in ${formatDuration(retryAfter)}`;
-    const refusal = new CircuitOpenError(`Circuit ${breaker.name} is ${state.name}: ${outlook}`, {
+    const refusal = new CircuitOpenError(`${titleOf(breaker.name)} is ${state.name}: ${outlook}`, {
       circuit: breaker.name,
       retryAfter,
       cause: 'opening' in state ? state.opening.cause : undefined,

@@ -1,4 +1,5 @@
 import { hiddenIn, oneOf, readFunction, readName, readObject, refuse, refuseKey } from '../checks.js';
+import { UNNAMED } from '../circuit/announce.js';
 import type { Breaker } from '../circuit/breaker.js';
 import { CircuitGate } from '../circuit/gate.js';
 import { CircuitGroup, namedBreakers, namedGroup } from '../circuit/group.js';
@@ -44,7 +45,7 @@ function readStandAlone(options: unknown, where: string): CircuitValues {
 
 function breakerFrom({ name, ...values }: CircuitValues, where: string): Breaker {
   if (name === undefined && values.store) refuseUnnamedStore(where);
-  const group = name === undefined ? new CircuitGroup(new SharedSettings('circuit')) : namedGroup(name);
+  const group = name === undefined ? new CircuitGroup(new SharedSettings(UNNAMED)) : namedGroup(name);
   group.settings.declareFixed(values, where);
   const { trip, resetAfter, probes, store, ...rest } = values;
   const breaker = group.breaker();

@@ -33,7 +33,7 @@ describe('controlling a circuit', () => {
     const refusal = await rejection(circuit.run(() => 1));
     expect(refusal).to.include({
       retryAfter: Infinity,
-      message: 'Circuit circuit is isolated: until it is closed',
+      message: 'The circuit is isolated: until it is closed',
     });
     expect(circuit.state).to.equal('isolated');
     circuit.close();

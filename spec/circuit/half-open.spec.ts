@@ -40,7 +40,7 @@ describe('a half-open circuit', () => {
     expect(await rejection(circuit.run(never))).to.include({
       retryAfter: 700,
       cause,
-      message: 'Circuit circuit is half-open: try again in 700ms',
+      message: 'The circuit is half-open: try again in 700ms',
     });
   });
 

@@ -18,7 +18,7 @@ describe('an open circuit', () => {
         circuit: 'circuit',
         retryAfter: 6000,
         cause,
-        message: 'Circuit circuit is open: try again in 6s',
+        message: 'The circuit is open: try again in 6s',
       });
     expect([remote.times.length, circuit.failures, circuit.stats().rejected]).to.deep.equal([1, 1, 1]);
   });

@@ -103,7 +103,7 @@ describe('logging', () => {
       const circuit = new Circuit();
       circuit.open();
       expect(await linesOf(() => 1, { circuit })).to.deep.equal([
-        'retry gave up after 0 attempts (circuit-open): CircuitOpenError: Circuit circuit is open: try again in 5s',
+        'retry gave up after 0 attempts (circuit-open): CircuitOpenError: The circuit is open: try again in 5s',
       ]);
     });
 

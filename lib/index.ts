@@ -15,7 +15,7 @@ export { decorate } from './decorators/decorate.js';
 export { Resilient, type ResilientMembers } from './decorators/resilient.js';
 
 export { circuitOf, policyOf } from './functions/inspect.js';
-export { Circuit, circuits, getCircuit, type CircuitStats } from './functions/circuit.js';
+export { Circuit, circuits, getCircuit, openCircuits, type CircuitStats } from './functions/circuit.js';
 export { configure } from './functions/configure.js';
 export { currentAttempt, type AttemptInfo } from './interceptor/context.js';
 export { giveUp, tryAgain } from './interceptor/control.js';
@@ -55,4 +55,11 @@ export type { StateChange, SteadycallEvent } from './observe/events.js';
 export type { Logger, LogLevel } from './observe/log.js';
 
 export type { Duration } from './time/duration.js';
-export { BulkheadFullError, CircuitOpenError, ConfigError, RetryError, TimeoutError } from './errors.js';
+export {
+  BulkheadFullError,
+  CircuitOpenError,
+  ConfigError,
+  RetryError,
+  ThrottledError,
+  TimeoutError,
+} from './errors.js';

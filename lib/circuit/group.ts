@@ -1,5 +1,6 @@
 import { ConfigError } from '../errors.js';
 import { KeyMap } from '../gate/key-map.js';
+import { WeakList } from '../gate/weak-list.js';
 import { describeValue } from '../text.js';
 import { Breaker } from './breaker.js';
 import { SharedSettings } from './settings.js';
@@ -8,6 +9,8 @@ const MAX_NAMES = 100_000;
 
 // Past `maxKeys`, closed circuits go first and isolated ones last.
 const RANKS = { closed: 0, open: 1, 'half-open': 1, isolated: 2 };
+
+const unclosed = /* @__PURE__ */ new WeakList<Breaker>();
 
 /** The breakers that share settings and a scope: a plain one, and one for each key. All are made on first use. */
 export class CircuitGroup {
@@ -27,13 +30,21 @@ export class CircuitGroup {
   }
 
   stateChanged(breaker: Breaker): void {
-    if (breaker.key !== undefined) this.keyed?.rerank(breaker.key, breaker);
+    const { key } = breaker;
+    // A call in flight may still report to a breaker that was dropped.
+    if (key !== undefined && this.keyed?.peek(key) !== breaker) return;
+    if (key !== undefined) this.keyed?.get(key);
+    if (breaker.state.name === 'closed') unclosed.delete(breaker);
+    else unclosed.add(breaker);
   }
 
   private addKey(key: string): Breaker {
     const breaker = new Breaker(this, key);
     this.keyed ??= new KeyMap(({ state }) => RANKS[state.name]);
-    this.keyed.set(key, breaker, this.settings.current.maxKeys, (dropped) => dropped.disconnect());
+    this.keyed.set(key, breaker, this.settings.current.maxKeys, (dropped) => {
+      dropped.disconnect();
+      unclosed.delete(dropped);
+    });
     breaker.connect();
     return breaker;
   }
@@ -56,4 +67,11 @@ export function namedGroup(name: string): CircuitGroup {
 
 export function namedBreakers(): Breaker[] {
   return [...named.values()].flatMap((group) => group.breakers());
+}
+
+export function unclosedBreakers(): Breaker[] {
+  // The named ones are there even where the runtime has no weak references.
+  return [...new Set([...unclosed.values(), ...namedBreakers()])].filter(
+    ({ state }) => state.name !== 'closed',
+  );
 }

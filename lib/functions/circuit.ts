@@ -2,7 +2,7 @@ import { hiddenIn, oneOf, readFunction, readName, readObject, refuse, refuseKey 
 import { UNNAMED } from '../circuit/announce.js';
 import type { Breaker } from '../circuit/breaker.js';
 import { CircuitGate } from '../circuit/gate.js';
-import { CircuitGroup, namedBreakers, namedGroup } from '../circuit/group.js';
+import { CircuitGroup, namedBreakers, namedGroup, unclosedBreakers } from '../circuit/group.js';
 import { readCircuitValues, type CircuitOptions, type CircuitValues } from '../circuit/options.js';
 import { SharedSettings } from '../circuit/settings.js';
 import { restoreSnapshot, takeSnapshot, type CircuitSnapshot } from '../circuit/snapshot.js';
@@ -180,4 +180,16 @@ export function getCircuit(name: string, options?: Omit<CircuitOptions, 'name'>)
 /** The named circuits made so far, with one entry for each key of a keyed one. */
 export function circuits(): Circuit[] {
   return namedBreakers().map(circuitFor);
+}
+
+/**
+ * Every circuit in the process that is not closed, named or not. It keeps no instance alive.
+ *
+ * @example
+ * ```ts
+ * const down = openCircuits().map(({ name }) => name);
+ * ```
+ */
+export function openCircuits(): Circuit[] {
+  return unclosedBreakers().map(circuitFor);
 }

@@ -17,7 +17,7 @@ export class KeyMap<T> {
     return this.places.get(key)?.item.item;
   }
 
-  /** Counts as a use. */
+  /** Counts as a use, and takes note of the item's rank. */
   get(key: string): T | undefined {
     const entry = this.places.get(key)?.item;
     if (entry) this.file(entry);
@@ -38,11 +38,6 @@ export class KeyMap<T> {
   delete(key: string): void {
     Queue.leave(this.places.get(key));
     this.places.delete(key);
-  }
-
-  /** Takes note that the rank of `item` has changed, unless it has been dropped. */
-  rerank(key: string, item: T): void {
-    if (this.peek(key) === item) this.get(key);
   }
 
   values(): T[] {

@@ -1,4 +1,5 @@
 // The end of a call: its closing hooks, and what the caller gets.
+import { isCancellation } from '../classify/cancellation.js';
 import { discard } from '../classify/discard.js';
 import { RetryError } from '../errors.js';
 import { returned, threw, type Outcome } from '../gate/outcome.js';
@@ -44,6 +45,12 @@ function* succeed(call: Call): Steps<Outcome> {
   return call.last as Outcome;
 }
 
+/** Whether `fallbackOn` takes an error that is not retried. One that the method passed to `giveUp()` is final. */
+function isCovered({ plan }: Call, { kind, value, retriable }: Outcome): boolean {
+  const fromMethod = kind !== 'returned' && retriable !== undefined;
+  return fromMethod && !isCancellation(value) && plan.settings.fallbackOn?.test(value) === true;
+}
+
 function* giveUp(call: Call, ending: GiveUpReason): Steps<Outcome> {
   const { onGiveUp, fallback, wrapError } = call.plan.settings;
   const cancellation = ending === 'cancelled' ? undefined : call.cancellation();
@@ -62,7 +69,7 @@ function* giveUp(call: Call, ending: GiveUpReason): Steps<Outcome> {
   reportGiveUp(call, reason);
   yield* runHooks(call, onGiveUp, { reason });
 
-  if (exhausted && fallback) {
+  if (fallback && (exhausted || (reason === 'not-retriable' && isCovered(call, last)))) {
     emit(call, { type: 'fallback', reason });
     const value = yield* awaited(call, fallback.call(call.self, { ...call.info(), reason }));
     if (last.kind !== 'returned') discard(last.value, value);

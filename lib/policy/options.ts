@@ -47,6 +47,8 @@ export interface CallOptions<Result = unknown, Args = unknown[], This = unknown,
   signal?: OneOrMany<AbortSignal> | null | undefined;
   /** Gives the result when the call gives up, unless it was cancelled or its error is not retriable. Default: none. */
   fallback?: Hook<GiveUpInfo<Result, Args, This>, This, Fallback> | null | undefined;
+  /** More errors that `fallback` covers, without retrying them. Never a cancellation. Default: none. */
+  fallbackOn?: OneOrMany<Matcher> | null | undefined;
   /**
    * Where a `fallback` would run and there is none: `true` throws `RetryError`, and a function returns
    * the error to throw. Default: `false`, which rethrows the last error untouched.
@@ -63,6 +65,12 @@ export interface CallOptions<Result = unknown, Args = unknown[], This = unknown,
   onGiveUp?: OneOrMany<Hook<GiveUpInfo<Result, Args, This>, This>> | null | undefined;
   /** Awaited once at the very end, however the call went. Default: none. */
   onFinally?: OneOrMany<Hook<CallInfo<Result, Args, This>, This>> | null | undefined;
+  /**
+   * Gets each result that no caller will: one that was retried, replaced or came too late. Release it here. Like a
+   * listener, it is not awaited and cannot affect the call. Default: none.
+   */
+  onDiscard?:
+    OneOrMany<Hook<CallInfo<Result, Args, This> & { readonly result: Result }, This>> | null | undefined;
   /** Gets a line for each retry, give-up and circuit change. Arguments are never logged. Default: silent. */
   logger?: OneOrMany<Logger> | null | undefined;
   /** The logger method to call. Default: `'warn'`. */

@@ -29,6 +29,7 @@ export const READERS = /* @__PURE__ */ new Map<string, Reader<unknown>>([
   ['maxRetryAfter', (value, option, where) => value !== false && readCap(value, option, where)],
   ['signal', /* @__PURE__ */ listOf(readSignal)],
   ['fallback', readFunction],
+  ['fallbackOn', readErrorFilter],
   [
     'wrapError',
     (value, option, where) => (typeof value === 'function' ? value : readBoolean(value, option, where)),
@@ -38,6 +39,7 @@ export const READERS = /* @__PURE__ */ new Map<string, Reader<unknown>>([
   ['onSuccess', readHooks],
   ['onGiveUp', readHooks],
   ['onFinally', readHooks],
+  ['onDiscard', readHooks],
   ['logger', readLoggers],
   ['logLevel', readLogLevel],
   ['label', readName],

@@ -20,12 +20,14 @@ export interface Settings {
   maxRetryAfter: number | false;
   signal: readonly AbortSignal[];
   fallback: AnyFunction | undefined;
+  fallbackOn: Filter | undefined;
   wrapError: boolean | AnyFunction;
   onError: readonly AnyFunction[];
   onRetry: readonly AnyFunction[];
   onSuccess: readonly AnyFunction[];
   onGiveUp: readonly AnyFunction[];
   onFinally: readonly AnyFunction[];
+  onDiscard: readonly AnyFunction[];
   logger: readonly Logger[];
   logLevel: LogLevel;
   label: string | undefined;
@@ -53,12 +55,14 @@ export const BUILT_IN: Readonly<Settings> = {
   maxRetryAfter: 60_000,
   signal: [],
   fallback: undefined,
+  fallbackOn: undefined,
   wrapError: false,
   onError: [],
   onRetry: [],
   onSuccess: [],
   onGiveUp: [],
   onFinally: [],
+  onDiscard: [],
   logger: [],
   logLevel: 'warn',
   label: undefined,
@@ -85,12 +89,14 @@ export function copyOf(settings: Readonly<Settings>): Settings {
     maxRetryAfter: settings.maxRetryAfter,
     signal: settings.signal,
     fallback: settings.fallback,
+    fallbackOn: settings.fallbackOn,
     wrapError: settings.wrapError,
     onError: settings.onError,
     onRetry: settings.onRetry,
     onSuccess: settings.onSuccess,
     onGiveUp: settings.onGiveUp,
     onFinally: settings.onFinally,
+    onDiscard: settings.onDiscard,
     logger: settings.logger,
     logLevel: settings.logLevel,
     label: settings.label,

@@ -24,8 +24,8 @@ export class ConfigError extends Error {
   /** Always `'STEADYCALL_CONFIG'`. */
   readonly code = 'STEADYCALL_CONFIG';
 
-  constructor(message: string) {
-    super(message);
+  constructor(message: string, details: { cause?: unknown } = {}) {
+    super(message, causedBy(details.cause));
     brand(this, 'ConfigError');
   }
 

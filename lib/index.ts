@@ -46,6 +46,7 @@ export { isTransient } from './classify/transient.js';
 
 export { retryBudget } from './budget/budget.js';
 export { bulkhead, type Bulkhead } from './bulkhead/bulkhead.js';
+export { rateLimit, type RateLimit } from './rate-limit/rate-limit.js';
 export { hedge } from './functions/hedge.js';
 export type { RetryBudget } from './budget/gate.js';
 

@@ -11,6 +11,8 @@ declare const opaque: unique symbol;
 /** A shared limit on attempts at once, made by `bulkhead()`. */
 export interface Bulkhead {
   readonly [opaque]: 'Bulkhead';
+  /** Its limit, and how many attempts run and wait now. */
+  stats(): { readonly limit: number; readonly running: number; readonly waiting: number };
 }
 
 /** The size of a bulkhead. */
@@ -121,5 +123,5 @@ export function bulkhead(options: BulkheadOptions): Bulkhead {
     queue: wholeNumberIn(0, 1_000_000),
   });
   const gate = new BulkheadGate(readLimit(limit, 'limit', 'bulkhead()'), queue);
-  return Object.freeze({ [GATE]: gate }) as unknown as Bulkhead;
+  return Object.freeze({ [GATE]: gate, stats: () => gate.stats() }) as unknown as Bulkhead;
 }

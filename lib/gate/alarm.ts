@@ -1,5 +1,5 @@
 import { now } from '../time/clock.js';
-import { onWorkerd, Timer } from '../time/timer.js';
+import { nextTurn, onWorkerd, Timer } from '../time/timer.js';
 import { seams } from './seams.js';
 
 /** A gate's clock, and its one timer. Under `skipWaits()` the clock jumps ahead instead. */
@@ -22,7 +22,8 @@ export class Alarm {
     this.timer?.cancel();
     [this.due, this.unref, this.timer] = [due, unref, undefined];
     if (due === Infinity) return;
-    if (seams.skipPause) void Promise.resolve().then(() => this.skipTo(due));
+    // A turn of the event loop lets the attempts that were just let in start first.
+    if (seams.skipPause) void nextTurn().then(() => this.skipTo(due));
     else this.timer = new Timer(Math.max(0, due - this.now()), () => this.fire(), unref);
   }
 

@@ -13,6 +13,8 @@ export interface Gate {
   enter(call: GatedCall): Permit;
   /** A shortcut for a first attempt: a permit that has started, or nothing if `enter` must be asked. */
   enterAtOnce?(plan: GatedPlan, self: unknown, args: unknown[]): Permit | undefined;
+  /** For an option that takes a list: the one gate that stands for all of `gates`, which are of this kind. */
+  join?(gates: readonly Gate[]): Gate;
   /** How long it will refuse every attempt, in ms. A call gives up at once unless `retryOn` asks to wait for that. */
   refusesFor?(): number;
   /** Calls `wake` if it stops refusing sooner than it said. Returns the remover. */

@@ -1,5 +1,5 @@
 // How a gate travels in an option. Its code comes with its object, so a bundle holds only the gates that are used.
-import { hiddenIn, refuse, type Reader } from '../checks.js';
+import { hiddenIn, listOf, refuse, type Reader } from '../checks.js';
 import type { Gate } from './gate.js';
 
 /** Where an object such as a `Bulkhead` keeps its gate. Global, so that two copies of the package agree. */
@@ -23,4 +23,13 @@ export function gateReader(name: string, maker: string): Reader<GateOption> {
     gate: gateIn(given, name) ?? refuse(given, option, where, `make one with ${maker}`),
     given,
   });
+}
+
+/** Reads one object or a list of them. An empty list is no gate. */
+export function gateListReader(name: string, maker: string): Reader<GateOption | undefined> {
+  return (given, option, where) => {
+    const gates = listOf(gateReader(name, maker))(given, option, where).map(({ gate }) => gate);
+    const gate = gates.length > 1 ? gates[0]?.join?.(gates) : gates[0];
+    return gate && { gate, given: Array.isArray(given) ? Object.freeze([...(given as unknown[])]) : given };
+  };
 }

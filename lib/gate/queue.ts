@@ -16,6 +16,14 @@ export class Queue<T> {
     return this.head?.item;
   }
 
+  get firstPlace(): Place<T> | undefined {
+    return this.head;
+  }
+
+  *[Symbol.iterator](): Iterator<T> {
+    for (let place = this.head; place; place = place.after) yield place.item;
+  }
+
   add(item: T): Place<T> {
     const place: Place<T> = { item, queue: this, before: this.tail, after: undefined };
     if (this.tail) this.tail.after = place;

@@ -5,6 +5,7 @@ import type { MethodCircuitOptions } from '../circuit/options.js';
 import type { Matcher, OneOrMany, Predicate } from '../classify/matchers.js';
 import type { CallInfo, GiveUpInfo, RetryInfo } from '../observe/events.js';
 import type { Logger, LogLevel } from '../observe/log.js';
+import type { RateLimit } from '../rate-limit/rate-limit.js';
 import type { Duration } from '../time/duration.js';
 
 /** A callback of a call: `this` is the instance. Its parameter may be annotated with a narrower type. */
@@ -90,6 +91,8 @@ export interface CallOptions<Result = unknown, Args = unknown[], This = unknown,
   budget?: RetryBudget | null | undefined;
   /** A `bulkhead()` that each attempt must enter. Default: none. */
   bulkhead?: Bulkhead | null | undefined;
+  /** One `rateLimit()` or several, which each attempt waits for and pays. Default: none. */
+  rateLimit?: OneOrMany<RateLimit<Extract<Args, unknown[]>, Extract<Args, unknown[]>>> | null | undefined;
   /**
    * Calls made inside an attempt share its cancellation and deadline, and what they have retried is not
    * retried again. Needs `enableAsyncContext()`. Default: `false`.

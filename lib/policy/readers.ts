@@ -2,7 +2,7 @@ import { readSchedule } from '../backoff/schedule.js';
 import { listOf, oneOf, readFunction, readName, refuse, refuseKey, wholeNumberIn } from '../checks.js';
 import type { Reader } from '../checks.js';
 import { readErrorFilter, readResultFilter } from '../classify/matchers.js';
-import { gateReader } from '../gate/option.js';
+import { gateListReader, gateReader } from '../gate/option.js';
 import { readLoggers, readLogLevel } from '../observe/log.js';
 import { readSignal } from '../time/abort.js';
 import { readCap, readLimit } from '../time/duration.js';
@@ -48,6 +48,7 @@ export const READERS = /* @__PURE__ */ new Map<string, Reader<unknown>>([
   ['sync', readBoolean],
   ['budget', /* @__PURE__ */ gateReader('budget', 'retryBudget()')],
   ['bulkhead', /* @__PURE__ */ gateReader('bulkhead', 'bulkhead({ limit })')],
+  ['rateLimit', /* @__PURE__ */ gateListReader('rate-limit', 'rateLimit({ limit, per })')],
   ['propagate', readBoolean],
 ]);
 

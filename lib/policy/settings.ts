@@ -36,6 +36,7 @@ export interface Settings {
   sync: boolean | undefined;
   budget: GateOption | undefined;
   bulkhead: GateOption | undefined;
+  rateLimit: GateOption | undefined;
   propagate: boolean;
   circuit: CircuitValues;
   /** The `Circuit` that was given straight to `@Retriable`, `retry` or `retriable`. */
@@ -71,6 +72,7 @@ export const BUILT_IN: Readonly<Settings> = {
   sync: undefined,
   budget: undefined,
   bulkhead: undefined,
+  rateLimit: undefined,
   propagate: false,
   circuit: {},
   through: undefined,
@@ -105,6 +107,7 @@ export function copyOf(settings: Readonly<Settings>): Settings {
     sync: settings.sync,
     budget: settings.budget,
     bulkhead: settings.bulkhead,
+    rateLimit: settings.rateLimit,
     propagate: settings.propagate,
     circuit: settings.circuit,
     through: settings.through,
@@ -114,9 +117,9 @@ export function copyOf(settings: Readonly<Settings>): Settings {
 const NO_GATES: readonly Gate[] = [];
 
 /** The gates that the options bring, in the order that an attempt passes them. */
-export function gatesOf({ through, bulkhead, budget }: Settings): readonly Gate[] {
-  if ((through ?? bulkhead ?? budget) === undefined) return NO_GATES;
-  return [through, bulkhead?.gate, budget?.gate].filter((gate) => gate !== undefined);
+export function gatesOf({ through, bulkhead, rateLimit, budget }: Settings): readonly Gate[] {
+  if ((through ?? bulkhead ?? rateLimit ?? budget) === undefined) return NO_GATES;
+  return [through, bulkhead?.gate, rateLimit?.gate, budget?.gate].filter((gate) => gate !== undefined);
 }
 
 export function attemptsOf({ attempts, backoff }: Settings): number {

@@ -8,7 +8,6 @@ import {
   currentAttempt,
   definePolicy,
   overrides,
-  policyOf,
 } from '../../lib/index.js';
 import {
   expectConfigError,

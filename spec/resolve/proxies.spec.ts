@@ -99,8 +99,7 @@ describe('an instance behind a Proxy', () => {
 });
 
 describe('our objects behind a Proxy', () => {
-  for (const [name, wrap] of Object.entries<(value) => any>({ reactive, deep })) {
-    // eslint-disable-line @typescript-eslint/no-explicit-any
+  for (const [name, wrap] of Object.entries<typeof deep>({ reactive, deep })) {
     it(`work through ${name}`, async () => {
       const circuit = new Circuit({ trip: 2 });
       const options = wrap({

@@ -1,0 +1,150 @@
+import { refuse, type AnyFunction } from '../checks.js';
+import { ConfigError } from '../errors.js';
+import type { GatedCall } from '../gate/gate.js';
+import { KeyMap } from '../gate/key-map.js';
+import { Queue } from '../gate/queue.js';
+import { seams } from '../gate/seams.js';
+import { describeError } from '../text.js';
+import { now } from '../time/clock.js';
+import { Margin } from './margin.js';
+import { SlidingWindow } from './window.js';
+
+/** Checked options, with times in ms. */
+export interface LimitSettings {
+  readonly limit: number;
+  readonly per: number;
+  readonly cost?: AnyFunction | undefined;
+  readonly key?: AnyFunction | undefined;
+  readonly maxKeys: number;
+  readonly maxWait: number;
+  readonly queue: number;
+}
+
+/** A line of attempts that wait for the same quotas. */
+export interface Contender {
+  /** Looks again at whether its first attempt can go on. */
+  wake(): void;
+}
+
+let ids = 0;
+
+/** One key's share of a limit. */
+export class Quota {
+  readonly id = ++ids;
+  readonly window: SlidingWindow;
+  /** What is set aside for attempts that are about to start. */
+  reserved = 0;
+  waiting = 0;
+  /** The lines whose first attempt needs this quota next, in order. */
+  readonly contenders = new Queue<Contender>();
+  /** The lines that begin with this quota, by the ids of all theirs. */
+  lines: Map<string, Contender> | undefined = undefined;
+  private reservations = 0;
+
+  constructor(
+    readonly usage: Usage,
+    private readonly key?: string,
+  ) {
+    this.window = new SlidingWindow(usage);
+  }
+
+  /** The least time until `cost` more can start, in ms. */
+  waitFor(cost: number): number {
+    return this.window.waitFor(this.reserved + cost, this.usage.now());
+  }
+
+  available(): number {
+    return Math.max(0, this.window.available(this.usage.now()) - this.reserved);
+  }
+
+  reserve(cost: number): void {
+    this.reservations++;
+    this.reserved += cost;
+  }
+
+  unreserve(cost: number): void {
+    this.reserved = --this.reservations === 0 ? 0 : this.reserved - cost;
+  }
+
+  countWaiter(change: 1 | -1): void {
+    this.waiting += change;
+    this.usage.waiting += change;
+    const { key, usage } = this;
+    if (key !== undefined && usage.keyed.peek(key) === this) usage.keyed.get(key);
+  }
+}
+
+/** All that a limit remembers, which `reset()` makes it forget. */
+export class Usage {
+  readonly resets = seams.resets;
+  readonly limit: number;
+  readonly per: number;
+  readonly margin: Margin;
+  /** Past `maxKeys`, a key that nobody waits for goes first. */
+  readonly keyed = new KeyMap<Quota>(({ waiting }) => Number(waiting > 0));
+  readonly unkeyed: Quota;
+  /** Under all keys. */
+  waiting = 0;
+  /** The time that `skipWaits()` has passed over. */
+  skipped = 0;
+
+  constructor(readonly settings: LimitSettings) {
+    this.limit = settings.limit;
+    this.per = settings.per;
+    this.margin = new Margin(settings.per);
+    this.unkeyed = new Quota(this);
+  }
+
+  now(): number {
+    return now() + this.skipped;
+  }
+}
+
+/** The inside of one `rateLimit()`: what an attempt costs, and which quota pays for it. */
+export class Limit {
+  readonly id = ++ids;
+  private current: Usage;
+
+  constructor(readonly settings: LimitSettings) {
+    this.current = new Usage(settings);
+  }
+
+  get usage(): Usage {
+    if (this.current.resets !== seams.resets) this.current = new Usage(this.settings);
+    return this.current;
+  }
+
+  costOf(call: GatedCall): number {
+    const { cost, limit } = this.settings;
+    const given = cost === undefined ? 1 : ask(call, 'cost', cost);
+    if (typeof given === 'number' && given >= 0 && given <= limit) return given;
+    const mend =
+      typeof given === 'number' && given > limit
+        ? `that is above the limit of ${limit}, so it could never start; split the work, or raise the limit`
+        : `return a number from 0 to ${limit}`;
+    return refuse(given, 'the cost under its rateLimit', call.plan.label, mend);
+  }
+
+  quotaOf(call: GatedCall): Quota {
+    const { usage, settings } = this;
+    if (settings.key === undefined) return usage.unkeyed;
+    const key = ask(call, 'key', settings.key);
+    if (typeof key !== 'string')
+      refuse(key, 'the key under its rateLimit', call.plan.label, 'return a string');
+    let quota = usage.keyed.get(key);
+    if (quota === undefined) usage.keyed.set(key, (quota = new Quota(usage, key)), settings.maxKeys);
+    return quota;
+  }
+}
+
+function ask({ plan, self, args }: GatedCall, option: string, fn: AnyFunction): unknown {
+  try {
+    return fn.apply(self, args);
+  } catch (cause) {
+    const mend = `it is given the call's arguments, of which there are ${args.length}`;
+    throw new ConfigError(
+      `${plan.label}: the ${option} function of its rateLimit threw ${describeError(cause)}; ${mend}.`,
+      { cause },
+    );
+  }
+}

@@ -1,6 +1,6 @@
 import type { AnyFunction } from '../checks.js';
 import { publish, type CircuitInfo, type StateChange } from '../observe/events.js';
-import { log, type Logger, type LogTarget } from '../observe/log.js';
+import { logToAll, type LogTarget } from '../observe/log.js';
 import { safely } from '../observe/safely.js';
 import { describeError } from '../text.js';
 
@@ -27,10 +27,7 @@ export function tell(listenings: readonly Listening[], event: CircuitEvent, info
 function logChange(logs: readonly LogTarget[], { circuit, from, to, error }: StateChange): void {
   // The key stays out, since it comes from a method's arguments.
   const line = `${titleOf(circuit)} went from ${from} to ${to}${error === undefined ? '' : `: ${describeError(error)}`}`;
-  const told = new Set<Logger>();
-  for (const { logger, logLevel } of logs) {
-    log({ logger: logger.filter((one) => !told.has(one) && told.add(one)), logLevel }, line);
-  }
+  logToAll(logs, line);
 }
 
 // A listener may change the state again. That change waits its turn, so that all hear them in order.

@@ -13,7 +13,13 @@ import { Trial } from './trial.js';
 /** What a breaker needs of the group that holds it. */
 interface Group {
   readonly settings: SharedSettings;
+  /** Whether the name is isolated, which holds every key so. */
+  readonly isolated: boolean;
+  /** Whether the keys are following their name, whose change has been logged already. */
+  readonly following: boolean;
   stateChanged(breaker: Breaker): void;
+  tellKeys(state: PortableState, here: boolean): void;
+  watchName(): void;
 }
 
 /** Who brought a change about: a call, which has a logger of its own, the user, or another process. */
@@ -65,7 +71,7 @@ export class Breaker {
     // A timer can fire a fraction of a millisecond early, and whoever waited out `retryAfter` must get in.
     if (state.name === 'open' && state.until - now() < 1) {
       const { opening } = state;
-      this.enter({ name: 'half-open', opening, trial: new Trial(opening.period) }, agent);
+      this.enter({ name: 'half-open', opening, trial: new Trial(opening.period, state.until) }, agent);
     }
     return this.state;
   }
@@ -81,6 +87,7 @@ export class Breaker {
   record(state: State, failed: boolean, agent: LogTarget, error?: unknown): void {
     if (state !== this.state) return;
     this.health.count(failed);
+    if (failed) this.link?.failed(this.health.successes);
     if (this.listenings !== undefined) {
       this.tell(failed ? 'failure' : 'success', error);
       if (state !== this.state) return;
@@ -107,7 +114,8 @@ export class Breaker {
   close(agent: Agent): void {
     this.health.reset();
     if (this.state.name !== 'closed') this.enter({ name: 'closed' }, agent);
-    else if (agent === 'user') this.link?.changed(this.portable(), true);
+    // The fleet and the keys may not be closed. The state stays the same object, so attempts under way still count.
+    else if (agent === 'user') this.enter(this.state, agent);
   }
 
   /** Takes on a state that was decided elsewhere: by the user, a snapshot or another process. */
@@ -127,10 +135,15 @@ export class Breaker {
     return { state: 'open', remaining, period: state.opening.period, openings: state.opening.count };
   }
 
+  tellKeys(state: PortableState): void {
+    this.group.tellKeys(state, false);
+  }
+
   /** Joins the store, if there is one. It may change the state at once. */
   connect(): void {
     this.disconnect();
     this.link = storeIn(this.inForce.store)?.attach(this);
+    if (this.link && this.key !== undefined) this.group.watchName();
     this.link?.join();
   }
 
@@ -154,11 +167,21 @@ export class Breaker {
 
   private enter(state: State, agent: Agent): void {
     const [from, to] = [this.state.name, state.name];
+    if (this.key !== undefined && this.group.isolated && to !== 'isolated') return;
     this.state = state;
-    if (agent !== 'store' && to !== 'half-open') this.link?.changed(this.portable(), agent === 'user');
-    if (from === to) return;
-    this.group.stateChanged(this);
-    const { listeners, logs } = this.inForce;
+    const byHand = agent === 'user' && to !== 'half-open';
+    if (agent !== 'store' && to !== 'half-open') this.link?.changed(this.portable(), byHand);
+    if (from !== to) this.announce(from, agent);
+    // A listener may have changed it again.
+    if (byHand && this.key === undefined) this.group.tellKeys(this.portable(), true);
+  }
+
+  private announce(from: State['name'], agent: Agent): void {
+    const { state, group } = this;
+    const to = state.name;
+    group.stateChanged(this);
+    const { listeners } = this.inForce;
+    const logs = group.following ? [] : this.inForce.logs;
     const change = { ...this.info(state.name === 'open' ? state.opening.cause : undefined), from, to };
     announce(
       change,

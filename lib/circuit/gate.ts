@@ -49,7 +49,7 @@ export class CircuitGate implements Gate {
     if (wait === 0) {
       // A method that a probe calls shares that probe's lease, or the two would lock each other out.
       if (!breaker.link || trial.hasProbeBesides(methodId, time)) return probe(false);
-      const lease = breaker.link.lease();
+      const lease = breaker.link.lease(call.remaining());
       if (lease === true) return probe(true);
       if (typeof lease === 'number') wait = lease;
       else if (call.isAsync) return { turn: lease, isCurrent: () => false };

@@ -1,6 +1,7 @@
 // The seam between a circuit and a store that shares its state with other processes.
 import { hiddenIn, refuse, type Reader } from '../checks.js';
 import { ConfigError } from '../errors.js';
+import type { LogTarget } from '../observe/log.js';
 
 declare const opaque: unique symbol;
 
@@ -30,13 +31,17 @@ export interface Link {
   changed(state: PortableState, manual: boolean): void;
   /**
    * Asks to run one probe: `true` uses up a lease; a number refuses, with the ms until it is worth
-   * asking again; a promise, which never rejects, says when to ask again.
+   * asking again; a promise, which never rejects, says when to ask again. The call has `remaining` ms left.
    */
-  lease(): true | number | Promise<void>;
+  lease(remaining: number): true | number | Promise<void>;
   /** A probe that held a lease has ended with nothing to report, as when it is cancelled. */
   returnLease(): void;
   /** A probe has succeeded, though not yet enough of them in this process to close the circuit. */
   probed(): void;
+  /** An attempt has failed, after so many `successes` in all. */
+  failed(successes: number): void;
+  /** For a key: its name has been closed by hand, `here` or in another process. The link sets the key's state. */
+  nameClosed(here: boolean): void;
   detach(): void;
 }
 
@@ -44,10 +49,12 @@ export interface Link {
 export interface StoredCircuit {
   readonly name: string;
   readonly key?: string | undefined;
-  readonly settings: { readonly probes: number };
+  readonly settings: { readonly probes: number; readonly trip: unknown; readonly logs: readonly LogTarget[] };
   portable(): PortableState;
   /** Takes on what the other processes have decided. */
   follow(state: PortableState): void;
+  /** For a name: passes on to its keys what was done to it by hand in another process. */
+  tellKeys(state: PortableState): void;
 }
 
 export interface Store {

@@ -22,8 +22,12 @@ export class Trial {
   successes = 0;
   private readonly lanes = new Map<unknown, Lane>();
 
-  /** `period` is how long a probe may keep its slot. */
-  constructor(private readonly period: number) {}
+  constructor(
+    /** How long a probe may keep its slot. */
+    private readonly period: number,
+    /** Since when any call would have been let in as a probe. */
+    public idleSince: number,
+  ) {}
 
   /** Milliseconds until `method` has a free slot; 0 if it has one now. */
   waitFor(method: unknown, probes: number, time: number): number {
@@ -49,6 +53,7 @@ export class Trial {
       leased,
     };
     probe.lane.probes.add(probe);
+    this.idleSince = probe.expires;
     return probe;
   }
 

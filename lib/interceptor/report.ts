@@ -5,6 +5,7 @@ import type { Outcome } from '../gate/outcome.js';
 import { isObserved, publish, type GiveUpReason, type SteadycallEvent } from '../observe/events.js';
 import { log } from '../observe/log.js';
 import { measure, monitors } from '../observe/monitor.js';
+import { logRefusal } from '../observe/refusal-log.js';
 import { describeError, plural } from '../text.js';
 import { now } from '../time/clock.js';
 import { formatDuration } from '../time/duration.js';
@@ -53,7 +54,9 @@ export function reportRetry(call: Call, delay: number): void {
 export function reportGiveUp(call: Call, reason: GiveUpReason): void {
   const { settings } = call.plan;
   emit(call, { type: 'give-up', reason });
-  if (settings.logger.length > 0) log(settings, describeGiveUp(call, reason));
+  if (settings.logger.length === 0) return;
+  if (call.hasRun || call.last?.kind !== 'refused') log(settings, describeGiveUp(call, reason));
+  else logRefusal(settings, call.plan.label, reason, describeGiveUp(call, reason));
 }
 
 export function describeGiveUp(call: Call, reason: GiveUpReason): string {

@@ -37,3 +37,11 @@ export function log({ logger: loggers, logLevel }: LogTarget, text: string): voi
     });
   }
 }
+
+/** Gives each logger the line once, at the level of the first target that has it. */
+export function logToAll(targets: readonly LogTarget[], text: string): void {
+  const told = new Set<Logger>();
+  for (const { logger, logLevel } of targets) {
+    log({ logger: logger.filter((one) => !told.has(one) && told.add(one)), logLevel }, text);
+  }
+}

@@ -4,6 +4,8 @@ import { safely } from './safely.js';
 /** A gate, as metrics see it. */
 export interface MonitoredGate {
   readonly name: string;
+  /** The name that its user gave it. */
+  readonly title?: string | undefined;
   stats?(): { readonly limit: number; readonly waiting: number };
 }
 
@@ -21,6 +23,7 @@ export type Measurement = { readonly label: string } & (
       readonly result: unknown;
     }
   | { readonly type: 'hedge' }
+  | { readonly type: 'cache'; readonly result: 'hit' | 'shared' | 'stale' | 'miss' }
 );
 
 export const monitors = new Set<(measurement: Measurement) => void>();
@@ -28,3 +31,12 @@ export const monitors = new Set<(measurement: Measurement) => void>();
 export function measure(measurement: Measurement): void {
   for (const monitor of monitors) safely('a subscriber', () => monitor(measurement));
 }
+
+/** A store, as metrics see it. */
+export interface MonitoredStore {
+  readonly name: string;
+  status(): { readonly state: 'shared' | 'alone'; readonly unsent: number };
+}
+
+/** Those that are not closed. */
+export const stores = new Set<MonitoredStore>();

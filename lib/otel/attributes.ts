@@ -43,9 +43,15 @@ export class BoundedAttributes {
   private readonly labels = boundedValues(MAX_LABELS);
   private readonly errorTypes = boundedValues(MAX_ERROR_TYPES);
   readonly circuitName = boundedValues(MAX_NAMES);
+  readonly gateName = boundedValues(MAX_NAMES);
+  readonly storeName = boundedValues(MAX_NAMES);
 
   ofCall({ label }: Pick<CallInfo, 'label'>): Attributes {
     return { [LABEL]: this.labels(label) };
+  }
+
+  ofCircuit(name: string, state: string): Attributes {
+    return { 'steadycall.circuit.name': this.circuitName(name), 'steadycall.circuit.state': state };
   }
 
   ofFailure(failure: Pick<CallInfo, 'label' | 'error' | 'result'>): Attributes {

@@ -34,6 +34,17 @@ export function createInstruments(meter: Meter) {
     calls: counter('calls', '{call}', 'Calls that have ended.'),
     callDuration: duration('call.duration', 'Duration of calls, with all their attempts and waits.'),
     retries: counter('retries', '{retry}', 'Retries that were scheduled.'),
+    attemptDuration: duration('attempt.duration', 'Duration of single attempts.'),
+    fallbacks: counter('fallbacks', '{call}', 'Calls that were passed to their fallback.'),
+    hedges: counter('hedges', '{attempt}', 'Attempts that were started beside an earlier one.'),
+    cacheLookups: counter('cache.lookups', '{lookup}', 'Calls that looked in a cache.'),
+    gateWait: duration('gate.wait.duration', 'Time that attempts were made to wait at a gate.'),
+    gateLimit: meter.createObservableUpDownCounter('steadycall.gate.limit', {
+      description: 'What a gate lets through now.',
+    }),
+    gateWaiting: level('gate.waiting', '{attempt}', 'Attempts that wait at a gate now.'),
+    stores: level('store.count', '{store}', 'Stores that are in a state now.'),
+    unsent: level('store.unsent', '{change}', 'Changes that Redis has not taken yet.'),
     transitions: counter('circuit.transitions', '{transition}', 'Times that a circuit entered a state.'),
     circuits: level('circuit.count', '{circuit}', 'Named circuits that are in a state now.'),
   };

@@ -1,66 +1,83 @@
-import type { Meter, ObservableResult } from '@opentelemetry/api';
-import { namedBreakers } from '../circuit/group.js';
-import { subscribe, type CircuitState, type SteadycallEvent } from '../observe/events.js';
+import type { Meter } from '@opentelemetry/api';
+import { subscribe, type SteadycallEvent } from '../observe/events.js';
+import { monitors, type Measurement } from '../observe/monitor.js';
 import { boundedSeries, type BoundedAttributes } from './attributes.js';
 import { createInstruments, type Instruments } from './instruments.js';
+import { Levels } from './levels.js';
+
+const OUTCOME = 'steadycall.call.outcome';
 
 /** Gives the meter to record on now. */
 export type Meters = () => Meter;
 
-const circuitIn = (name: string, state: string) => ({
-  'steadycall.circuit.name': name,
-  'steadycall.circuit.state': state,
-});
-
-/**
- * Only named circuits can be counted. No list holds the others, since they go with their instance, and a
- * tally of their changes would show one that was collected while open as open for ever.
- */
-function countCircuits(result: ObservableResult, attributes: BoundedAttributes): void {
-  const tallies = new Map<string, Record<CircuitState, number>>();
-  for (const breaker of namedBreakers()) {
-    const name = attributes.circuitName(breaker.name);
-    // Zeros are reported too, or a backend would go on showing a state's last count.
-    const tally = tallies.get(name) ?? { closed: 0, open: 0, 'half-open': 0, isolated: 0 };
-    tally[breaker.advance().name]++;
-    tallies.set(name, tally);
-  }
-  for (const [name, tally] of tallies) {
-    for (const [state, count] of Object.entries(tally)) result.observe(count, circuitIn(name, state));
-  }
-}
-
-/** Records on one meter, until `stop()`. */
+/** Records on one meter. */
 class Recorder {
+  readonly levels: Levels;
   private readonly instruments: Instruments;
-  private readonly series = { calls: boundedSeries(), retries: boundedSeries() };
-  private readonly countCircuits = (result: ObservableResult) => countCircuits(result, this.attributes);
+  private readonly series = {
+    calls: boundedSeries(),
+    retries: boundedSeries(),
+    attempts: boundedSeries(),
+    fallbacks: boundedSeries(),
+  };
 
   constructor(
     readonly meter: Meter,
     private readonly attributes: BoundedAttributes,
   ) {
     this.instruments = createInstruments(meter);
-    this.instruments.circuits.addCallback(this.countCircuits);
+    this.levels = new Levels(this.instruments, attributes);
   }
 
   record(event: SteadycallEvent): void {
     const { instruments, attributes, series } = this;
-    if (event.type === 'retry') instruments.retries.add(1, series.retries(attributes.ofFailure(event)));
-    else if (event.type === 'circuit')
-      instruments.transitions.add(1, circuitIn(attributes.circuitName(event.circuit), event.to));
-    else if (event.type !== 'fallback') {
-      const ending =
-        event.type === 'success'
-          ? { ...attributes.ofCall(event), 'steadycall.call.outcome': 'success' }
-          : series.calls({ ...attributes.ofFailure(event), 'steadycall.call.outcome': event.reason });
-      instruments.calls.add(1, ending);
-      instruments.callDuration.record(event.elapsed / 1000, ending);
+    switch (event.type) {
+      case 'retry':
+        return instruments.retries.add(1, series.retries(attributes.ofFailure(event)));
+      case 'circuit':
+        return instruments.transitions.add(1, attributes.ofCircuit(event.circuit, event.to));
+      case 'fallback':
+        return instruments.fallbacks.add(
+          1,
+          series.fallbacks({ ...attributes.ofCall(event), [OUTCOME]: event.reason }),
+        );
+      case 'success':
+      case 'give-up': {
+        const ending =
+          event.type === 'success'
+            ? { ...attributes.ofCall(event), [OUTCOME]: 'success' }
+            : series.calls({ ...attributes.ofFailure(event), [OUTCOME]: event.reason });
+        instruments.calls.add(1, ending);
+        instruments.callDuration.record(event.elapsed / 1000, ending);
+      }
     }
   }
 
-  stop(): void {
-    this.instruments.circuits.removeCallback(this.countCircuits);
+  measure(measurement: Measurement): void {
+    const { instruments, attributes, series } = this;
+    switch (measurement.type) {
+      case 'entry':
+        return this.levels.meet(measurement.gate, measurement.label);
+      case 'wait':
+        return instruments.gateWait.record(measurement.duration / 1000, {
+          ...attributes.ofCall(measurement),
+          'steadycall.gate.type': measurement.gate.name,
+        });
+      case 'attempt':
+        return instruments.attemptDuration.record(
+          measurement.duration / 1000,
+          measurement.failed
+            ? series.attempts(attributes.ofFailure(measurement))
+            : attributes.ofCall(measurement),
+        );
+      case 'hedge':
+        return instruments.hedges.add(1);
+      case 'cache':
+        return instruments.cacheLookups.add(1, {
+          ...attributes.ofCall(measurement),
+          'steadycall.cache.result': measurement.result,
+        });
+    }
   }
 }
 
@@ -70,14 +87,17 @@ export function recordMetrics(meters: Meters, attributes: BoundedAttributes): ()
   function current(): Recorder {
     const meter = meters();
     if (meter !== recorder.meter) {
-      recorder.stop();
+      recorder.levels.stop();
       recorder = new Recorder(meter, attributes);
     }
     return recorder;
   }
   const unsubscribe = subscribe((event) => current().record(event));
+  const monitor = (measurement: Measurement) => current().measure(measurement);
+  monitors.add(monitor);
   return () => {
     unsubscribe();
-    recorder.stop();
+    monitors.delete(monitor);
+    recorder.levels.stop();
   };
 }

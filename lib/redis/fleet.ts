@@ -1,5 +1,5 @@
-import type { Breaker } from '../circuit/breaker.js';
-import type { Link, Store } from '../circuit/store.js';
+import type { Link, Store, StoredCircuit } from '../circuit/store.js';
+import type { LogTarget } from '../observe/log.js';
 import { now } from '../time/clock.js';
 import { Timer } from '../time/timer.js';
 import { RedisLink, type Hub } from './link.js';
@@ -76,7 +76,12 @@ export class Fleet implements Store, Hub {
     return { state: this.graceUntil === -Infinity ? 'shared' : 'alone', unsent };
   }
 
-  attach(breaker: Breaker): Link {
+  /** Where the circuits log. */
+  logs(): LogTarget[] {
+    return [...new Set([...this.links.values()].flat().flatMap((link) => link.breaker.settings.logs))];
+  }
+
+  attach(breaker: StoredCircuit): Link {
     const link = new RedisLink(breaker, this);
     this.links.set(link.id, [...(this.links.get(link.id) ?? []), link]);
     return link;

@@ -1,5 +1,6 @@
 import { readName, readOptions, refuse, type Reader } from '../checks.js';
 import { STORE, type CircuitStore } from '../circuit/store.js';
+import { stores } from '../observe/monitor.js';
 import { readClient } from './clients.js';
 import { Fleet } from './fleet.js';
 import { Outages } from './outages.js';
@@ -55,12 +56,15 @@ const readPrefix: Reader<string> = (value, option, where) => {
 export function redisStore(client: RedisClient, options?: RedisStoreOptions): RedisStore {
   const where = 'redisStore()';
   const { prefix = 'steadycall' } = readOptions(options, where, { prefix: readPrefix });
-  const fleet = new Fleet(new Server(readClient(client, 'client', where), prefix), new Outages(prefix));
-  const store = {
-    [STORE]: fleet,
-    ready: () => fleet.ready(),
-    close: () => fleet.close(),
-    status: () => fleet.status(),
+  const outages = new Outages(prefix, () => fleet.logs());
+  const fleet: Fleet = new Fleet(new Server(readClient(client, 'client', where), prefix), outages);
+  const status = () => fleet.status();
+  const monitored = { name: prefix, status };
+  stores.add(monitored);
+  const close = () => {
+    stores.delete(monitored);
+    return fleet.close();
   };
+  const store = { [STORE]: fleet, ready: () => fleet.ready(), close, status };
   return Object.freeze(store) as unknown as RedisStore;
 }

@@ -4,10 +4,15 @@ import { Timer } from '../time/timer.js';
 /** A little under the 250 ms that is promised, since timers fire late. */
 const WAIT_LIMIT = 240;
 
-/** The calls that wait for one answer, under one deadline. */
+/** Of the time that a call has left: little enough for a probe to succeed, and enough that a missed deadline is excused. */
+const WAIT_SHARE = 0.11;
+
+/** The calls that wait for one answer, under the earliest deadline. */
 interface Round {
   callers: number;
   readonly over: Promise<void>;
+  /** Brings the deadline forward to `ms` from now. */
+  hurry(ms: number): void;
   end(): void;
 }
 
@@ -23,15 +28,18 @@ export class Leases {
   }
 
   /** As `Link.lease`. No more than `probes` are ever asked for. */
-  take(probes: number): true | number | Promise<void> {
+  take(probes: number, remaining: number, roundTrip: number): true | number | Promise<void> {
     if (this.held > 0 && !this.round) {
       this.held--;
       return true;
     }
     const wait = this.noneUntil - now();
     if (wait >= 1) return wait;
+    // No answer would come in time.
+    if (roundTrip > remaining * WAIT_SHARE) return true;
     const round = (this.round ??= this.startRound());
     round.callers = Math.min(probes, round.callers + 1);
+    round.hurry(Math.min(WAIT_LIMIT, remaining * WAIT_SHARE));
     return round.over;
   }
 
@@ -40,6 +48,11 @@ export class Leases {
     this.held += granted;
     if (wait > 0) this.noneUntil = now() + wait;
     if (wait > 0 || this.wanted <= 0) this.round?.end();
+  }
+
+  /** Asks for none until `ms` have passed. */
+  holdOff(ms: number): void {
+    this.noneUntil = now() + ms;
   }
 
   /** Redis is slow or away, so those who wait probe without its leave. */
@@ -55,14 +68,21 @@ export class Leases {
   }
 
   private startRound(): Round {
-    const timer = new Timer(WAIT_LIMIT, () => this.stopWaiting());
+    let timer: Timer | undefined;
+    let deadline = Infinity;
     let wake: () => void;
     return {
       callers: 0,
       over: new Promise((resolve) => (wake = resolve)),
+      hurry: (ms) => {
+        if (now() + ms >= deadline) return;
+        deadline = now() + ms;
+        timer?.cancel();
+        timer = new Timer(ms, () => this.stopWaiting());
+      },
       end: () => {
         this.round = undefined;
-        timer.cancel();
+        timer?.cancel();
         wake();
       },
     };

@@ -1,5 +1,7 @@
+import { logToAll, type LogTarget } from '../observe/log.js';
 import { reportFault } from '../observe/safely.js';
-import { describeValue } from '../text.js';
+import { processSettings } from '../policy/merge.js';
+import { describeError, describeValue } from '../text.js';
 
 const WORK = { circuits: 'sharing circuits through Redis', messages: 'subscribing to changes in Redis' };
 
@@ -9,12 +11,18 @@ type Work = keyof typeof WORK;
 export class Outages {
   private readonly current = new Set<Work>();
 
-  constructor(private readonly prefix: string) {}
+  constructor(
+    private readonly prefix: string,
+    /** Where the store's users log. */ private readonly logs: () => LogTarget[],
+  ) {}
 
   begin(work: Work, error: unknown): void {
     if (this.current.has(work)) return;
     this.current.add(work);
-    reportFault(`${WORK[work]} under ${describeValue(this.prefix)}`, error);
+    const culprit = `${WORK[work]} under ${describeValue(this.prefix)}`;
+    const targets = [processSettings(), ...this.logs()].filter(({ logger }) => logger.length > 0);
+    if (targets.length === 0) reportFault(culprit, error);
+    else logToAll(targets, `steadycall: ${culprit} failed: ${describeError(error)}`);
   }
 
   end(work: Work): void {

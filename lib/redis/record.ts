@@ -9,6 +9,8 @@ export type CircuitRecord = {
   readonly generation: number;
   /** When a user last opened, closed or isolated the circuit; 0 if never. */
   readonly manual: number;
+  /** When a user last closed it, if that is known. It overrules what happened to the name's keys before. */
+  readonly closed?: number;
   /** When it stops counting; 0 if never. */
   readonly expires: number;
 } & (
@@ -52,10 +54,10 @@ export function parseRecord(text: string): CircuitRecord | string {
   const fields = parseJson(text);
   const damaged = 'is damaged';
   if (!isObject(fields)) return damaged;
-  const { version, state, generation, manual, expires, until, period, openings } = fields;
+  const { version, state, generation, manual, closed, expires, until, period, openings } = fields;
   if (version !== VERSION) return isWhole(version) ? `has the unknown version ${version}` : damaged;
   if (!isWhole(generation) || !isWhole(manual) || !isWhole(expires)) return damaged;
-  const common = { version, generation, manual, expires } as const;
+  const common = { version, generation, manual, expires, ...(isWhole(closed) && { closed }) } as const;
   if (state === 'closed' || state === 'isolated') return { ...common, state };
   if (state !== 'open' || !isWhole(until) || !isWhole(period) || !isWhole(openings)) return damaged;
   return { ...common, state, until, period, openings };
@@ -64,4 +66,14 @@ export function parseRecord(text: string): CircuitRecord | string {
 /** Which of two records stands. `manual` comes first, so that a trip just after a flush cannot lift an isolation. */
 export function outranks(one: CircuitRecord, other: CircuitRecord): boolean {
   return one.manual === other.manual ? one.generation > other.generation : one.manual > other.manual;
+}
+
+/** Whether a user's `open()` began this open period. One that began by itself began later. */
+export function isOpenedByHand(record: CircuitRecord): boolean {
+  return record.state === 'open' && record.until - record.period <= record.manual + 1;
+}
+
+/** Whether a key's record is older than the last time that its name was closed by hand. */
+export function isOverruled(key: CircuitRecord, name: CircuitRecord | undefined): boolean {
+  return (key.state === 'isolated' ? key.manual : key.generation) < (name?.closed ?? 0);
 }

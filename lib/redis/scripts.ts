@@ -85,6 +85,7 @@ local function replace(id, old, r, manual)
   r.version = 1
   r.generation = math.max(now, old.generation + 1)
   r.manual = math.max(old.manual, math.min(manual or 0, now))
+  r.closed = manual and r.state == 'closed' and r.manual or old.closed
   -- It outlasts what it replaces, which a process that was cut off would otherwise bring back.
   r.expires = r.state == 'isolated' and 0
     or math.max(math.max(now, r['until'] or 0) + HOUR, r.manual + WEEK, old.expires)

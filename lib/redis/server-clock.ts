@@ -3,6 +3,8 @@ import type { CircuitRecord } from './record.js';
 
 /** Redis's clock, as worked out from its replies. The host's own time of day plays no part. */
 export class ServerClock {
+  /** How long the last reply took. */
+  roundTrip = 0;
   private offset = -Infinity;
 
   /**
@@ -10,6 +12,7 @@ export class ServerClock {
    * so a slow reply cannot spoil what a quick one has shown.
    */
   observe(time: number, sentAt: number): void {
+    this.roundTrip = now() - sentAt;
     this.offset = Math.min(Math.max(this.offset, time - now()), time + 1 - sentAt);
   }
 

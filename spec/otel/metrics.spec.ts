@@ -53,6 +53,7 @@ describe('OpenTelemetry metrics', () => {
       ['steadycall.calls', '{call}', 'counter'],
       ['steadycall.retries', '{retry}', 'counter'],
       ['steadycall.call.duration', 's', 'HISTOGRAM'],
+      ['steadycall.attempt.duration', 's', 'HISTOGRAM'],
       ['steadycall.circuit.transitions', '{transition}', 'counter'],
       ['steadycall.circuit.count', '{circuit}', 'up-down'],
     ]);

@@ -1,6 +1,6 @@
 import { expect } from 'chai';
-import { allReach, fail, useFleet } from './fleet.js';
-import { eventually } from './server.js';
+import { allReach, fail, useFleet } from './support/fleet.js';
+import { eventually } from './support/server.js';
 
 const PARTS = ['records', 'log', 'expiries'];
 const LOSSES = [1, 2, 3, 4, 5, 6, 7].map((bits) => PARTS.filter((_, index) => bits & (1 << index)));

@@ -1,8 +1,8 @@
 import { expect } from 'chai';
 import sinon from 'sinon';
 import { sleep } from '../../support/index.js';
-import { allReach, fail, KINDS, makeProbeDue, startCall, useFleet, type Member } from './fleet.js';
-import { eventually } from './server.js';
+import { allReach, fail, KINDS, makeProbeDue, startCall, useFleet, type Member } from './support/fleet.js';
+import { eventually } from './support/server.js';
 
 async function tripsAndRecovers(member: Member) {
   expect((await fail(member)).message).to.equal('boom');

@@ -1,6 +1,6 @@
 import { expect } from 'chai';
 import fixture from '../../fixtures/redis-record-v1.json';
-import { allReach, fail, KINDS, useFleet } from './fleet.js';
+import { allReach, fail, KINDS, useFleet } from './support/fleet.js';
 
 const HOUR = 3_600_000;
 

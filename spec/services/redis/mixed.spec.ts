@@ -3,8 +3,8 @@ import { mkdtempSync, rmSync, symlinkSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect } from 'chai';
-import { useFleet } from './fleet.js';
-import { eventually } from './server.js';
+import { keyed, useFleet } from './support/fleet.js';
+import { eventually } from './support/server.js';
 
 const FIRST_RELEASE = '8ed2f25';
 const root = join(__dirname, '../../..');
@@ -60,6 +60,15 @@ describe('a fleet in which some processes run the first release', () => {
       await allReach('closed', workers);
     }
     expect(old.stderr() + current.stderr()).to.equal('');
+  });
+
+  it("holds a name's keys when the older one isolates it", async () => {
+    const old = await fleet.spawn('ioredis', { build });
+    const hosts = keyed(await fleet.join(), fleet.name);
+    await old.ask('isolate');
+    await eventually(() => hosts.of('known').state === 'isolated');
+    await old.ask('close');
+    await eventually(() => hosts.of('known').state === 'closed');
   });
 
   it("puts back the older one's isolation after an eviction, for a new process of either", async () => {

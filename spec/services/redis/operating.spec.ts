@@ -3,10 +3,10 @@ import { Redis } from 'ioredis';
 import { createClient } from 'redis';
 import { createClient as createClient5 } from 'redis5';
 import sinon from 'sinon';
-import { runScript, sleep } from '../../support/index.js';
-import { allReach, fail, KINDS, makeProbeDue, useFleet } from './fleet.js';
-import { ACL_COMMANDS, ISOLATE_SCRIPT } from './manual.js';
-import { eventually, HOST, startReplica } from './server.js';
+import { fakeLogger, runScript, sleep } from '../../support/index.js';
+import { allReach, fail, KINDS, makeProbeDue, useFleet } from './support/fleet.js';
+import { ACL_COMMANDS, ISOLATE_SCRIPT } from './support/manual.js';
+import { eventually, HOST, startReplica } from './support/server.js';
 
 describe('store.status()', () => {
   const fleet = useFleet();
@@ -89,6 +89,26 @@ describe('reports of outages', () => {
       expect(fleet.reports.map((line) => line.includes('NOPERM'))).to.deep.equal([true, false, false]);
     });
   }
+
+  it("go to the process's logger, or to a circuit's, in place of stderr", async () => {
+    const [a, b] = [await fleet.join(), await fleet.join()];
+    const loggers = [fakeLogger(), fakeLogger()] as const;
+    a.core.configure({ logger: loggers[0] });
+    class Api {
+      async get() {}
+    }
+    b.core.decorate(Api, { get: b.core.CircuitMethod({ name: fleet.name }) });
+    const api = new Api();
+    b.core.configure(api, { logger: loggers[1] });
+    await api.get();
+    await fleet.redis.stop();
+    await eventually(() => loggers[1].lines.length > 0);
+    await eventually(() => loggers[0].lines.length === 2);
+    expect(loggers[1].lines.join()).to.include(
+      `sharing circuits through Redis under '${fleet.prefix}' failed`,
+    );
+    expect(fleet.reports).to.deep.equal([]);
+  });
 
   const socket = () => ({ host: HOST, port: fleet.redis.port });
   const neverReconnecting = {

@@ -2,8 +2,8 @@ import { expect } from 'chai';
 import sinon from 'sinon';
 import { useClock } from '../../../lib/testing/index.js';
 import { sleep } from '../../support/index.js';
-import { allReach, fail, makeProbeDue, startCall, useFleet, type Member } from './fleet.js';
-import { eventually } from './server.js';
+import { allReach, fail, makeProbeDue, startCall, useFleet, type Member } from './support/fleet.js';
+import { eventually } from './support/server.js';
 
 async function admittedOf(members: Member[], callsEach: number) {
   const calls = members.flatMap((member) => Array.from({ length: callsEach }, () => startCall(member)));

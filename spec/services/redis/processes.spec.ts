@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { expect } from 'chai';
-import { KINDS, useFleet } from './fleet.js';
-import { eventually, kill } from './server.js';
+import { KINDS, useFleet } from './support/fleet.js';
+import { eventually, kill } from './support/server.js';
 
 const DAY = 86_400_000;
 

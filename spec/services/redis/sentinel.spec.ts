@@ -3,8 +3,8 @@ import { Redis } from 'ioredis';
 import { createSentinel } from 'redis';
 import { createSentinel as createSentinel5 } from 'redis5';
 import sinon from 'sinon';
-import { allReach, useFleet } from './fleet.js';
-import { eventually, HOST, startRedis, startReplica } from './server.js';
+import { allReach, useFleet } from './support/fleet.js';
+import { eventually, HOST, startRedis, startReplica } from './support/server.js';
 
 describe('redisStore behind Sentinel', () => {
   const fleet = useFleet();

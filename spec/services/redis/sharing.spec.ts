@@ -2,24 +2,9 @@ import { expect } from 'chai';
 import { RESP_TYPES } from 'redis';
 import sinon from 'sinon';
 import { redisStore } from '../../../lib/redis/index.js';
-import { rejection, sleep } from '../../support/index.js';
-import { allReach, fail, KINDS, useFleet, type Member } from './fleet.js';
-import { eventually, formCluster, startRedis, type RedisServer } from './server.js';
-
-function keyed({ core, store }: Member, name: string, options = {}) {
-  class Hosts {
-    async call(_host: string) {
-      throw new Error('boom');
-    }
-  }
-  const guard = core.CircuitMethod({ name, store, trip: 1, resetAfter: '1m', key: String, ...options });
-  core.decorate(Hosts, { call: guard });
-  const hosts = new Hosts();
-  return {
-    call: (key: string) => rejection(hosts.call(key)),
-    of: (key: string) => core.circuitOf(hosts, 'call', key),
-  };
-}
+import { sleep } from '../../support/index.js';
+import { allReach, fail, keyed, KINDS, useFleet } from './support/fleet.js';
+import { eventually, formCluster, startRedis, type RedisServer } from './support/server.js';
 
 for (const kind of KINDS) {
   describe(`redisStore with ${kind}`, () => {

@@ -6,9 +6,9 @@ import { dirname, join } from 'node:path';
 import { Cluster, Redis } from 'ioredis';
 import { createClient, createCluster } from 'redis';
 import sinon from 'sinon';
-import * as source from '../../../lib/index.js';
-import { redisStore } from '../../../lib/redis/index.js';
-import { freshName, rejection, type Tracked } from '../../support/index.js';
+import * as source from '../../../../lib/index.js';
+import { redisStore } from '../../../../lib/redis/index.js';
+import { freshName, rejection, type Tracked } from '../../../support/index.js';
 import { eventually, HOST, kill, startRedis, startRelay, type RedisServer } from './server.js';
 
 export const KINDS = ['ioredis', 'node-redis'] as const;
@@ -175,4 +175,20 @@ export async function makeProbeDue(first: Member, ...others: Member[]) {
   first.circuit.restore(snapshot);
   await first.store.ready();
   await allReach('half-open', first, ...others);
+}
+
+/** A method that always fails, with a circuit for each key. */
+export function keyed({ core, store }: Member, name: string, options = {}) {
+  class Hosts {
+    async call(_host: string) {
+      throw new Error('boom');
+    }
+  }
+  const guard = core.CircuitMethod({ name, store, trip: 1, resetAfter: '1m', key: String, ...options });
+  core.decorate(Hosts, { call: guard });
+  const hosts = new Hosts();
+  return {
+    call: (key: string) => rejection(hosts.call(key)),
+    of: (key: string) => core.circuitOf(hosts, 'call', key),
+  };
 }

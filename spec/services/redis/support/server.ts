@@ -5,7 +5,7 @@ import { connect, createServer, type AddressInfo, type Socket } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { sleep } from '../../support/index.js';
+import { sleep } from '../../../support/index.js';
 
 export const HOST = '127.0.0.1';
 

@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import ts from 'typescript';
 
-const page = readFileSync(join(__dirname, '../../../docs/fleets.md'), 'utf8');
+const page = readFileSync(join(__dirname, '../../../../docs/fleets.md'), 'utf8');
 
 const [aclParagraph = ''] = /An ACL user needs.*?(\n\n|$)/s.exec(page) ?? [];
 

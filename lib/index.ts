@@ -16,6 +16,7 @@ export { Resilient, type ResilientMembers } from './decorators/resilient.js';
 
 export { circuitOf, policyOf } from './functions/inspect.js';
 export { Circuit, circuits, getCircuit, openCircuits, type CircuitStats } from './functions/circuit.js';
+export { cache } from './functions/cache/cache.js';
 export { configure } from './functions/configure.js';
 export { currentAttempt, type AttemptInfo } from './interceptor/context.js';
 export { giveUp, tryAgain } from './interceptor/control.js';
@@ -24,6 +25,7 @@ export { retriable } from './functions/retriable.js';
 export { retry, type RetryOptions } from './functions/retry.js';
 
 export { definePolicy } from './functions/define-policy.js';
+export type { ResultCache } from './policy/cache-option.js';
 export { explain, type Explanation } from './policy/explain.js';
 export { httpPolicy, type HttpCircuit, type HttpPolicy } from './presets/http.js';
 export type { PolicyInForce } from './policy/in-force.js';

@@ -1,10 +1,12 @@
 // A block is a function that is run now, and takes the attempt as its argument.
 import { readFunction } from '../checks.js';
+import { ConfigError } from '../errors.js';
 import { currentAttempt, newCall } from '../interceptor/context.js';
 import { admit } from '../interceptor/intercept.js';
 import type { Layer } from '../policy/layer.js';
 import { merge, processSettings } from '../policy/merge.js';
 import { Plan, type Target } from '../policy/plan.js';
+import { BUILT_IN } from '../policy/settings.js';
 
 // Blocks have no identity to tell them apart by, so they all share the probes of a half-open circuit.
 export const RETRIED_BLOCK: Target = { kind: 'async', retries: true, id: 'block' };
@@ -19,7 +21,14 @@ export function runBlock<T>(
 ): Promise<T> {
   try {
     const block = readFunction(fn, 'the first argument', `${label}()`);
-    const plan = new Plan(target, merge(processSettings(), layers()), label);
+    const all = layers();
+    const plan = new Plan(target, merge(processSettings(), all), label);
+    // One that the process or the class has set is for their methods.
+    if (plan.settings.cache && merge(BUILT_IN, all.slice(-1)).cache) {
+      throw new ConfigError(
+        `${label}(): a cache has no arguments to go by here; use retriable(fn, { cache }).`,
+      );
+    }
     const method = () => block.call(self, currentAttempt());
     return admit(newCall(plan, method, self, [], plan.gates, true)) as Promise<T>;
   } catch (error) {

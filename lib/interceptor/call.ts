@@ -4,7 +4,7 @@ import { discard } from '../classify/discard.js';
 import { TimeoutError } from '../errors.js';
 import type { Gate, GatedCall, Permit } from '../gate/gate.js';
 import type { Outcome } from '../gate/outcome.js';
-import { isObserved, type CallInfo } from '../observe/events.js';
+import { isObserved, type CallInfo, type GiveUpReason } from '../observe/events.js';
 import { warnOnce } from '../observe/safely.js';
 import type { Plan } from '../policy/plan.js';
 import { DEFAULT_ATTEMPTS } from '../policy/settings.js';
@@ -57,6 +57,8 @@ export class Call implements GatedCall {
   startedAt: number | undefined = undefined;
   readonly signals: readonly AbortSignal[];
   retrying: Retrying | undefined = undefined;
+  /** Set by a cache: what it can serve where a fallback would run. */
+  declare staleValue?: () => Outcome | undefined;
 
   constructor(
     readonly plan: Plan,
@@ -66,7 +68,7 @@ export class Call implements GatedCall {
     readonly gates: readonly Gate[],
     /** Whether it returns a promise, and so can wait for things. */
     public isAsync: boolean,
-    private readonly outer: ParentRef | undefined,
+    readonly outer: ParentRef | undefined,
   ) {
     const { signal, enabled } = plan.settings;
     if (plan.isTimed || isObserved()) this.startedAt = now();
@@ -79,6 +81,9 @@ export class Call implements GatedCall {
     const parent = this.outer?.running;
     return parent === undefined || parent.call.plan.settings.enabled ? parent : parent.call.parent;
   }
+
+  /** For a call that others wait for, and that they end in its place: gives its last outcome. */
+  handOver?(ending: 'success' | GiveUpReason): Outcome;
 
   get lastError(): unknown {
     const { last } = this;

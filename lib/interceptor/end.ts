@@ -24,7 +24,8 @@ export function endsQuietly(call: Call): boolean {
 export function* end(call: Call, ending: 'success' | GiveUpReason): Steps<Outcome> {
   let outcome: Outcome;
   try {
-    outcome = ending === 'success' ? yield* succeed(call) : yield* giveUp(call, ending);
+    outcome =
+      call.handOver?.(ending) ?? (ending === 'success' ? yield* succeed(call) : yield* giveUp(call, ending));
   } catch (error) {
     outcome = threw(error);
   }
@@ -69,7 +70,13 @@ function* giveUp(call: Call, ending: GiveUpReason): Steps<Outcome> {
   reportGiveUp(call, reason);
   yield* runHooks(call, onGiveUp, { reason });
 
-  if (fallback && (exhausted || (reason === 'not-retriable' && isCovered(call, last)))) {
+  const covered = exhausted || (reason === 'not-retriable' && isCovered(call, last));
+  const stale = covered ? call.staleValue?.() : undefined;
+  if (stale) {
+    if (last.kind !== 'returned') discard(last.value);
+    return stale;
+  }
+  if (covered && fallback) {
     emit(call, { type: 'fallback', reason });
     const value = yield* awaited(call, fallback.call(call.self, { ...call.info(), reason }));
     if (last.kind !== 'returned') discard(last.value, value);

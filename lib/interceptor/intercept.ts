@@ -120,6 +120,12 @@ function* prepareRetry(call: Call, outcome: Outcome, verdict: Verdict): Steps<nu
   return interrupted ?? (next < call.remaining() ? next : 'deadline');
 }
 
+/** Ends a call that has made no attempt of its own, as one that a cache answers. */
+export function finish(call: Call, ending: 'success' | GiveUpReason): unknown {
+  const steps = end(call, ending);
+  return awaitSteps(call, steps, steps.next());
+}
+
 /** 5. Awaits the hooks of step 4. Then it pauses and goes back to step 1, or settles the caller's promise. */
 function awaitSteps(
   call: Call,

@@ -24,7 +24,7 @@ export class Watch {
       this.timer = new Timer(Math.max(0, remaining), () => this.interrupt(call.expiry()));
 
     if (call.signals.length === 0) return;
-    this.cancel = (reason) => this.interrupt({ kind: 'cancelled', value: reason });
+    this.cancel = (reason) => this.interrupt(call.cancellation() ?? { kind: 'cancelled', value: reason });
     for (const signal of call.signals) {
       if (signal.aborted) this.cancel(signal.reason);
       else onAbort(signal, this.cancel);

@@ -51,6 +51,15 @@ export interface GiveUpInfo<Result = unknown, Args = unknown[], This = unknown> 
   readonly reason: GiveUpReason;
 }
 
+/** How a cache has answered a call: with a fresh value, by joining a call under way, or with a stale value. */
+export type CacheOutcome = 'hit' | 'shared' | 'stale';
+
+/** What `subscribe` is told of a call that a cache answers. */
+export interface CacheInfo extends CallInfo {
+  /** How it was answered. */
+  readonly outcome: CacheOutcome;
+}
+
 /** `'isolated'` is open until `close()` is called. */
 export type CircuitState = 'closed' | 'open' | 'half-open' | 'isolated';
 
@@ -78,6 +87,7 @@ export type SteadycallEvent =
   | ({ readonly type: 'success' } & CallInfo)
   | ({ readonly type: 'give-up' } & GiveUpInfo)
   | ({ readonly type: 'fallback' } & GiveUpInfo)
+  | ({ readonly type: 'cache' } & CacheInfo)
   | ({ readonly type: 'circuit' } & StateChange);
 
 // Replaced, never changed, so that a listener may unsubscribe while an event is being delivered.

@@ -7,6 +7,7 @@ import type { CallInfo, GiveUpInfo, RetryInfo } from '../observe/events.js';
 import type { Logger, LogLevel } from '../observe/log.js';
 import type { RateLimit } from '../rate-limit/rate-limit.js';
 import type { Duration } from '../time/duration.js';
+import type { ResultCache } from './cache-option.js';
 
 /** A callback of a call: `this` is the instance. Its parameter may be annotated with a narrower type. */
 export type Hook<Info, This, Return = unknown> = { hook(this: This, info: Info): Return }['hook'];
@@ -93,6 +94,8 @@ export interface CallOptions<Result = unknown, Args = unknown[], This = unknown,
   bulkhead?: Bulkhead | null | undefined;
   /** One `rateLimit()` or several, which each attempt waits for and pays. Default: none. */
   rateLimit?: OneOrMany<RateLimit<Extract<Args, unknown[]>, Extract<Args, unknown[]>>> | null | undefined;
+  /** A `cache()`, through which calls with the same key share one call and its value. Default: none. */
+  cache?: ResultCache<Extract<Args, unknown[]>> | null | undefined;
   /**
    * Calls made inside an attempt share its cancellation and deadline, and what they have retried is not
    * retried again. Needs `enableAsyncContext()`. Default: `false`.

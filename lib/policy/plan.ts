@@ -68,7 +68,12 @@ export class Plan implements GatedPlan {
   }
 
   overriddenBy(layers: readonly Layer[]): Plan {
-    return new Plan(this.target, merge(this.merged, layers), this.name, layers);
+    return new Plan(
+      this.target,
+      merge(this.merged, layers),
+      this.name,
+      this.overrides?.concat(layers) ?? layers,
+    );
   }
 
   /** Whether a time limit came from `overrides()`. */

@@ -6,6 +6,7 @@ import { gateListReader, gateReader } from '../gate/option.js';
 import { readLoggers, readLogLevel } from '../observe/log.js';
 import { readSignal } from '../time/abort.js';
 import { readCap, readLimit } from '../time/duration.js';
+import { readCache } from './cache-option.js';
 
 const readBoolean = /* @__PURE__ */ oneOf(true, false);
 const readHooks = /* @__PURE__ */ listOf(readFunction);
@@ -49,6 +50,7 @@ export const READERS = /* @__PURE__ */ new Map<string, Reader<unknown>>([
   ['budget', /* @__PURE__ */ gateReader('budget', 'retryBudget()')],
   ['bulkhead', /* @__PURE__ */ gateReader('bulkhead', 'bulkhead({ limit })')],
   ['rateLimit', /* @__PURE__ */ gateListReader('rate-limit', 'rateLimit({ limit, per })')],
+  ['cache', readCache],
   ['propagate', readBoolean],
 ]);
 

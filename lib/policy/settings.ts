@@ -6,6 +6,7 @@ import type { Filter } from '../classify/matchers.js';
 import type { Gate } from '../gate/gate.js';
 import type { GateOption } from '../gate/option.js';
 import type { Logger, LogLevel } from '../observe/log.js';
+import type { CacheOption } from './cache-option.js';
 
 /** Checked options, in the form that a call uses. Limits are in ms, and `Infinity` when there is none. */
 export interface Settings {
@@ -37,6 +38,7 @@ export interface Settings {
   budget: GateOption | undefined;
   bulkhead: GateOption | undefined;
   rateLimit: GateOption | undefined;
+  cache: CacheOption | undefined;
   propagate: boolean;
   circuit: CircuitValues;
   /** The `Circuit` that was given straight to `@Retriable`, `retry` or `retriable`. */
@@ -73,6 +75,7 @@ export const BUILT_IN: Readonly<Settings> = {
   budget: undefined,
   bulkhead: undefined,
   rateLimit: undefined,
+  cache: undefined,
   propagate: false,
   circuit: {},
   through: undefined,
@@ -108,6 +111,7 @@ export function copyOf(settings: Readonly<Settings>): Settings {
     budget: settings.budget,
     bulkhead: settings.bulkhead,
     rateLimit: settings.rateLimit,
+    cache: settings.cache,
     propagate: settings.propagate,
     circuit: settings.circuit,
     through: settings.through,

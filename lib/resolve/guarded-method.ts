@@ -122,6 +122,8 @@ export class GuardedMethod implements Target {
         const circuit = resolved.circuit.gateFor(owner, state, args);
         gates = gates.length === 0 ? [circuit] : [circuit, ...gates];
       }
+      const { cache } = plan.settings;
+      if (cache !== undefined) return cache.runner.answer(newCall(plan, fn, self, args, gates, isAsync));
       if (isStream) return newCall(plan, fn, self, args, gates, true);
       return isAsync
         ? runPromise(plan, fn, self, args, gates)

@@ -8,6 +8,8 @@ export type AnyFunction = (this: unknown, ...args: unknown[]) => unknown;
 
 const MAX_LIST = 10_000;
 
+const FROM_ENV = 'For environment variables, which may be unset, use policyFromEnv() instead';
+
 export function refuse(value: unknown, option: string, where: string, mend: string): never {
   throw new ConfigError(`${where}: ${option} cannot be ${describeValue(value)}; ${mend}.`);
 }
@@ -51,7 +53,8 @@ export function readOptions<T>(
 
 export function numberIn(min: number, max: number, noun = 'number'): Reader<number> {
   return (value, option, where) => {
-    if (typeof value === 'string') refuse(value, option, where, 'it is text, so convert it with Number()');
+    if (typeof value === 'string')
+      refuse(value, option, where, `it is text, so convert it with Number(). ${FROM_ENV}`);
     if (typeof value === 'number' && value >= min && value <= max) {
       if (noun === 'number' || Number.isInteger(value)) return value;
     }

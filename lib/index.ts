@@ -14,6 +14,7 @@ export type { PolicyDecorator } from './decorators/conventions.js';
 export { decorate } from './decorators/decorate.js';
 export { Resilient, type ResilientMembers } from './decorators/resilient.js';
 
+export { policyFromEnv } from './functions/env/policy-from-env.js';
 export { circuitOf, policyOf } from './functions/inspect.js';
 export { Circuit, circuits, getCircuit, openCircuits, type CircuitStats } from './functions/circuit.js';
 export { cache } from './functions/cache/cache.js';

@@ -1,6 +1,16 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
-import { Circuit, ConfigError, backoff, bulkhead, explain, retryBudget, trip } from '../../lib/index.js';
+import {
+  Circuit,
+  ConfigError,
+  backoff,
+  bulkhead,
+  explain,
+  policyFromEnv,
+  retry,
+  retryBudget,
+  trip,
+} from '../../lib/index.js';
 import snapshots from '../fixtures/snapshots-v1.json';
 
 const seeded = { seed: 1, numRuns: 500 };
@@ -25,6 +35,68 @@ function valueOrRefusal(parse) {
 }
 
 describe('our parsers, given anything', () => {
+  it('read a variable as an option that works, or refuse it by name', async () => {
+    const names = [
+      'ATTEMPTS',
+      'TIMEOUT',
+      'RETRY_FOR',
+      'BACKOFF',
+      'RETRY_ON',
+      'MAX_RETRY_AFTER',
+      'WRAP_ERROR',
+      'LABEL',
+      'LOG_LEVEL',
+      'CIRCUIT_TRIP',
+      'CIRCUIT_RESET_AFTER',
+      'CIRCUIT_IGNORE',
+    ];
+    const nearly = fc.array(
+      fc.constantFrom('5', '03', 's', 'M', ',', ' ', '"', "'", '\r', '.', 'on', 'xx', '[', ']', 'warn'),
+      { maxLength: 5 },
+    );
+    const value = fc.oneof(
+      nearly.map((parts) => parts.join('')),
+      fc.string({ unit: 'binary' }),
+      anything,
+    );
+    await fc.assert(
+      fc.asyncProperty(fc.constantFrom(...names), value, async (name, given) => {
+        const policy = valueOrRefusal(() => policyFromEnv({ [`A_${name}`]: given }, 'A'));
+        if (policy === undefined)
+          expect(() => policyFromEnv({ [`A_${name}`]: given }, 'A')).to.throw(`A_${name}`);
+        else expect(await retry(() => 'ok', policy)).to.equal('ok');
+      }),
+      seeded,
+    );
+  });
+
+  it('read a variable the same, however it was saved', () => {
+    const clean = {
+      A_ATTEMPTS: '4',
+      A_TIMEOUT: '1m30s',
+      A_BACKOFF: '100ms,2s',
+      A_RETRY_ON: '503,ECONNRESET,TimeoutError',
+      A_UNREF: 'yes',
+      A_CIRCUIT_SCOPE: 'class',
+    };
+    const space = fc.constantFrom('', ' ', '\t', '\r', '\u00a0', '\ufeff');
+    const saving = fc.tuple(
+      space,
+      space,
+      fc.constantFrom('', '"', "'"),
+      fc.constantFrom('toUpperCase', 'toLowerCase', 'trim'),
+    );
+    fc.assert(
+      fc.property(saving, ([outer, inner, quote, change]) => {
+        const save = (text) =>
+          `${outer}${quote}${inner}${text[change]().replaceAll(',', `${inner},${outer}`)}${quote}${outer}`;
+        const saved = Object.fromEntries(Object.entries(clean).map(([key, text]) => [key, save(text)]));
+        expect(policyFromEnv(saved, 'A')).to.deep.equal(policyFromEnv(clean, 'A'));
+      }),
+      seeded,
+    );
+  });
+
   it('read a duration as a finite number, or refuse it', () => {
     const nearly = fc.array(
       fc.constantFrom('1', '05', '.', ',', ' ', '-', 'ms', 's', 'M', 'hour', 'e9', '9'.repeat(20)),

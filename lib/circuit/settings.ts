@@ -62,6 +62,11 @@ function choose<K extends keyof Mechanics>(circuit: string, key: K, all: Declara
 /** Gives a user's declarations as they are now: a later `configure` or `definePolicy` may change them. */
 type Source = () => Declaration[];
 
+/** Users that a program may make without end, such as a client that is decorated for each request. */
+export const shortLived = new WeakSet();
+
+const MAX_SHORT_LIVED = 100;
+
 export class SharedSettings {
   /** By user, the latest last. */
   private sources = new Map<unknown, Source>();
@@ -79,6 +84,8 @@ export class SharedSettings {
   declare(user: unknown, source: Source): this {
     const sources = new Map(this.sources);
     sources.delete(user);
+    const brief = [...sources.keys()].filter((one) => shortLived.has(one as object));
+    for (const oldest of brief.slice(0, -MAX_SHORT_LIVED)) sources.delete(oldest);
     this.settings = this.combine([...sources.set(user, source).values()]);
     [this.sources, this.revision] = [sources, revision];
     return this;

@@ -5,9 +5,9 @@ import type { Policy } from '../policy/options.js';
 import { processLayers, setProcessLayers } from '../policy/registry.js';
 import { stack } from '../policy/stack.js';
 import { methodsOf } from '../resolve/class-methods.js';
-import { classNameOf, prototypeOf } from '../resolve/classes.js';
+import { classNameOf, isClass } from '../resolve/classes.js';
 import { Defaults } from '../resolve/defaults.js';
-import { createState, peekState } from '../resolve/instance-state.js';
+import { classOf, createState, peekState } from '../resolve/instance-state.js';
 
 /**
  * Sets options for the whole process, under those of classes and methods. They merge into earlier ones.
@@ -33,12 +33,12 @@ export function configure(...args: [unknown, unknown?]): void {
   if (!isObject(first) && typeof first !== 'function') {
     refuse(first, 'the instance', 'configure()', 'pass the object whose methods are decorated, such as this');
   }
-  const prototype = prototypeOf(first);
+  const prototype = classOf(first);
   const layer = readLayer(policy, `configure() of ${classNameOf(prototype)}`, asSettings);
   const state = peekState(first) ?? createState(first);
   const defaults = (state.defaults ??= new Defaults(prototype));
   defaults.configure(layer);
-  for (const method of methodsOf(prototype, typeof first === 'function').values()) {
+  for (const method of methodsOf(prototype, isClass(first)).values()) {
     method.circuitLookup?.update(method, defaults, layer);
   }
 }

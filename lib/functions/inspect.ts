@@ -8,10 +8,10 @@ import { inForce, type PolicyInForce } from '../policy/in-force.js';
 import { merge, processSettings } from '../policy/merge.js';
 import { attemptsOf } from '../policy/settings.js';
 import { methodsOf } from '../resolve/class-methods.js';
-import { classNameOf, prototypeOf } from '../resolve/classes.js';
+import { classNameOf, isClass } from '../resolve/classes.js';
 import { defaultsOfClass } from '../resolve/defaults.js';
 import { GuardedMethod, type MethodCircuit } from '../resolve/guarded-method.js';
-import { defaultsOf, peekState } from '../resolve/instance-state.js';
+import { classOf, defaultsOf, peekState } from '../resolve/instance-state.js';
 import { circuitLookup } from '../resolve/method-circuit.js';
 import { circuitFor, type Circuit } from './circuit.js';
 
@@ -26,12 +26,11 @@ interface Member {
 function membersOf(owner: unknown, where: string): Map<Key, Member> {
   if (!isObject(owner) && typeof owner !== 'function')
     refuse(owner, 'the first argument', where, 'give a class or an instance');
-  const isClass = typeof owner === 'function';
   const members = (isStatic: boolean) =>
-    [...methodsOf(prototypeOf(owner), isStatic)].map(
-      ([key, guarded]) => [key, { guarded, owned: isStatic === isClass }] as const,
+    [...methodsOf(classOf(owner), isStatic)].map(
+      ([key, guarded]) => [key, { guarded, owned: isStatic === isClass(owner) }] as const,
     );
-  return new Map([...(isClass ? members(true) : []), ...members(false)]);
+  return new Map([...(isClass(owner) ? members(true) : []), ...members(false)]);
 }
 
 function pick(members: Map<Key, Member>, method: Key, where: string, needed: string): Member {
@@ -40,7 +39,7 @@ function pick(members: Map<Key, Member>, method: Key, where: string, needed: str
 }
 
 const defaultsFor = (owner: object, owned: boolean) =>
-  owned ? defaultsOf(owner) : defaultsOfClass(prototypeOf(owner));
+  owned ? defaultsOf(owner) : defaultsOfClass(classOf(owner));
 
 /** The options in force for a class or an instance, or for one of its decorated methods: merged, frozen, durations in ms. */
 export function policyOf(classOrInstance: object, method?: string | symbol): PolicyInForce {
@@ -102,7 +101,7 @@ export function circuitOf(classOrInstance: object, method?: string | symbol, key
       : locate(classOrInstance, pick(withCircuit, method, where, '@CircuitMethod'));
   if (found === undefined) {
     throw new ConfigError(
-      `${where}: each ${classNameOf(prototypeOf(classOrInstance))} has its own circuit; pass an instance.`,
+      `${where}: each ${classNameOf(classOf(classOrInstance))} has its own circuit; pass an instance.`,
     );
   }
   if (found.keyed && typeof key !== 'string')

@@ -12,7 +12,7 @@ const STATIC_METHODS = Symbol('steadycall.statics');
 type Methods = Map<string | symbol, GuardedMethod>;
 
 /** `holder` is the class's prototype or, under standard decorators, its metadata object. */
-function ownMethods(holder: unknown, isStatic: boolean): Methods | undefined {
+export function ownMethods(holder: unknown, isStatic: boolean): Methods | undefined {
   if (!isObject(holder)) return undefined;
   return getOwnMetadata(isStatic ? STATIC_METHODS : INSTANCE_METHODS, holder) as Methods | undefined;
 }

@@ -1,6 +1,6 @@
 // What the decorators store for a class. A class is known by its prototype, which a Proxy of it shares.
 import { defineMetadata, getOwnMetadata } from 'reflect-metadata/no-conflict';
-import { hiddenIn } from '../checks.js';
+import { hiddenIn, isObject } from '../checks.js';
 import type { Layer } from '../policy/layer.js';
 import { revise } from '../revision.js';
 
@@ -16,6 +16,11 @@ export function prototypeOf(owner: object): object {
   } catch {
     return Object.prototype;
   }
+}
+
+/** An arrow function that has methods is no class, but an object. */
+export function isClass(owner: unknown): owner is { name: string; prototype: object } {
+  return typeof owner === 'function' && isObject(owner.prototype);
 }
 
 export function classNameOf(prototype: object): string {

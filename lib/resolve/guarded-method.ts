@@ -66,9 +66,9 @@ export class GuardedMethod implements Target {
   }
 
   /** `holder` is the class for a static method, and its prototype for any other. */
-  declareOn(holder: object): void {
+  declareOn(holder: object, onlyInstance?: object): void {
     const isStatic = typeof holder === 'function';
-    this.fallbackOwner = isStatic ? holder : (Object.create(holder) as object);
+    this.fallbackOwner = isStatic ? holder : (onlyInstance ?? (Object.create(holder) as object));
     this.declaredOn = isStatic ? prototypeOf(holder) : holder;
   }
 
@@ -110,7 +110,7 @@ export class GuardedMethod implements Target {
       let prototype = state === undefined ? prototypeOf(owner) : state.prototype;
       if (prototype !== this.lastUser && !this.belongsTo(prototype)) {
         state = peekState((owner = this.fallbackOwner));
-        prototype = prototypeOf(owner);
+        prototype = state?.prototype ?? prototypeOf(owner);
       }
       const resolved =
         state?.defaults === undefined ? this.resolveOnClass(prototype) : state.defaults.memoize(this);

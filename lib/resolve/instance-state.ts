@@ -17,7 +17,8 @@ export class InstanceState {
   sharedCircuit: CircuitGroup | undefined = undefined;
   /** The circuits of methods that have their own. */
   ownCircuits: Map<object, CircuitGroup> | undefined = undefined;
-  readonly prototype: object;
+  /** Stands for its class. */
+  prototype: object;
   // Private, so that a Proxy of the state cannot pass for it. Vue would watch every counter behind that.
   readonly #owner: object;
 
@@ -66,6 +67,10 @@ export function createState(owner: object): InstanceState {
   return state;
 }
 
+export function classOf(owner: object): object {
+  return peekState(owner)?.prototype ?? prototypeOf(owner);
+}
+
 export function defaultsOf(owner: object): Defaults {
-  return peekState(owner)?.defaults ?? defaultsOfClass(prototypeOf(owner));
+  return peekState(owner)?.defaults ?? defaultsOfClass(classOf(owner));
 }

@@ -4,7 +4,7 @@ import { CircuitGate } from '../circuit/gate.js';
 import { CircuitGroup, namedGroup } from '../circuit/group.js';
 import { matchersIn } from '../circuit/judge.js';
 import type { CircuitValues } from '../circuit/options.js';
-import { MECHANICS, SharedSettings, type Declaration } from '../circuit/settings.js';
+import { MECHANICS, SharedSettings, shortLived, type Declaration } from '../circuit/settings.js';
 import { refuseUnnamedStore } from '../circuit/store.js';
 import { ConfigError } from '../errors.js';
 import type { Layer } from '../policy/layer.js';
@@ -78,6 +78,7 @@ function circuitsOfClass({ prototype }: Defaults, method: GuardedMethod): ClassC
     if (sibling.circuitLookup) known.methods.add(sibling);
   classes.set(prototype, known);
   classKnown.add(method);
+  if (shortLived.has(prototype)) shortLived.add(known);
   return known;
 }
 

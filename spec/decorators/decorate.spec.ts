@@ -60,7 +60,7 @@ describe('decorate', () => {
     expectRefused(() => decorate(Users, { get: 5 as never }), 'decorate(): get cannot be 5');
     expectRefused(() => decorate(Users, { get: Retriable }), 'write @Retriable()');
     expectRefused(() => decorate(Users, { get: () => () => 1 }), 'call it, as in Retriable()');
-    expectRefused(() => decorate(new Users() as never, {}), 'the class cannot be an object');
+    expectRefused(() => decorate('Users' as never, {}), 'give a class, or an object');
     expect(Users.prototype.get).to.equal(get);
   });
 });

@@ -93,8 +93,8 @@ export function listOf<T>(read: Reader<T>): Reader<T[]> {
 /** What one of our objects keeps under `key`. Read by descriptor, so that no Proxy wraps it, or throws for lack of it. */
 export function hiddenIn(value: unknown, key: PropertyKey): unknown {
   try {
-    return Object.getOwnPropertyDescriptor(value, key)?.value;
+    return value == null ? undefined : Object.getOwnPropertyDescriptor(value, key)?.value;
   } catch {
-    return undefined; // `undefined`, `null` or a revoked proxy
+    return undefined; // a revoked proxy
   }
 }

@@ -103,7 +103,10 @@ export const timed = {
   'cockatiel: refused': async () => {
     const breaker = cockatielBreaker(3_600_000);
     for (let i = 0; i < 5; i++) await breaker.execute(fail).catch(swallow);
-    return () => breaker.execute(work).catch(swallow);
+    // Its default would retry the refusal, with waits.
+    const ownErrors = cockatiel.handleWhen((error) => !cockatiel.isBrokenCircuitError(error));
+    const policy = cockatiel.wrap(cockatiel.retry(ownErrors, { maxAttempts: 2 }), breaker);
+    return () => policy.execute(work).catch(swallow);
   },
   'opossum: breaker': () => {
     const breaker = new Opossum(work, { timeout: false });

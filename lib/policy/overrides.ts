@@ -13,11 +13,26 @@ export interface Overrides {
 // object. They are known by their description, which holds for another copy of the package too.
 const KEY_DESCRIPTION = 'steadycall.overrides';
 
-interface Entry {
-  readonly layer: Layer;
-  /** The object that `overrides()` returned. */
-  readonly bare: object;
+/** A new symbol costs as much as the rest of a call, so the object gets its key only when something asks for its keys. */
+class Entry implements ProxyHandler<object> {
+  /** What `overrides()` returns. */
+  readonly bare: object = new Proxy({}, this);
+
+  constructor(readonly layer: Layer) {}
+
+  ownKeys(target: object): (string | symbol)[] {
+    if (!keysIn(target)) Reflect.set(target, Symbol(KEY_DESCRIPTION), this);
+    return Reflect.ownKeys(target);
+  }
+
+  preventExtensions(target: object): boolean {
+    this.ownKeys(target);
+    return Reflect.preventExtensions(target);
+  }
 }
+
+/** Most are passed on as soon as they are made, and are then known without a look at their keys. */
+let latest: Entry | undefined;
 
 const noCircuit: CircuitReader = (value, where, extended) =>
   extended
@@ -30,10 +45,7 @@ const noCircuit: CircuitReader = (value, where, extended) =>
  */
 export function overrides(options: Omit<Policy, 'circuit'>): Overrides {
   const layer = readLayer(readObject(options, 'options', 'overrides()'), 'overrides()', noCircuit);
-  // With a prototype, V8 would make a new hidden class for each key.
-  const bare = Object.create(null) as Record<symbol, Entry>;
-  bare[Symbol(KEY_DESCRIPTION)] = { layer, bare };
-  return bare as unknown as Overrides;
+  return (latest = new Entry(layer)).bare as Overrides;
 }
 
 const isOurs = (key: symbol) => key.description === KEY_DESCRIPTION;
@@ -42,7 +54,7 @@ const isOurs = (key: symbol) => key.description === KEY_DESCRIPTION;
 function keysIn(value: object): symbol[] | undefined {
   try {
     const keys = Array.isArray(value) ? undefined : Object.getOwnPropertySymbols(value);
-    return keys?.some(isOurs) ? keys : undefined;
+    return keys?.some(isOurs) ? keys.filter(isOurs) : undefined;
   } catch {
     return undefined;
   }
@@ -51,15 +63,21 @@ function keysIn(value: object): symbol[] | undefined {
 /** Takes any `overrides()` out of `args`, which must be the wrapper's own array. */
 export function takeOverrides(args: unknown[]): readonly Layer[] | undefined {
   const last = args.length > 0 ? args[args.length - 1] : undefined;
-  const symbols = typeof last === 'object' && last !== null ? keysIn(last) : undefined;
-  if (symbols === undefined) return undefined;
-  args.pop();
-  const first = hiddenIn(last, symbols[0] as symbol) as Entry | undefined;
-  if (symbols.length === 1 && first && first.bare === last) return [first.layer];
+  if (typeof last !== 'object' || last === null) return undefined;
+  const made = latest;
+  latest = undefined;
+  if (made !== undefined && made.bare === last) {
+    args.pop();
+    return [made.layer];
+  }
 
-  const keys = symbols.filter(isOurs);
-  const rest = { ...(last as object) };
+  const keys = keysIn(last);
+  if (keys === undefined) return undefined;
+  const entries = keys.map((key) => hiddenIn(last, key) as Entry);
+  args.pop();
+  if (entries[0]?.bare === last) return [entries[0].layer];
+  const rest = { ...last };
   for (const key of keys) Reflect.deleteProperty(rest, key);
   args.push(Object.setPrototypeOf(rest, Object.getPrototypeOf(last) as object | null));
-  return keys.map((key) => (hiddenIn(last, key) as Entry).layer);
+  return entries.map(({ layer }) => layer);
 }

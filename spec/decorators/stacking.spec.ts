@@ -77,6 +77,19 @@ describe('several overrides() in one object', () => {
     ]);
   });
 
+  it('count when they were made long before, or frozen', async () => {
+    const [twice, slow] = [Object.freeze(overrides({ attempts: 2 })), overrides({ backoff: 7 })];
+    overrides({ attempts: 9 });
+    for (const [options, times] of [
+      [twice, [0, 0]],
+      [{ ...slow, ...twice }, [0, 7]],
+    ] as const) {
+      const remote = failing();
+      await clock.run(rejection(new Search().find(remote, options)));
+      expect(remote.times).to.deep.equal(times);
+    }
+  });
+
   it("are all left out of what the method sees, unlike the caller's own symbols", async () => {
     const own = Symbol('own');
     const query = { [own]: 1, ...overrides({ attempts: 1 }), ...overrides({ timeout: 5 }) };

@@ -4,6 +4,7 @@ import type { Gate, GatedCall, Permit } from '../gate/gate.js';
 import { reclaimAbandoned } from '../gate/heartbeat.js';
 import { GATE } from '../gate/option.js';
 import { Queue, type Place } from '../gate/queue.js';
+import { withoutStack } from '../gate/stack.js';
 import { Waiter } from '../gate/waiter.js';
 
 declare const opaque: unique symbol;
@@ -103,7 +104,7 @@ class BulkheadGate implements Gate {
     if (running < this.limit) return new Slot(this, call).take();
     if (call.isAsync && waiting.size < this.queue) return new Slot(this, call).queue(lender);
     const message = `${call.plan.label} was refused: its bulkhead has ${running} running and ${waiting.size} waiting`;
-    return { refusal: new BulkheadFullError(message) };
+    return { refusal: withoutStack(() => new BulkheadFullError(message)) };
   }
 
   stats(): { limit: number; running: number; waiting: number } {

@@ -1,6 +1,7 @@
 import { CircuitOpenError } from '../errors.js';
 import type { Gate, GatedCall, GatedPlan, Permit } from '../gate/gate.js';
 import type { Outcome } from '../gate/outcome.js';
+import { withoutStack } from '../gate/stack.js';
 import { now } from '../time/clock.js';
 import { formatDuration } from '../time/duration.js';
 import { titleOf } from './announce.js';
@@ -79,11 +80,14 @@ export class CircuitGate implements Gate {
     const { breaker } = this;
     const outlook =
       retryAfter === Infinity ? 'until it is closed' : `try again in ${formatDuration(retryAfter)}`;
-    const refusal = new CircuitOpenError(`${titleOf(breaker.name)} is ${state.name}: ${outlook}`, {
-      circuit: breaker.name,
-      retryAfter,
-      cause: 'opening' in state ? state.opening.cause : undefined,
-    });
+    const refusal = withoutStack(
+      () =>
+        new CircuitOpenError(`${titleOf(breaker.name)} is ${state.name}: ${outlook}`, {
+          circuit: breaker.name,
+          retryAfter,
+          cause: 'opening' in state ? state.opening.cause : undefined,
+        }),
+    );
     breaker.health.rejected++;
     breaker.tell('reject', refusal);
     return refusal;

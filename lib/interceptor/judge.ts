@@ -2,6 +2,7 @@
 import { isCancellation } from '../classify/cancellation.js';
 import { isFailureByDefault } from '../classify/matchers.js';
 import { threw, type Outcome } from '../gate/outcome.js';
+import { addStack } from '../gate/stack.js';
 import type { GiveUpReason } from '../observe/events.js';
 import type { Settings } from '../policy/settings.js';
 import type { Attempt } from './attempt.js';
@@ -43,6 +44,7 @@ function verdictWithoutNews(attempt: Attempt, outcome: Outcome): Verdict | undef
   }
   call.remember(outcome);
   if (outcome.reason === undefined) return kind === 'cancelled' ? kind : 'deadline';
+  addStack(value);
   // An outage can be long, so a catch-all does not wait for one.
   const mayWait = outcome.reason !== 'circuit-open' || settings.retryOn?.listsCircuitOpen === true;
   return mayWait && accepts(settings, value) ? 'retriable' : outcome.reason;

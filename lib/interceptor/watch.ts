@@ -1,5 +1,6 @@
 import { TimeoutError } from '../errors.js';
 import type { Outcome } from '../gate/outcome.js';
+import { addStack } from '../gate/stack.js';
 import { offAbort, onAbort } from '../time/abort.js';
 import { formatDuration } from '../time/duration.js';
 import { Timer } from '../time/timer.js';
@@ -47,9 +48,7 @@ export class Watch {
     this.timer?.cancel();
     if (cancel) for (const signal of call.signals) offAbort(signal, cancel);
     // A timer made this error, far from the caller; from here the stack leads back.
-    if (interruption && interruption.kind !== 'cancelled') {
-      (Error as Partial<ErrorConstructor>).captureStackTrace?.(interruption.value as Error);
-    }
+    if (interruption && interruption.kind !== 'cancelled') addStack(interruption.value);
     return interruption;
   }
 

@@ -1,7 +1,17 @@
 import { expect } from 'chai';
 import sinon from 'sinon';
-import { CircuitMethod, Retriable, RetryDefaults, retriable, retry, subscribe } from '../../lib/index.js';
-import { failing, rejection, runScript, service, useFakeClock } from '../support/index.js';
+import {
+  Circuit,
+  CircuitMethod,
+  Retriable,
+  RetryDefaults,
+  bulkhead,
+  rateLimit,
+  retriable,
+  retry,
+  subscribe,
+} from '../../lib/index.js';
+import { failing, never, rejection, runScript, service, useFakeClock } from '../support/index.js';
 
 const PRELUDE = `const s = require('steadycall'); const fail = () => Promise.reject(new Error('boom'));`;
 const run = (source, nodeOptions?) =>
@@ -120,6 +130,25 @@ describe("an error's async stack", () => {
       }
     });
   }
+
+  it('shows the caller of a call that was refused, and leaves the stack trace limit as it was', async () => {
+    const [circuit, pool, limit] = [
+      new Circuit(),
+      bulkhead({ limit: 1 }),
+      rateLimit({ limit: 1, per: '1h', queue: 0 }),
+    ];
+    const { stackTraceLimit } = Error;
+    circuit.open();
+    void retry(never, { bulkhead: pool, rateLimit: limit });
+    for (const policy of [{ circuit }, { bulkhead: pool }, { rateLimit: limit }]) {
+      for (const method of [async () => 1, () => 1]) {
+        const { stack, name, message } = await rejection(theCaller(retriable(method, policy)));
+        expect(stack).to.include('theCaller').and.include(message);
+        expect(stack.split(':')[0]).to.equal(name);
+      }
+    }
+    expect(Error.stackTraceLimit).to.equal(stackTraceLimit);
+  });
 
   it('shows the caller of a call that timed out', async () => {
     const hang = retriable(async () => new Promise(() => undefined), { timeout: 1, backoff: 1 });

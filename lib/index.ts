@@ -28,9 +28,10 @@ export { retry, type RetryOptions } from './functions/retry.js';
 export { definePolicy } from './functions/define-policy.js';
 export type { ResultCache } from './policy/cache-option.js';
 export { explain, type Explanation } from './policy/explain.js';
+export { adaptivePolicy, type AdaptivePolicyOptions } from './presets/adaptive.js';
 export { httpPolicy, type HttpCircuit, type HttpPolicy } from './presets/http.js';
 export type { PolicyInForce } from './policy/in-force.js';
-export type { CallOptions, Policy } from './policy/options.js';
+export type { AdaptiveLimit, CallOptions, Policy } from './policy/options.js';
 export { overrides, type Overrides } from './policy/overrides.js';
 
 export type { CircuitOptions } from './circuit/options.js';
@@ -55,7 +56,7 @@ export type { RetryBudget } from './budget/gate.js';
 
 export { subscribe } from './observe/events.js';
 export type { CallInfo, CircuitState, GiveUpInfo, GiveUpReason, RetryInfo } from './observe/events.js';
-export type { StateChange, SteadycallEvent } from './observe/events.js';
+export type { AdaptiveChange, AdaptiveState, StateChange, SteadycallEvent } from './observe/events.js';
 export type { Logger, LogLevel } from './observe/log.js';
 
 export type { Duration } from './time/duration.js';

@@ -30,7 +30,7 @@ export function runBlock<T>(
       );
     }
     const method = () => block.call(self, currentAttempt());
-    return admit(newCall(plan, method, self, [], plan.gates, true)) as Promise<T>;
+    return admit(newCall(plan, method, self, [], plan.gatesFor(self), true)) as Promise<T>;
   } catch (error) {
     return Promise.reject(error);
   }

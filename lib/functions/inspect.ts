@@ -50,6 +50,15 @@ export function policyOf(classOrInstance: object, method?: string | symbol): Pol
   return inForce(settings, member?.guarded.retries === false ? 1 : attemptsOf(settings));
 }
 
+/** From `@CircuitMethod`, or from `adaptivePolicy()`. */
+function hasCircuit(owner: object, { guarded, owned }: Member): boolean {
+  try {
+    return (guarded.circuitLookup ?? defaultsFor(owner, owned).memoize(guarded).circuit) !== undefined;
+  } catch {
+    return false; // It extends a policy that is not defined yet, which its own calls will report.
+  }
+}
+
 let plain: GuardedMethod | undefined;
 
 /** A method with nothing but `@CircuitMethod()`, whose circuit is the one that methods share. */
@@ -90,7 +99,7 @@ function locateUnnamed(owner: object, members: Map<Key, Member>): ReturnType<typ
 export function circuitOf(classOrInstance: object, method?: string | symbol, key?: string): Circuit {
   const where = 'circuitOf()';
   const withCircuit = new Map(
-    [...membersOf(classOrInstance, where)].filter(([, { guarded }]) => guarded.circuitLookup),
+    [...membersOf(classOrInstance, where)].filter(([, member]) => hasCircuit(classOrInstance, member)),
   );
   const given = method !== undefined && !withCircuit.has(method) && policyThrough(classOrInstance, method);
   if (given) return circuitFor((given as Gate & Pick<CircuitGate, 'breaker'>).breaker);

@@ -1,5 +1,5 @@
 // The one contract between the interceptor and whatever limits attempts.
-import type { GiveUpReason } from '../observe/events.js';
+import type { CallInfo, GiveUpReason } from '../observe/events.js';
 import type { LogTarget } from '../observe/log.js';
 import type { Outcome } from './outcome.js';
 
@@ -54,6 +54,10 @@ export interface GatedPlan {
   readonly judgesResults: boolean;
   readonly settings: LogTarget & {
     readonly timeout: number;
+    readonly within: number;
+    /** As they were given: both are `undefined` if the number of attempts is the default. */
+    readonly attempts: unknown;
+    readonly backoff: { readonly length?: number | undefined };
     readonly maxRetryAfter: number | false;
     readonly unref: boolean;
   };
@@ -64,6 +68,8 @@ export interface GatedCall {
   readonly plan: GatedPlan;
   readonly self: unknown;
   readonly args: unknown[];
+  /** In the order that an attempt passes them. */
+  readonly gates: readonly Gate[];
   /** Whether it can wait. */
   readonly isAsync: boolean;
   /** Whether the method has been called yet. */
@@ -72,6 +78,7 @@ export interface GatedCall {
   readonly attempt: number;
   /** Milliseconds left of `within`. */
   remaining(): number;
+  info(): CallInfo;
   /** Set once one of its signals has aborted. */
   cancellation(): Outcome | undefined;
   /** The permit that `gate` gave to the nearest running attempt that this call was made in. */

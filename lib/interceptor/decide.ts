@@ -53,7 +53,7 @@ function repeatWait(call: Call, { pauses }: Retrying, { value }: Outcome): numbe
 }
 
 function retryWait(call: Call, retrying: Retrying, outcome: Outcome): number | GiveUpReason {
-  const { backoff, maxRetryAfter } = call.plan.settings;
+  const { backoff, maxRetryAfter, adaptive } = call.plan.settings;
   const [result, error] = outcome.kind === 'returned' ? [outcome.value] : [undefined, outcome.value];
   const failed = { attempt: call.attempt, error, result, previous: retrying.previous };
   const wait = (retrying.previous = backoff.wait(failed, call.plan.attempts, retrying));
@@ -63,7 +63,7 @@ function retryWait(call: Call, retrying: Retrying, outcome: Outcome): number | G
   if (error instanceof ThrottledError) return Math.max(wait, error.retryAfter);
   if (maxRetryAfter === false || outcome.kind === 'refused') return wait;
   const hint = retryAfterOf(outcome.value) ?? 0;
-  return hint > maxRetryAfter ? 'retry-after' : Math.max(wait, hint);
+  return hint > maxRetryAfter ? 'retry-after' : Math.max(wait, adaptive?.gate.spread(hint) ?? hint);
 }
 
 /** A synchronous method is retried at once, since a wait would freeze the event loop. */

@@ -81,6 +81,27 @@ export interface StateChange extends CircuitInfo {
   readonly to: CircuitState;
 }
 
+/** What `adaptivePolicy()` makes of its dependency. */
+export type AdaptiveState = 'normal' | 'throttled' | 'queueing' | 'overloaded' | 'paused' | 'down';
+
+/** A change of that state, with the call whose attempt brought it about. */
+export interface AdaptiveChange extends CallInfo {
+  /** The name of the circuit that the state lives with. */
+  readonly circuit: string;
+  /** Its key, if it is one of a keyed set. */
+  readonly key?: string;
+  /** The state that it left. */
+  readonly from: AdaptiveState;
+  /** The state that it entered. */
+  readonly to: AdaptiveState;
+  /** How many attempts may now run at once, or `Infinity`. */
+  readonly limit: number;
+  /** How many may now start each second, or `Infinity`. */
+  readonly rate: number;
+  /** How many calls are held back. */
+  readonly waiting: number;
+}
+
 /** What `subscribe` reports: a `type`, with the fields of the matching hook. */
 export type SteadycallEvent =
   | ({ readonly type: 'retry' } & RetryInfo)
@@ -88,6 +109,7 @@ export type SteadycallEvent =
   | ({ readonly type: 'give-up' } & GiveUpInfo)
   | ({ readonly type: 'fallback' } & GiveUpInfo)
   | ({ readonly type: 'cache' } & CacheInfo)
+  | ({ readonly type: 'adaptive' } & AdaptiveChange)
   | ({ readonly type: 'circuit' } & StateChange);
 
 // Replaced, never changed, so that a listener may unsubscribe while an event is being delivered.

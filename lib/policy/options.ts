@@ -9,6 +9,13 @@ import type { RateLimit } from '../rate-limit/rate-limit.js';
 import type { Duration } from '../time/duration.js';
 import type { ResultCache } from './cache-option.js';
 
+declare const opaque: unique symbol;
+
+/** The part of `adaptivePolicy()` that holds calls back. */
+export interface AdaptiveLimit {
+  readonly [opaque]: 'AdaptiveLimit';
+}
+
 /** A callback of a call: `this` is the instance. Its parameter may be annotated with a narrower type. */
 export type Hook<Info, This, Return = unknown> = { hook(this: This, info: Info): Return }['hook'];
 
@@ -90,6 +97,8 @@ export interface CallOptions<Result = unknown, Args = unknown[], This = unknown,
   sync?: boolean | null | undefined;
   /** A `retryBudget()` that pays for each retry. Default: none. */
   budget?: RetryBudget | null | undefined;
+  /** Set by `adaptivePolicy()`. `null` switches off what that holds back, for one method or call. Default: none. */
+  adaptive?: AdaptiveLimit | null | undefined;
   /** A `bulkhead()` that each attempt must enter. Default: none. */
   bulkhead?: Bulkhead | null | undefined;
   /** One `rateLimit()` or several, which each attempt waits for and pays. Default: none. */

@@ -67,6 +67,13 @@ export class Plan implements GatedPlan {
     return this.target.kind !== 'stream';
   }
 
+  /** The gates of a call that has no `@CircuitMethod`. An adaptive limit then brings its own circuit. */
+  gatesFor(self: unknown, args?: unknown[]): readonly Gate[] {
+    const { adaptive, through } = this.settings;
+    if (adaptive === undefined || through !== undefined) return this.gates;
+    return [adaptive.gate.ownCircuit(this.label, self, args), ...this.gates];
+  }
+
   overriddenBy(layers: readonly Layer[]): Plan {
     return new Plan(
       this.target,

@@ -48,6 +48,7 @@ export const READERS = /* @__PURE__ */ new Map<string, Reader<unknown>>([
   ['unref', readBoolean],
   ['sync', readBoolean],
   ['budget', /* @__PURE__ */ gateReader('budget', 'retryBudget()')],
+  ['adaptive', /* @__PURE__ */ gateReader('adaptive', 'adaptivePolicy()')],
   ['bulkhead', /* @__PURE__ */ gateReader('bulkhead', 'bulkhead({ limit })')],
   ['rateLimit', /* @__PURE__ */ gateListReader('rate-limit', 'rateLimit({ limit, per })')],
   ['cache', readCache],
@@ -56,6 +57,7 @@ export const READERS = /* @__PURE__ */ new Map<string, Reader<unknown>>([
 
 // What other libraries call these options.
 const MENDS: [RegExp, string][] = [
+  [/^maxWait$/, 'give it to adaptivePolicy() or rateLimit()'],
   [/^(max_?)?(retries|tries|attempts?)$/i, 'use attempts, which counts the first call'],
   [/^(deadline|max(Retry|Elapsed)Time)$/, 'use within'],
   [

@@ -8,6 +8,18 @@ import type { GateOption } from '../gate/option.js';
 import type { Logger, LogLevel } from '../observe/log.js';
 import type { CacheOption } from './cache-option.js';
 
+/** The gate of `adaptivePolicy()`, with what else that brings to a call. */
+export interface Adaptive extends Gate {
+  /** The default number. */
+  readonly attempts: number;
+  /** Finds the circuit of a decorated method that has no `@CircuitMethod`. */
+  readonly circuitLookup: unknown;
+  /** The circuit of any other call that has none. A block has no `args`. */
+  ownCircuit(label: string, self: unknown, args?: unknown[]): Gate;
+  /** A wait of at least `hint`, which differs from call to call. */
+  spread(hint: number): number;
+}
+
 /** Checked options, in the form that a call uses. Limits are in ms, and `Infinity` when there is none. */
 export interface Settings {
   /** `'while-within'` is what `retryFor` leaves: unlimited, until a stronger layer clears `within`. */
@@ -36,6 +48,7 @@ export interface Settings {
   unref: boolean;
   sync: boolean | undefined;
   budget: GateOption | undefined;
+  adaptive: (GateOption & { readonly gate: Adaptive }) | undefined;
   bulkhead: GateOption | undefined;
   rateLimit: GateOption | undefined;
   cache: CacheOption | undefined;
@@ -73,6 +86,7 @@ export const BUILT_IN: Readonly<Settings> = {
   unref: false,
   sync: undefined,
   budget: undefined,
+  adaptive: undefined,
   bulkhead: undefined,
   rateLimit: undefined,
   cache: undefined,
@@ -109,6 +123,7 @@ export function copyOf(settings: Readonly<Settings>): Settings {
     unref: settings.unref,
     sync: settings.sync,
     budget: settings.budget,
+    adaptive: settings.adaptive,
     bulkhead: settings.bulkhead,
     rateLimit: settings.rateLimit,
     cache: settings.cache,
@@ -121,12 +136,17 @@ export function copyOf(settings: Readonly<Settings>): Settings {
 const NO_GATES: readonly Gate[] = [];
 
 /** The gates that the options bring, in the order that an attempt passes them. */
-export function gatesOf({ through, bulkhead, rateLimit, budget }: Settings): readonly Gate[] {
-  if ((through ?? bulkhead ?? rateLimit ?? budget) === undefined) return NO_GATES;
-  return [through, bulkhead?.gate, rateLimit?.gate, budget?.gate].filter((gate) => gate !== undefined);
+export function gatesOf({ through, adaptive, bulkhead, rateLimit, budget }: Settings): readonly Gate[] {
+  if ((through ?? adaptive ?? bulkhead ?? rateLimit ?? budget) === undefined) return NO_GATES;
+  return [through, adaptive?.gate, bulkhead?.gate, rateLimit?.gate, budget?.gate].filter(
+    (gate) => gate !== undefined,
+  );
 }
 
-export function attemptsOf({ attempts, backoff }: Settings): number {
+export function attemptsOf({ attempts, backoff, adaptive }: Settings): number {
   if (attempts === 'while-within') return Infinity;
-  return attempts ?? (backoff.length === undefined ? DEFAULT_ATTEMPTS : backoff.length + 1);
+  return (
+    attempts ??
+    (backoff.length === undefined ? (adaptive?.gate.attempts ?? DEFAULT_ATTEMPTS) : backoff.length + 1)
+  );
 }

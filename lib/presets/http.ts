@@ -2,9 +2,10 @@ import { readObject } from '../checks.js';
 import { rate } from '../circuit/trip.js';
 import { isTransient, isTransientResponse } from '../classify/transient.js';
 import { learningBudget } from '../budget/learning-budget.js';
-import { asSettings, markAsPreset } from '../policy/circuit-option.js';
+import { asSettings } from '../policy/circuit-option.js';
 import { readLayer } from '../policy/layer.js';
 import type { Policy } from '../policy/options.js';
+import { NETWORK_CLIENT, overPreset } from './preset.js';
 
 /** The circuit settings of `httpPolicy()`. */
 export interface HttpCircuit extends NonNullable<Policy['circuit']> {
@@ -12,14 +13,10 @@ export interface HttpCircuit extends NonNullable<Policy['circuit']> {
   readonly '~give new Circuit(settings), or use @CircuitMethod': never;
 }
 
-/** What `httpPolicy()` returns. It can be given, or spread, wherever a policy is taken. */
+/** What `httpPolicy()` and `adaptivePolicy()` return. It can be given, or spread, wherever a policy is taken. */
 export interface HttpPolicy extends Omit<Policy, 'fallback'> {
   /** Settings for `@CircuitMethod()` methods; unused, and no error, elsewhere. */
   circuit: HttpCircuit;
-}
-
-function definedIn(options: object): object {
-  return Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined));
 }
 
 /**
@@ -36,19 +33,5 @@ export function httpPolicy(options: Policy = {}): HttpPolicy {
     // A failures-in-a-row rule would turn a busy, partly failing service into a dead one.
     trip: rate({ threshold: 0.8, calls: 50, minimumCalls: 20 }),
   };
-  const ready = {
-    retryOn: isTransient,
-    retryOnResult: isTransientResponse,
-    budget: learningBudget(),
-    timeout: 10_000,
-  };
-  const given = definedIn(options) as Policy;
-  // What the options extend lies over the ready ones too.
-  const policy = given.extends
-    ? { ...given, extends: [{ ...ready, circuit }, given.extends].flat() }
-    : { ...ready, ...given };
-  if (given.circuit === null) return policy as HttpPolicy;
-  const own = definedIn(given.circuit ?? {});
-  const settings = { ...(given.extends ? {} : circuit), ...own };
-  return { ...policy, circuit: markAsPreset(settings, own) } as HttpPolicy;
+  return overPreset({ ...NETWORK_CLIENT, budget: learningBudget() }, circuit, options) as HttpPolicy;
 }

@@ -88,7 +88,12 @@ export class GuardedMethod implements Target {
   resolve(defaults: Defaults): Resolved {
     const settings = merge(processSettings(), [...defaults.layers, ...this.layers]);
     const plan = new Plan(this, settings, this.labelOn(defaults));
-    return { plan, circuit: this.circuitLookup?.find(this, defaults, settings) };
+    // An adaptive limit lives with a circuit, so it gives one to a method. A `retriable` function has no class for that.
+    const isMethod = this.id === this && settings.through === undefined;
+    const lookup =
+      this.circuitLookup ??
+      (isMethod ? (settings.adaptive?.gate.circuitLookup as CircuitLookup | undefined) : undefined);
+    return { plan, circuit: lookup?.find(this, defaults, settings) };
   }
 
   labelOn({ className }: Defaults): string {
@@ -121,7 +126,7 @@ export class GuardedMethod implements Target {
       if (resolved.circuit !== undefined && plan.settings.enabled) {
         const circuit = resolved.circuit.gateFor(owner, state, args);
         gates = gates.length === 0 ? [circuit] : [circuit, ...gates];
-      }
+      } else if (gates.length > 0) gates = plan.gatesFor(self, args);
       const { cache } = plan.settings;
       if (cache !== undefined) return cache.runner.answer(newCall(plan, fn, self, args, gates, isAsync));
       if (isStream) return newCall(plan, fn, self, args, gates, true);

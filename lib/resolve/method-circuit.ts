@@ -75,7 +75,7 @@ const classKnown = new WeakSet<GuardedMethod>();
 function circuitsOfClass({ prototype }: Defaults, method: GuardedMethod): ClassCircuits {
   const known: ClassCircuits = classes.get(prototype) ?? { methods: new Set(), latest: new WeakMap() };
   for (const sibling of [method, ...method.siblings.values()])
-    if (sibling.circuitLookup) known.methods.add(sibling);
+    if (sibling === method || sibling.circuitLookup) known.methods.add(sibling);
   classes.set(prototype, known);
   classKnown.add(method);
   if (shortLived.has(prototype)) shortLived.add(known);

@@ -1,13 +1,18 @@
-import { namedBreakers } from '../circuit/group.js';
+import { namedBreakers, unclosedBreakers } from '../circuit/group.js';
 import { seams } from '../gate/seams.js';
 import { setProcessLayers } from '../policy/registry.js';
+import { hasLimiter } from '../presets/adaptive-gate.js';
 import { undoAll } from './undo.js';
 
-/** Undoes the other test helpers, clears process-wide `configure()` and closes named circuits. Defined policies stay. */
+/**
+ * Undoes the other test helpers, clears process-wide `configure()`, closes named circuits, and has limits forget what
+ * they have counted and learnt. Defined policies stay.
+ */
 export function reset(): void {
   undoAll();
   setProcessLayers([]);
   seams.resets++;
   // Only in this process: a test's clean-up must not close a circuit for a whole fleet.
-  for (const breaker of namedBreakers()) breaker.follow({ state: 'closed' });
+  for (const breaker of [...namedBreakers(), ...unclosedBreakers().filter(hasLimiter)])
+    breaker.follow({ state: 'closed' });
 }

@@ -1,0 +1,233 @@
+// The adaptive limit of one dependency: it lets attempts in as fast as its controller says, and holds the rest.
+import { ThrottledError } from '../errors.js';
+import { Alarm } from '../gate/alarm.js';
+import type { GatedCall, Permit } from '../gate/gate.js';
+import { reclaimAbandoned } from '../gate/heartbeat.js';
+import type { Outcome } from '../gate/outcome.js';
+import { seams } from '../gate/seams.js';
+import { Waiter } from '../gate/waiter.js';
+import type { AdaptiveState } from '../observe/events.js';
+import { now } from '../time/clock.js';
+import { formatDuration } from '../time/duration.js';
+import { announce } from './announce.js';
+import { Backlog, type BacklogPlace, type Lane } from './backlog.js';
+import { Controller } from './controller.js';
+import type { Dependency } from './dependency.js';
+import { SECOND, type Signal } from './sample.js';
+
+// A pool of workers must never be refused: each would take its next item at once, and so burn through the list.
+const NEVER_REFUSED = 100;
+const MAX_WAITING = 1_000_000;
+// Timers are late and coarse, so a backlog may make up this much of its pace at once.
+const CATCH_UP = 10;
+
+/** Nothing if the attempt says nothing of the dependency. */
+export type Judge = (call: GatedCall, outcome: Outcome) => Signal | undefined;
+
+/** An attempt's claim, from joining the backlog until its call is done with it. */
+export class Ticket extends Waiter {
+  place: BacklogPlace<Ticket> | undefined = undefined;
+  isRunning = false;
+  /** 0 until the method is called. */
+  number = 0;
+  startedAt = 0;
+  skippedBefore = 0;
+
+  constructor(
+    readonly limiter: Limiter,
+    readonly call: GatedCall,
+    readonly lane: Lane<Ticket>,
+    private readonly judge: Judge,
+  ) {
+    super(call);
+  }
+
+  override isCurrent(): boolean {
+    return this.isRunning || this.place !== undefined;
+  }
+
+  start(): void {
+    this.limiter.start(this);
+  }
+
+  // Its slot is free from the timeout on: a method that hangs and ignores its signal must not keep it.
+  end(outcome: Outcome | undefined): void {
+    this.limiter.leave(this);
+    try {
+      const signal = outcome && this.judge(this.call, outcome);
+      if (signal) this.limiter.record(this, signal, outcome);
+    } finally {
+      this.limiter.serve();
+    }
+  }
+
+  protected leave(): void {
+    this.limiter.leave(this);
+    // If it has run, `end` follows, and the next attempt must wait for what that tells.
+    if (this.number === 0) this.limiter.serve();
+  }
+
+  protected override poll(): void {
+    this.limiter.serve();
+  }
+}
+
+export class Limiter {
+  readonly backlog = new Backlog<Ticket>();
+  controller = new Controller();
+  private readonly alarm = new Alarm(() => this.serve());
+  private announced: AdaptiveState = 'normal';
+  private lastStart = -Infinity;
+  private refusedAt = -Infinity;
+  private resets = seams.resets;
+
+  constructor(private readonly dependency: Dependency) {}
+
+  enter(call: GatedCall, maxWait: number, judge: Judge): Permit {
+    reclaimAbandoned();
+    if (this.resets !== seams.resets) this.forget();
+    const { backlog, controller } = this;
+    const time = this.alarm.now();
+    if (backlog.running + backlog.waiting === 0) controller.resume(time);
+    const ticket = () => new Ticket(this, call, backlog.laneOf(call.plan.methodId), judge);
+
+    // The circuit spaces its own probes.
+    if (!this.dependency.isClosed) return this.admit(ticket(), time);
+    this.heedCircuit();
+    const hasRoom = backlog.waiting === 0 && backlog.running < controller.limit && this.paceWait(time) <= 0;
+    if (hasRoom || !call.isAsync) return this.admit(ticket(), time);
+    const refusal = call.hasRun ? undefined : this.refusal(call, maxWait, time);
+    return refusal ? { refusal } : this.queue(ticket());
+  }
+
+  allowsRetry(wasThrottled: boolean): boolean {
+    return this.controller.allowsRetry(wasThrottled, this.isRefusing(this.alarm.now()), this.backlog.waiting);
+  }
+
+  start(ticket: Ticket): void {
+    ticket.startedAt = now();
+    ticket.number = this.controller.start(ticket.startedAt + this.alarm.skipped);
+  }
+
+  /** Gives up a ticket's place or its slot. Safe to repeat. */
+  leave(ticket: Ticket): void {
+    if (ticket.place) this.backlog.remove(ticket.place);
+    if (ticket.isRunning) this.backlog.countRunning(ticket.lane, -1);
+    ticket.place = undefined;
+    ticket.isRunning = false;
+  }
+
+  record({ call, number, startedAt }: Ticket, signal: Signal, { kind, value }: Outcome): void {
+    const { controller, backlog, dependency } = this;
+    const { timeout, within } = call.plan.settings;
+    const { skipped } = this.alarm;
+    const endedAt = now() + skipped;
+    controller.record({
+      signal,
+      number,
+      isRetry: call.attempt > 1,
+      startedAt: startedAt + skipped,
+      endedAt,
+      timeout: Math.min(timeout, within),
+      running: backlog.running,
+      waiting: backlog.waiting,
+      refusing: this.isRefusing(endedAt),
+    });
+    if (controller.outage.state === 'dead' && dependency.isClosed)
+      dependency.declareDead(call, kind === 'returned' ? undefined : value);
+    this.heedCircuit();
+    const [from, to] = [this.announced, controller.state];
+    if (from === to) return;
+    this.announced = to;
+    announce(call, dependency, from, controller, backlog);
+  }
+
+  /** Lets in whoever may start now, and sets the alarm for the next. */
+  serve(): void {
+    const { backlog, alarm, controller } = this;
+    while (backlog.waiting > 0) {
+      const time = alarm.now();
+      // Behind a circuit that has opened, they go back to it and are refused there.
+      if (!this.dependency.isClosed) {
+        this.dismiss(backlog.next(Infinity) as Ticket);
+        continue;
+      }
+      const ticket = backlog.next(controller.limit);
+      const wait = ticket ? this.paceWait(time) : this.limitWait(time);
+      if (wait > 0)
+        return alarm.set(time + wait, (ticket ?? backlog.next(Infinity))?.call.plan.settings.unref);
+      if (ticket) this.wake(this.admit(ticket, time));
+    }
+    controller.slowStart.drained();
+    alarm.set(Infinity);
+  }
+
+  /** A circuit that is closed, by hand or by a rule of the user's, has the last word on whether it is dead. */
+  private heedCircuit(): void {
+    const { outage } = this.controller;
+    if (outage.state === 'dead' && this.dependency.isClosed) outage.end();
+  }
+
+  private paceWait(time: number): number {
+    return this.lastStart + this.controller.intervalAt(time) - time;
+  }
+
+  private limitWait(time: number): number {
+    const { slowStart, latency } = this.controller;
+    const { running, waiting } = this.backlog;
+    return latency.limit <= slowStart.limit ? Infinity : slowStart.waitAt(time, running, waiting);
+  }
+
+  private admit(ticket: Ticket, time: number): Ticket {
+    const due = this.lastStart + this.controller.intervalAt(time);
+    this.lastStart = ticket.place ? Math.max(Math.min(due, time), time - CATCH_UP) : time;
+    this.leave(ticket);
+    this.backlog.countRunning(ticket.lane, 1);
+    ticket.isRunning = true;
+    return ticket;
+  }
+
+  private queue(ticket: Ticket): Ticket {
+    ticket.place = this.backlog.add(ticket.lane, ticket);
+    ticket.skippedBefore = this.alarm.skipped;
+    ticket.wait();
+    this.serve();
+    return ticket;
+  }
+
+  private wake(ticket: Ticket): void {
+    seams.addElapsed?.(ticket.call, this.alarm.skipped - ticket.skippedBefore);
+    ticket.proceed();
+  }
+
+  private dismiss(ticket: Ticket): void {
+    this.leave(ticket);
+    this.wake(ticket);
+  }
+
+  private refusal({ plan }: GatedCall, maxWait: number, time: number): Error | undefined {
+    const { waiting } = this.backlog;
+    const retryAfter = Math.ceil(waiting / this.controller.capacity);
+    if (waiting <= NEVER_REFUSED || (retryAfter <= maxWait && waiting < MAX_WAITING)) return undefined;
+    this.refusedAt = time;
+    const why =
+      waiting < MAX_WAITING
+        ? `about ${formatDuration(retryAfter)}, more than maxWait allows`
+        : 'the most that may';
+    return new ThrottledError(
+      `${plan.label} was refused: ${waiting} calls are waiting for its dependency, ${why}`,
+      { retryAfter },
+    );
+  }
+
+  private isRefusing(time: number): boolean {
+    return time - this.refusedAt < SECOND;
+  }
+
+  private forget(): void {
+    this.resets = seams.resets;
+    this.controller = new Controller();
+    this.announced = 'normal';
+    this.lastStart = this.refusedAt = -Infinity;
+  }
+}

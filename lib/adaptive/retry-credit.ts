@@ -1,0 +1,35 @@
+// Retries help only where attempts can succeed, so it is those that pay for them. An attempt pays when it starts,
+// and takes it back if it fails: errors often come long before the successes that were sent with them.
+import { SECOND } from './sample.js';
+
+// Enough for a third of attempts to fail, and it keeps a call under 1.6 requests whatever fails.
+const EARNED = 0.52;
+// A quiet client can always retry a little.
+const ALLOWANCE = 10;
+const MEMORY = 30 * SECOND;
+
+export class RetryCredit {
+  private credit = ALLOWANCE;
+  private agedAt = -Infinity;
+
+  started(time: number): void {
+    if (time - this.agedAt > SECOND) this.age(time);
+    this.credit += EARNED;
+  }
+
+  failed(): void {
+    this.credit -= EARNED;
+  }
+
+  /** Pays for one retry, if it can. */
+  withdraw(): boolean {
+    if (this.credit < 1) return false;
+    this.credit--;
+    return true;
+  }
+
+  private age(time: number): void {
+    this.credit = ALLOWANCE + (this.credit - ALLOWANCE) * Math.exp((this.agedAt - time) / MEMORY);
+    this.agedAt = time;
+  }
+}

@@ -1,0 +1,65 @@
+// The circuit of `adaptivePolicy()`: its settings, and what the adaptive limit sees of it.
+import type { Dependency } from '../adaptive/dependency.js';
+import { DEAD_FOR, MAX_PROBE_GAP, PROBE_SHARE } from '../adaptive/outage.js';
+import { from } from '../backoff/builders.js';
+import type { Breaker } from '../circuit/breaker.js';
+import type { CircuitOptions } from '../circuit/options.js';
+import type { TripRule } from '../circuit/rule.js';
+import { isThrottling, isThrottlingResponse } from '../classify/throttling.js';
+import { isTransient, isTransientResponse } from '../classify/transient.js';
+import type { GatedCall } from '../gate/gate.js';
+import { now } from '../time/clock.js';
+
+/**
+ * It is the adaptive limit that opens the circuit, since it knows more than a rule is told. This rule is for
+ * whoever shares the circuit without that limit: 100 failures in a row, over a minute or more.
+ */
+function whenDead(): TripRule {
+  let [failures, since] = [0, 0];
+  return {
+    record(failed) {
+      failures = failed ? failures + 1 : 0;
+      if (failures === 1) since = now();
+      return failures >= 100 && now() - since >= 60_000;
+    },
+    reset() {
+      failures = 0;
+    },
+  };
+}
+
+/** By the clock, since a probe that hangs fails long after it was sent, and a quiet client sends few. */
+function* probeGaps(): Generator<number> {
+  const since = now() - DEAD_FOR;
+  for (let gap = 0; ;) {
+    gap = Math.min(MAX_PROBE_GAP, Math.max(gap * (1 + PROBE_SHARE), (now() - since) * PROBE_SHARE));
+    yield gap;
+  }
+}
+
+export const adaptiveCircuit: CircuitOptions = {
+  failOn: (error: unknown) => isTransient(error) && !isThrottling(error),
+  failOnResult: (result) => isTransientResponse(result) && !isThrottlingResponse(result),
+  trip: whenDead,
+  resetAfter: /* @__PURE__ */ from(probeGaps),
+};
+
+export class CircuitDependency implements Dependency {
+  constructor(private readonly breaker: Breaker) {}
+
+  get name(): string {
+    return this.breaker.name;
+  }
+
+  get key(): string | undefined {
+    return this.breaker.key;
+  }
+
+  get isClosed(): boolean {
+    return this.breaker.state.name === 'closed';
+  }
+
+  declareDead({ plan }: GatedCall, cause: unknown): void {
+    if (this.breaker.settings.trip === whenDead) this.breaker.open(plan.settings, cause);
+  }
+}

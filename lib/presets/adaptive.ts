@@ -1,0 +1,91 @@
+import { readObject, refuse } from '../checks.js';
+import { CircuitGate } from '../circuit/gate.js';
+import { CircuitGroup, namedGroup } from '../circuit/group.js';
+import { matchersIn } from '../circuit/judge.js';
+import { readCircuitValues, type CircuitValues } from '../circuit/options.js';
+import { SharedSettings } from '../circuit/settings.js';
+import { GATE } from '../gate/option.js';
+import { asSettings } from '../policy/circuit-option.js';
+import { readLayer } from '../policy/layer.js';
+import type { Policy } from '../policy/options.js';
+import type { Adaptive } from '../policy/settings.js';
+import type { CircuitLookup } from '../resolve/guarded-method.js';
+import { circuitLookup } from '../resolve/method-circuit.js';
+import { random } from '../time/clock.js';
+import { readCap, type Duration } from '../time/duration.js';
+import { adaptiveCircuit } from './adaptive-circuit.js';
+import { AdaptiveGate, adaptiveBudget } from './adaptive-gate.js';
+import type { HttpPolicy } from './http.js';
+import { definedIn, NETWORK_CLIENT, overPreset } from './preset.js';
+
+const WHERE = 'adaptivePolicy()';
+const MAX_SPREAD = 1000;
+
+/** What `adaptivePolicy()` takes: any policy option, and `maxWait`. */
+export interface AdaptivePolicyOptions extends Policy {
+  /**
+   * A new call is refused with `ThrottledError` while the calls that wait would take longer than this, unless they
+   * are 100 or fewer. `Infinity` suits a batch. Default: the `timeout`.
+   */
+  maxWait?: Duration | null | undefined;
+}
+
+/** The `adaptive` option. It brings a circuit to calls that have none, since that is where its state lives. */
+class AdaptiveOption extends AdaptiveGate implements Adaptive {
+  readonly attempts = 10;
+  readonly circuitLookup: CircuitLookup = circuitLookup;
+  private group: CircuitGroup | undefined = undefined;
+  private readonly matchers;
+
+  constructor(
+    maxWait: number | undefined,
+    private readonly circuit: CircuitValues,
+  ) {
+    super(maxWait);
+    this.matchers = matchersIn(circuit);
+  }
+
+  spread(hint: number): number {
+    return hint + random() * Math.min(hint / 4, MAX_SPREAD);
+  }
+
+  ownCircuit(label: string, self: unknown, args?: unknown[]): CircuitGate {
+    const group = (this.group ??= this.newGroup(label));
+    if (this.circuit.key === undefined || args === undefined)
+      return new CircuitGate(group.breaker(), this.matchers);
+    const key = this.circuit.key.apply(self, args);
+    if (typeof key === 'string') return new CircuitGate(group.breaker(key), this.matchers);
+    return refuse(key, 'the result of key', WHERE, 'return a string');
+  }
+
+  private newGroup(label: string): CircuitGroup {
+    const { name, onStateChange: listeners } = this.circuit;
+    const group = name === undefined ? new CircuitGroup(new SharedSettings(label)) : namedGroup(name);
+    group.settings.declare(WHERE, () => [{ where: WHERE, values: { preset: this.circuit }, listeners }]);
+    return group;
+  }
+}
+
+/**
+ * Ready options for a network client that need no numbers. It finds out what the dependency can take, holds calls
+ * back to that, retries only while retries help, and opens a circuit only when the dependency is dead. It judges
+ * errors and responses as `httpPolicy()` does, with the same `timeout` of 10 s. `options` lie over these.
+ *
+ * Under `retry()` and `retriable()`, what it learns is kept in the object that it returns, so make that once.
+ */
+export function adaptivePolicy(options: AdaptivePolicyOptions = {}): HttpPolicy {
+  const { maxWait, circuit, ...rest } = readObject(options, 'options', WHERE) as AdaptivePolicyOptions;
+  // It cannot do without a circuit, and the built-in one would open for a partly failing dependency.
+  const given = { ...rest, circuit: circuit ?? undefined };
+  readLayer(given, WHERE, asSettings);
+  const adaptive = new AdaptiveOption(
+    maxWait == null ? undefined : readCap(maxWait, 'maxWait', WHERE),
+    readCircuitValues({ ...adaptiveCircuit, ...definedIn(circuit ?? {}) }, WHERE),
+  );
+  const ready = {
+    ...NETWORK_CLIENT,
+    budget: Object.freeze({ [GATE]: adaptiveBudget }),
+    adaptive: Object.freeze({ [GATE]: adaptive }),
+  };
+  return overPreset(ready as unknown as Policy, adaptiveCircuit, given) as HttpPolicy;
+}

@@ -1,0 +1,161 @@
+import { expect } from 'chai';
+import {
+  Retriable,
+  RetryDefaults,
+  ThrottledError,
+  TimeoutError,
+  adaptivePolicy,
+  bulkhead,
+  overrides,
+  rateLimit,
+  retriable,
+  retry,
+} from '../../lib/index.js';
+import { never, runScript, sleep, track, useFakeClock } from '../support/index.js';
+import { atOnce, guard, metered, succeeded } from './support.js';
+
+describe('calls that adaptivePolicy holds back', () => {
+  const clock = useFakeClock();
+
+  /** A method that has learnt of a quota of 10 a second, and has `waiting` calls held back. */
+  async function throttled(waiting: number, options = {}) {
+    const call = guard(
+      metered(() => 10),
+      options,
+    );
+    const calls = atOnce(waiting + 10, call);
+    await clock.tick(900);
+    return Object.assign(call, { calls });
+  }
+
+  it('are held for at most 80 ms in a burst of hundreds', async () => {
+    const call = guard(() => sleep(500));
+    atOnce(800, call);
+    expect(call.starts).to.have.length(64);
+    await clock.tick(80);
+    expect(call.starts).to.have.length(800);
+  });
+
+  it('start in order in a batch, twice as many after each round of successes', async () => {
+    const call = guard(() => sleep(100));
+    const calls = atOnce(3000, call);
+    await clock.tick(250);
+    expect(call.starts).to.have.length(64 + 128 + 256);
+    await clock.tick(1000);
+    expect(call.starts.map(({ item }) => item)).to.deep.equal([...calls.keys()]);
+    expect(succeeded(calls)).to.equal(3000);
+    expect(clock.timers()).to.equal(0);
+  });
+
+  it('are never dropped for waiting longer than maxWait, though a new call is refused', async () => {
+    const call = await throttled(300, { label: 'search' });
+    const late = track(call());
+    await clock.tick(40_000);
+    expect(succeeded(call.calls)).to.equal(310);
+    expect(late.at).to.equal(900);
+    expect(late.error).to.be.instanceOf(ThrottledError);
+    expect(late.error.retryAfter).to.be.within(15_000, 60_000);
+    expect(late.error.message).to.match(/^search was refused: \d+ calls are waiting.*maxWait/);
+  });
+
+  it('are joined by a new call while 100 or fewer wait, or while maxWait allows', async () => {
+    for (const [waiting, maxWait] of [
+      [100, 0],
+      [300, '2m'],
+      [300, Infinity],
+    ] as const) {
+      const late = track((await throttled(waiting, { maxWait }))());
+      await clock.tick(60_000);
+      expect(late).to.have.property('value');
+    }
+  });
+
+  it('give a refused call to the fallback, as throttled', async () => {
+    const call = await throttled(300, { fallback: ({ reason }) => reason });
+    expect(await call()).to.equal('throttled');
+  });
+
+  it('leave at their own within or signal, and the rest move up', async () => {
+    const call = guard(() => sleep(600));
+    const controller = new AbortController();
+    atOnce(64, call);
+    const impatient = track(call(-1, overrides({ within: 100 })));
+    const cancelled = track(call(-2, overrides({ signal: controller.signal })));
+    const rest = atOnce(1000, call);
+    await clock.tick(200);
+    controller.abort('stop');
+    await clock.tick(5000);
+    expect(impatient.error).to.be.instanceOf(TimeoutError);
+    expect([impatient.at, cancelled.at, cancelled.error]).to.deep.equal([100, 200, 'stop']);
+    expect(call.starts.filter(({ item }) => item < 0)).to.deep.equal([]);
+    expect(succeeded(rest)).to.equal(1000);
+  });
+
+  it('are not kept out by methods that hang and ignore their signal', async () => {
+    const call = guard((item) => (item % 4 === 0 ? never() : sleep(10)), { attempts: 1 });
+    const calls = atOnce(2000, call);
+    await clock.tick(20_000);
+    expect(succeeded(calls)).to.equal(1500);
+  });
+
+  it('pass a bulkhead and a rate limit afterwards, and give their slot back if refused there', async () => {
+    const limited = guard(() => sleep(10), { rateLimit: rateLimit({ limit: 100, per: '1s' }) });
+    const calls = atOnce(1000, limited);
+    const full = guard(() => sleep(10), { bulkhead: bulkhead({ limit: 1 }) });
+    const refused = atOnce(1000, full);
+    await clock.tick(11_000);
+    expect(succeeded(calls)).to.equal(1000);
+    expect(refused.filter(({ error }) => error?.name === 'BulkheadFullError')).to.have.length(999);
+  });
+
+  it('do not block the method that they await, on the same instance', async () => {
+    @RetryDefaults(adaptivePolicy({ timeout: '1s' }))
+    class Shop {
+      @Retriable()
+      async order() {
+        await sleep(10);
+        await this.price();
+      }
+
+      @Retriable()
+      async price() {
+        await sleep(10);
+      }
+    }
+    const shop = new Shop();
+    const calls = atOnce(2000, () => shop.order());
+    await clock.tick(500);
+    expect(succeeded(calls)).to.equal(2000);
+  });
+
+  it('do not block a block that is nested in them', async () => {
+    const policy = adaptivePolicy({ timeout: '1s' });
+    const calls = atOnce(2000, () => retry(() => retry(() => sleep(10), policy), policy));
+    await clock.tick(500);
+    expect(succeeded(calls)).to.equal(2000);
+  });
+
+  it('keep their order among hundreds of functions with one policy', async () => {
+    const policy = adaptivePolicy();
+    const started: number[] = [];
+    const call = (item: number) => {
+      const method = async () => started.push(item);
+      return retriable(Object.defineProperty(method, 'name', { value: `f${item}` }), policy)();
+    };
+    for (let item = 0; item < 300; item++) await call(item);
+    expect(started).to.deep.equal([...Array(300).keys()]);
+  });
+});
+
+describe('a process with calls that adaptivePolicy holds back', () => {
+  const script = (unref: boolean) => `
+    const { adaptivePolicy, retriable } = require('steadycall');
+    let left = 6;
+    const call = retriable(async () => { if (left-- > 0) throw { status: 429 }; }, adaptivePolicy({ backoff: 0, unref: ${unref} }));
+    Promise.all(Array.from({ length: 6 }, () => call())).then(() => console.log('done'));`;
+
+  it('lives until they are done, unless unref is set', async () => {
+    const [kept, left] = await Promise.all([runScript(script(false)), runScript(script(true))]);
+    expect([kept.stdout, left.stdout, left.code]).to.deep.equal(['done\n', '', 0]);
+  }).timeout(20_000);
+});

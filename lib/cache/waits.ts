@@ -15,7 +15,7 @@ let running = 0;
 // this also loads where there is none.
 function findStorage(): Storage | null {
   const { process } = globalThis as { process?: { getBuiltinModule?: (name: string) => AsyncHooks } };
-  const hooks = process?.getBuiltinModule?.('node:async_hooks');
+  const hooks = process?.getBuiltinModule?.('async_hooks');
   return hooks ? new hooks.AsyncLocalStorage() : null;
 }
 

@@ -36,7 +36,7 @@ const replaceWaits = replaceable<true>(({ length }) => {
   seams.addElapsed = length > 0 ? addElapsed : undefined;
 });
 
-/** Makes every wait between attempts pass at once. It still counts toward `within`. Returns its undo. */
+/** Makes every wait between attempts, or for a rate limit, pass at once. It still counts toward `within`. Returns its undo. */
 export function skipWaits(): () => void {
   return replaceWaits(true);
 }

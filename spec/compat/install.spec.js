@@ -19,9 +19,10 @@ async function gitUrl() {
 
 describe('npm install', () => {
   for (const [name, source] of Object.entries({ 'the tarball': () => tarball.path, 'a git URL': gitUrl })) {
-    it(`from ${name} brings one dependency, and runs decorated classes`, async () => {
+    it(`from ${name} brings one dependency and no install script, and runs decorated classes`, async () => {
       const folder = addFixtures(emptyProject(), ['decorators']);
-      await run(folder, ['npm', 'install', await source()]);
+      const { stderr } = await run(folder, ['npm', 'install', await source()]);
+      assert.doesNotMatch(stderr, /install scripts/);
       const packages = readdirSync(join(folder, 'node_modules')).filter((name) => !name.startsWith('.'));
       assert.deepEqual(packages.sort(), ['reflect-metadata', 'steadycall']);
 

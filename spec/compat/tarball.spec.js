@@ -34,10 +34,23 @@ describe('the tarball', () => {
     assert.match(stdout, /No problems found/);
   });
 
-  it('holds the two builds, their maps, the types, and nothing else but the README and licence', () => {
+  it('holds the two builds, their maps, the types, the manual with its examples, and nothing else', () => {
     const built = /^dist\/(cjs\/.+\.js(\.map)?|esm\/.+\.mjs(\.map)?|types\/.+\.d\.ts)$/;
-    const others = tarball.files.filter((file) => !built.test(file));
+    const others = tarball.files.filter((file) => !built.test(file) && !/^(docs|examples)\//.test(file));
     assert.deepEqual(others.sort(), ['LICENSE', 'README.md', 'package.json']);
+  });
+
+  it('holds every file that its pages link to', () => {
+    const targets = filesLike(/\.md$/).flatMap((page) =>
+      [...read(page).matchAll(/(?:\]\(|^\[[\w-]+\]: )(?!https?:|#)([^)#\s]+)/gm)].map(([, link]) =>
+        join(dirname(page), link),
+      ),
+    );
+    assert.ok(targets.length > 30);
+    assert.deepEqual(
+      targets.filter((target) => !existsSync(join(unpacked, target))),
+      [],
+    );
   });
 
   it('holds no declaration that the entries do not reach', async () => {

@@ -1,8 +1,10 @@
 import assert from 'node:assert/strict';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { compile, conventions, decoratorOptions } from './support/compilers.js';
 import { observe, run } from './support/run.js';
 import { project, writeJson } from './support/sandbox.js';
-import { bin, node, versionOf } from './support/tools.js';
+import { bin, checkout, node, versionOf } from './support/tools.js';
 
 const TESTS_IN_SUITE = 5;
 
@@ -36,7 +38,10 @@ for (const convention of conventions) {
       const folder = project(['runners'], ['vitest', 'esbuild']);
       writeJson(folder, 'tsconfig.json', { compilerOptions });
       const flags = ['--reporter=json', '--testTimeout=60000'];
-      if (convention === 'standard') flags.push('--config=runners/vitest.standard.config.js');
+      const [, manualsConfig] = /^```js\n(.*?)^```/ms.exec(
+        readFileSync(join(checkout, 'docs/compatibility.md'), 'utf8'),
+      );
+      if (convention === 'standard') writeFileSync(join(folder, 'vitest.config.js'), manualsConfig);
       assertAllPassed(await observe(folder, [node(), bin('vitest'), 'run', ...flags, 'vitest.test.ts']));
     });
 

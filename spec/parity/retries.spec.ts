@@ -1,4 +1,4 @@
-// One `describe` for each Ruby design that docs/coming-from.md maps, with that design's own figures.
+// One `describe` for each Ruby design that docs/coming-from-ruby.md maps, with that design's own figures.
 import { readFileSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';

@@ -1,23 +1,10 @@
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect } from 'chai';
 import ts from 'typescript';
-
-const root = join(__dirname, '..');
-const pages = ['README.md', ...readdirSync(join(root, 'docs')).map((name) => `docs/${name}`)]
-  .filter((name) => name.endsWith('.md'))
-  .map((name) => ({ path: join(root, name), text: readFileSync(join(root, name), 'utf8') }));
+import { pages, root, samples } from './manual.js';
 
 describe('the manual', () => {
-  const samples = new Map(
-    pages.flatMap(({ path, text }) =>
-      [...text.matchAll(/^```(?:ts|typescript)\n(.*?)^```/gms)].map(([, code], index) => [
-        `${path}.${index + 1}.mts`.replaceAll('\\', '/'),
-        code,
-      ]),
-    ),
-  );
-
   for (const experimentalDecorators of [false, true]) {
     it(`has samples that compile, with experimentalDecorators ${experimentalDecorators ? 'on' : 'off'}`, () => {
       const options = {
@@ -40,6 +27,10 @@ describe('the manual', () => {
       expect(ts.formatDiagnostics(faults, host)).to.equal('');
     }).timeout(120_000);
   }
+
+  it('stays under 18,000 words', () => {
+    expect(pages.flatMap(({ text }) => text.trim().split(/\s+/)).length).to.be.below(18_000);
+  });
 
   it('links only to files that exist', () => {
     const targets = pages.flatMap(({ path, text }) =>

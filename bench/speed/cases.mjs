@@ -1,7 +1,9 @@
 // What is measured. Each case sets itself up and gives the function to call.
+import Bottleneck from 'bottleneck';
 import * as cockatiel from 'cockatiel';
 import Opossum from 'opossum';
 import pRetry from 'p-retry';
+import pThrottle from 'p-throttle';
 import { Retryable } from 'typescript-retry-decorator';
 import steadycall from '../../dist/cjs/index.js';
 
@@ -14,10 +16,14 @@ const {
   decorate,
   httpPolicy,
   overrides,
+  rateLimit,
 } = steadycall;
 
 // Not 1000, the interval of opossum's own timers: Node.js would keep that list of timers for it alone.
 const TIMEOUT = 2000;
+
+// A limit that no run can reach, so that no call waits.
+const [ROOM, SPAN] = [1e9, 1000];
 
 const work = async (id) => id;
 // Made once, so that the cost of a stack trace does not hide the library's.
@@ -90,6 +96,7 @@ export const timed = {
   },
   'steadycall: both, timeout, reads its signal': () =>
     ours(async () => currentAttempt().signal, both(), { timeout: TIMEOUT }),
+  'steadycall: rateLimit': () => ours(work, Retriable({ rateLimit: rateLimit({ limit: ROOM, per: SPAN }) })),
   'steadycall: refused': () => {
     const service = new (serviceClass(work, both(), { circuit: { resetAfter: '1h' } }))();
     circuitOf(service).open();
@@ -117,6 +124,14 @@ export const timed = {
     return () => breaker.fire(1);
   },
   'p-retry': () => () => pRetry(() => work(1), { retries: 2 }),
+  'p-throttle: strict': () => {
+    const throttled = pThrottle({ limit: ROOM, interval: SPAN, strict: true })(work);
+    return () => throttled(1);
+  },
+  bottleneck: () => {
+    const limited = new Bottleneck({ reservoir: Number.MAX_SAFE_INTEGER }).wrap(work);
+    return Object.assign(() => limited(1), { batch: 5 });
+  },
   'typescript-retry-decorator': () => {
     const descriptor = { value: work };
     const service = {

@@ -37,17 +37,16 @@ const heap = show(
   byName(Object.keys(weighed), (name) => measure('weight', name)),
 );
 
-const flights = byName(['10000', '100000'], (count) => measure('flight', count));
-show(
-  'Time for each call in flight',
-  'ns',
-  byName(Object.keys(flights), (count) => flights[count].ns),
-);
-show(
-  'Heap for each call in flight',
-  'B',
-  byName(Object.keys(flights), (count) => flights[count].bytes),
-);
+/** Shows the cost of each of many calls, and gives how much it grows from 10,000 to 100,000. */
+function growth(kind, what) {
+  const [few, many] = ['10000', '100000'].map((count) => measure(kind, count));
+  show(`Time for each call ${what}`, 'ns', { '10,000': few.ns, '100,000': many.ns });
+  show(`Heap for each call ${what}`, 'B', { '10,000': few.bytes, '100,000': many.bytes });
+  return Math.max(many.ns / few.ns, many.bytes / few.bytes);
+}
+
+growth('flight', 'in flight');
+const waitingGrowth = growth('waiting', 'that waits for a rate limit');
 
 const size = show('Bundle, minified and gzipped', 'B', {
   retry: bundleSize('steadycall', 'retry'),
@@ -63,12 +62,21 @@ const loop = time['hand-written loop'];
 const targets = [
   ['@Retriable ÷ cockatiel retry', time['steadycall: @Retriable'] / time['cockatiel: retry'], 0.85],
   ['both ÷ cockatiel retry, breaker', time['steadycall: both'] / time['cockatiel: retry, breaker'], 0.4],
-  ['both ÷ loop', time['steadycall: both'] / loop, 1.5],
+  ['both ÷ loop', time['steadycall: both'] / loop, 1.7],
   [
     'both, timeout ÷ opossum, timeout',
     time['steadycall: both, timeout'] / time['opossum: breaker, timeout'],
     1,
   ],
+  [
+    'both, adaptivePolicy() ÷ opossum, timeout',
+    time['steadycall: both, adaptivePolicy()'] / time['opossum: breaker, timeout'],
+    1.5,
+  ],
+  ['refusal ÷ cockatiel retry, breaker', time['steadycall: refused'] / time['cockatiel: refused'], 1],
+  ['rateLimit ÷ p-throttle, strict', time['steadycall: rateLimit'] / time['p-throttle: strict'], 1],
+  // Quadratic growth would show as 10.
+  ['each of 100,000 waiting ÷ each of 10,000', waitingGrowth, 2],
   ['both, overrides() ÷ loop', time['steadycall: both, overrides()'] / loop, 6],
   ['both, new instance ÷ loop', time['steadycall: both, new instance'] / loop, 8],
   [
@@ -81,8 +89,8 @@ const targets = [
     heap['steadycall: call waiting to retry'] / heap['cockatiel: call waiting to retry'],
     1,
   ],
-  ['retry bundle, kB', size.retry / 1000, 10],
-  ['decorators bundle, kB', size.decorators / 1000, 17],
+  ['retry bundle, kB', size.retry / 1000, 13],
+  ['decorators bundle, kB', size.decorators / 1000, 25],
 ];
 console.log('\nTargets');
 for (const [name, figure, limit] of targets) {

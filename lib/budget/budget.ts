@@ -53,6 +53,11 @@ export class Allowance implements Ledger {
 /**
  * Caps retries at `ratio` × calls + `minPerSecond` × seconds over the last `period`. Give the same
  * object, as `budget`, to everything that should share it. First attempts are never refused.
+ *
+ * @example
+ * ```ts
+ * const load = retriable(loadUser, { budget: retryBudget({ ratio: 0.1 }) });
+ * ```
  */
 export function retryBudget(options?: RetryBudgetOptions): RetryBudget {
   const { ratio, minPerSecond, period } = readOptions(options, 'retryBudget()', {

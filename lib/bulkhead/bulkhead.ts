@@ -116,6 +116,11 @@ class BulkheadGate implements Gate {
 /**
  * Limits how many attempts run at once. Give the same object, as `bulkhead`, to everything that should
  * share the limit. Calls beyond `limit` and `queue` are refused with `BulkheadFullError`.
+ *
+ * @example
+ * ```ts
+ * const render = retriable(renderReport, { bulkhead: bulkhead({ limit: 10, queue: 100 }) });
+ * ```
  */
 export function bulkhead(options: BulkheadOptions): Bulkhead {
   const readLimit = wholeNumberIn(1, 1_000_000);

@@ -28,6 +28,14 @@ function readRetriable(policy: unknown, where: string): Layer {
 /**
  * Retries a method, which must be safe to repeat. `policy` is options or the name of a defined policy.
  * By default it makes 3 attempts, with jittered exponential waits.
+ *
+ * @example
+ * ```ts
+ * class Users {
+ *   @Retriable({ attempts: 4, timeout: '2s' })
+ *   async get(id: string) {}
+ * }
+ * ```
  */
 export function Retriable<M extends Method, This>(
   policy?: NoInfer<RetryOptionsFor<M, This>> | string,
@@ -45,6 +53,14 @@ export function Retriable(...args: unknown[]): PolicyDecorator {
 /**
  * Guards a method with a circuit breaker, by default the one that its instance's methods share. That
  * opens on the 5th failure in a row, for 5 s. Without `@Retriable` the method is attempted once.
+ *
+ * @example
+ * ```ts
+ * class Stock {
+ *   @CircuitMethod({ resetAfter: '30s', fallback: () => 0 })
+ *   async count(item: string): Promise<number> {}
+ * }
+ * ```
  */
 export function CircuitMethod<M extends Method, This>(
   options?: NoInfer<CircuitMethodOptions<M, This>>,
@@ -61,7 +77,18 @@ export function CircuitMethod(...args: unknown[]): PolicyDecorator {
   });
 }
 
-/** Sets defaults for the decorated methods of a class and its subclasses, inherited ones included. It wraps nothing. */
+/**
+ * Sets defaults for the decorated methods of a class and its subclasses, inherited ones included. It wraps nothing.
+ *
+ * @example
+ * ```ts
+ * @RetryDefaults(adaptivePolicy({ timeout: '2s' }))
+ * class Users {
+ *   @Retriable()
+ *   async get(id: string) {}
+ * }
+ * ```
+ */
 export function RetryDefaults<Type extends { prototype: unknown }>(
   policy: NoInfer<Policy<Type['prototype']>> | string,
 ): (type: Type, context?: { kind: 'class' }) => void;

@@ -68,7 +68,15 @@ const gateOf = (circuit: Circuit) => (hiddenIn(circuit, GATE) ?? Reflect.get(cir
 
 const breakerOf = (circuit: Circuit) => gateOf(circuit).breaker.refresh();
 
-/** A circuit breaker. It holds no timer and needs no disposal. */
+/**
+ * A circuit breaker. It holds no timer and needs no disposal.
+ *
+ * @example
+ * ```ts
+ * const circuit = new Circuit({ trip: 3, resetAfter: '30s' });
+ * await circuit.run(() => loadPrices());
+ * ```
+ */
 export class Circuit {
   /** A stand-alone circuit; with a `name`, the one of that name in the process. */
   constructor(options?: CircuitOptions) {

@@ -30,6 +30,11 @@ export interface HedgeAttempt {
 /**
  * Runs `fn`, and another beside it each time `after` passes or all so far have failed. The first success
  * wins and the rest are aborted; if all fail, the last error is thrown. `fn` must be safe to run twice at once.
+ *
+ * @example
+ * ```ts
+ * await hedge(({ signal }) => lookUp(key, signal), { after: '50ms' });
+ * ```
  */
 export async function hedge<T>(
   fn: (attempt: HedgeAttempt) => T | PromiseLike<T>,

@@ -6,7 +6,15 @@ import { GuardedMethod } from '../resolve/guarded-method.js';
 import { wrap } from '../resolve/wrap.js';
 import type { Method, RetryOptionsFor } from './method-types.js';
 
-/** Wraps `fn` as `@Retriable` would, keeping its `this` and its type. A call may end with `overrides()`. */
+/**
+ * Wraps `fn` as `@Retriable` would, keeping its `this` and its type. A call may end with `overrides()`.
+ *
+ * @example
+ * ```ts
+ * const load = retriable(loadUser, { attempts: 4 });
+ * await load('42');
+ * ```
+ */
 export function retriable<M extends Method>(
   fn: M,
   policy?: NoInfer<RetryOptionsFor<M, ThisParameterType<M>>> | string,

@@ -20,6 +20,11 @@ export interface RetryOptions<
 /**
  * Runs `fn` now, and again when it fails. `policy` is options or the name of a defined policy. By
  * default it makes 3 attempts, with jittered exponential waits. Always returns a promise.
+ *
+ * @example
+ * ```ts
+ * const user = await retry(({ signal }) => loadUser(id, signal), { timeout: '2s' });
+ * ```
  */
 export function retry<T, Fallback = never>(
   fn: (attempt: AttemptInfo) => T | PromiseLike<T>,

@@ -118,6 +118,13 @@ let subscriptions: readonly { listener: (event: SteadycallEvent) => unknown }[] 
 /**
  * Watches every call and circuit in the process. A listener cannot affect a call: what it throws goes
  * to stderr. Returns a function that removes it.
+ *
+ * @example
+ * ```ts
+ * subscribe((event) => {
+ *   if (event.type === 'give-up') console.warn(event.label, event.reason);
+ * });
+ * ```
  */
 export function subscribe(listener: (event: SteadycallEvent) => unknown): () => void {
   readFunction(listener, 'listener', 'subscribe()');

@@ -71,7 +71,14 @@ function describeBound(settings: Settings, attempts: number, worstCase: number):
   return `no time limit: set ${timeoutWouldDo ? 'timeout or within' : 'within'}`;
 }
 
-/** Works out how long a call under `policy`, over what `configure()` has set, can take. Nothing is run. */
+/**
+ * Works out how long a call under `policy`, over what `configure()` has set, can take. Nothing is run.
+ *
+ * @example
+ * ```ts
+ * console.log(String(explain({ attempts: 4, timeout: '2s' })));
+ * ```
+ */
 export function explain(
   policy?:
     | string

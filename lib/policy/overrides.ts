@@ -42,6 +42,11 @@ const noCircuit: CircuitReader = (value, where, extended) =>
 /**
  * Options for one call. Pass it as the last argument, or spread it into a last options object. The
  * method never sees it.
+ *
+ * @example
+ * ```ts
+ * await users.get('42', overrides({ attempts: 1 }));
+ * ```
  */
 export function overrides(options: Omit<Policy, 'circuit'>): Overrides {
   const layer = readLayer(readObject(options, 'options', 'overrides()'), 'overrides()', noCircuit);

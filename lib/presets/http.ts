@@ -24,6 +24,11 @@ export interface HttpPolicy extends Omit<Policy, 'fallback'> {
  * and in the circuit; a fresh retry budget, which spends more while retries are seen to help; a `timeout`
  * of 10 s; and a circuit that opens when 80% of the last 50 calls (at least 20) have failed. `options` lie
  * over these.
+ *
+ * @example
+ * ```ts
+ * const load = retriable(loadUser, httpPolicy({ timeout: '2s' }));
+ * ```
  */
 export function httpPolicy(options: Policy = {}): HttpPolicy {
   readLayer(readObject(options, 'options', 'httpPolicy()'), 'httpPolicy()', asSettings);

@@ -7,6 +7,7 @@ import { Limit } from './limit.js';
 
 declare const opaque: unique symbol;
 
+/** Any parameter list. */
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- only `any` fits every parameter list
 type AnyArgs = any[];
 

@@ -7,7 +7,9 @@ describe('the transaction recipe', () => {
     const { connection, stop } = await startPostgres();
     try {
       const DATABASE_URL = `postgres://postgres@127.0.0.1:${connection.port}/postgres`;
-      expect(await runRecipe('transaction', { DATABASE_URL })).to.equal('[ { cents: 750 }, { cents: 1250 } ]\n');
+      expect(await runRecipe('transaction', { DATABASE_URL })).to.equal(
+        '[ { cents: 750 }, { cents: 1250 } ]\n',
+      );
     } finally {
       stop();
     }

@@ -1,14 +1,10 @@
 // The seam between a circuit and a store that shares its state with other processes.
 import { hiddenIn, refuse, type Reader } from '../checks.js';
 import { ConfigError } from '../errors.js';
+import type { CircuitStore } from '../gate/store.js';
 import type { LogTarget } from '../observe/log.js';
 
-declare const opaque: unique symbol;
-
-/** Shares the state of named circuits between processes. Made by `redisStore()` from `steadycall/redis`. */
-export interface CircuitStore {
-  readonly [opaque]: 'CircuitStore';
-}
+export type { CircuitStore };
 
 /** The part of a circuit's state that means the same elsewhere. Half-open is open with no time remaining. */
 export type PortableState =

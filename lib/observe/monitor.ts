@@ -6,6 +6,8 @@ export interface MonitoredGate {
   readonly name: string;
   /** The name that its user gave it. */
   readonly title?: string | undefined;
+  /** Set if it stands for several, which are shown one by one. */
+  readonly limits?: readonly MonitoredGate[];
   stats?(): { readonly limit: number; readonly waiting: number };
 }
 

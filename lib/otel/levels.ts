@@ -36,6 +36,7 @@ export class Levels {
 
   /** A gate is counted once however many methods share it, under its own name or the first one's label. */
   meet(gate: MonitoredGate, label: string): void {
+    gate.limits?.forEach((limit, index) => this.meet(limit, index === 0 ? label : `${label} #${index + 1}`));
     if (!gate.stats || this.gateAttributes.has(gate)) return;
     this.gates.add(gate);
     this.gateAttributes.set(gate, {

@@ -1,3 +1,4 @@
+import { ConfigError } from '../errors.js';
 import type { Gate, GatedCall, GatedPlan, Permit } from '../gate/gate.js';
 import { reclaimAbandoned } from '../gate/heartbeat.js';
 import { now } from '../time/clock.js';
@@ -10,13 +11,16 @@ export class RateLimitGate implements Gate {
   readonly name = 'rate-limit';
   readonly reason = 'throttled';
   private readonly maxWait: number;
-  /** Set if there is one limit, and every attempt costs it 1. */
+  private readonly isShared: boolean;
+  /** Set if there is one limit, within this process, and every attempt costs it 1. */
   private readonly simple: Limit | undefined;
 
-  constructor(private readonly limits: readonly Limit[]) {
+  constructor(readonly limits: readonly Limit[]) {
     this.maxWait = Math.min(...limits.map(({ settings }) => settings.maxWait));
+    this.isShared = limits.some(({ settings }) => settings.store);
     const [first] = limits;
-    const isSimple = limits.length === 1 && !first?.settings.cost && !first?.settings.key;
+    const isSimple =
+      limits.length === 1 && !first?.settings.cost && !first?.settings.key && !first?.settings.store;
     this.simple = isSimple ? first : undefined;
   }
 
@@ -24,14 +28,21 @@ export class RateLimitGate implements Gate {
     const limits = new Set(gates.flatMap((gate) => (gate as Gate & { limits: Limit[] }).limits));
     // Keyed limits come first, so that one tenant's wait for its own quota holds nothing that others need.
     const rank = ({ settings }: Limit) => Number(settings.key === undefined);
-    return new RateLimitGate([...limits].sort((a, b) => rank(a) - rank(b) || a.id - b.id));
+    // Names give every process of a fleet the same order, so that no two hold what the other waits for.
+    const byName = ({ title: a = '' }: Limit, { title: b = '' }: Limit) => Number(a > b) - Number(a < b);
+    return new RateLimitGate([...limits].sort((a, b) => rank(a) - rank(b) || byName(a, b) || a.id - b.id));
   }
 
   enter(call: GatedCall): Permit {
     reclaimAbandoned();
+    if (!call.isAsync && this.isShared) {
+      throw new ConfigError(
+        `${call.plan.label}: a synchronous method cannot wait for the store of its rateLimit; make it async.`,
+      );
+    }
     const charges = this.limits.map((limit) => ({ cost: limit.costOf(call), quota: limit.quotaOf(call) }));
     const hasRoom = charges.every(
-      ({ quota, cost }) => quota.contenders.size === 0 && quota.waitFor(cost) === 0,
+      ({ quota, cost }) => quota.contenders.size === 0 && quota.waitFor(cost, call) === 0,
     );
     if (!hasRoom) return this.queue(call, charges);
     const permit = new RatePermit(call.plan, charges);
@@ -57,19 +68,16 @@ export class RateLimitGate implements Gate {
     return 'waits for the rate limit are not counted';
   }
 
-  stats(): { limit: number; waiting: number } {
-    const { settings, usage } = this.limits.reduce((a, b) => (b.usage.waiting > a.usage.waiting ? b : a));
-    return { limit: settings.limit, waiting: usage.waiting };
-  }
-
   private queue(call: GatedCall, charges: Charge[]): Permit {
     const line = Line.for(charges);
     const refuse = (why: string) => ({ refusal: throttled(call, line.expectedWait(charges), why) });
     if (!call.isAsync) return refuse('and a synchronous method cannot wait');
     const full = this.limits.find(({ settings, usage }) => usage.waiting >= settings.queue);
-    if (full) return refuse(`and its queue of ${full.settings.queue} is full`);
+    // An attempt that waits only for the store's answer needs no place in the queue.
+    if (full && !(this.isShared && line.leastWait(charges) === 0))
+      return refuse(`and its queue of ${full.settings.queue} is full`);
     // An attempt may start at the very end of `maxWait`, but at the end of `within` it would have no time to run.
-    const patience = Math.min(this.maxWait, call.remaining() - 0.5);
+    const patience = Math.min(full ? 0 : this.maxWait, call.remaining() - 0.5);
     if (patience < Infinity && line.expectedWait(charges) > patience) return refuse(TOO_LONG);
     const permit = new RatePermit(call.plan, charges);
     line.join(permit, call, patience);

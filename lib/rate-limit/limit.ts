@@ -7,6 +7,7 @@ import { seams } from '../gate/seams.js';
 import { describeError } from '../text.js';
 import { now } from '../time/clock.js';
 import { Margin } from './margin.js';
+import type { Lease, LimitStore } from './store.js';
 import { SlidingWindow } from './window.js';
 
 /** Checked options, with times in ms. */
@@ -18,6 +19,8 @@ export interface LimitSettings {
   readonly maxKeys: number;
   readonly maxWait: number;
   readonly queue: number;
+  readonly name?: string | undefined;
+  readonly store?: LimitStore | undefined;
 }
 
 /** A line of attempts that wait for the same quotas. */
@@ -35,26 +38,62 @@ export class Quota {
   /** What is set aside for attempts that are about to start. */
   reserved = 0;
   waiting = 0;
+  /** What those that wait cost. */
+  backlog = 0;
   /** The lines whose first attempt needs this quota next, in order. */
   readonly contenders = new Queue<Contender>();
   /** The lines that begin with this quota, by the ids of all theirs. */
   lines: Map<string, Contender> | undefined = undefined;
   private reservations = 0;
+  private readonly shared: Lease | undefined;
+  /** The lines that wait for the store to confirm what they have reserved. */
+  private confirming: Set<Contender> | undefined = undefined;
 
   constructor(
     readonly usage: Usage,
-    private readonly key?: string,
+    readonly key: string | undefined = undefined,
   ) {
     this.window = new SlidingWindow(usage);
+    const { name = '', store } = usage.settings;
+    this.shared = store?.lease(name, this);
+  }
+
+  /** A test that skips waits cannot skip the fleet's, so its limits stay within the process. */
+  get lease(): Lease | undefined {
+    return this.shared && !seams.skipPause ? this.shared : undefined;
   }
 
   /** The least time until `cost` more can start, in ms. */
-  waitFor(cost: number): number {
-    return this.window.waitFor(this.reserved + cost, this.usage.now());
+  leastWait(cost: number): number {
+    return Math.max(
+      this.window.waitFor(this.reserved + cost, this.usage.now()),
+      this.lease?.leastWait(cost) ?? 0,
+    );
+  }
+
+  /** The same for an attempt whose turn it is, which may have to ask the store. Only 0 lets it start. */
+  waitFor(cost: number, call: GatedCall): number {
+    const wait = this.window.waitFor(this.reserved + cost, this.usage.now());
+    return Math.max(wait, this.lease?.waitFor(cost, call.remaining()) ?? 0);
+  }
+
+  /** The wait for what `line` has reserved: the quota may have been paused since, or its lease have run out. */
+  confirm(line: Contender, call: GatedCall): number {
+    const wait = this.lease?.waitFor(0, call.remaining()) ?? 0;
+    if (wait > 0) (this.confirming ??= new Set()).add(line);
+    return Math.max(wait, this.window.pausedFor(this.usage.now()));
+  }
+
+  wake(): void {
+    const lines = this.confirming ?? [];
+    this.confirming = undefined;
+    for (const line of lines) line.wake();
+    this.contenders.first?.wake();
   }
 
   available(): number {
-    return Math.max(0, this.window.available(this.usage.now()) - this.reserved);
+    const available = Math.min(this.window.available(this.usage.now()), this.lease?.available() ?? Infinity);
+    return Math.max(0, available - this.reserved);
   }
 
   reserve(cost: number): void {
@@ -66,9 +105,11 @@ export class Quota {
     this.reserved = --this.reservations === 0 ? 0 : this.reserved - cost;
   }
 
-  countWaiter(change: 1 | -1): void {
+  countWaiter(change: 1 | -1, cost: number): void {
     this.waiting += change;
+    this.backlog = this.waiting === 0 ? 0 : this.backlog + change * cost;
     this.usage.waiting += change;
+    if (this.waiting === 0) this.lease?.vacated();
     const { key, usage } = this;
     if (key !== undefined && usage.keyed.peek(key) === this) usage.keyed.get(key);
   }
@@ -103,6 +144,7 @@ export class Usage {
 /** The inside of one `rateLimit()`: what an attempt costs, and which quota pays for it. */
 export class Limit {
   readonly id = ++ids;
+  readonly name = 'rate-limit';
   private current: Usage;
 
   constructor(readonly settings: LimitSettings) {
@@ -112,6 +154,14 @@ export class Limit {
   get usage(): Usage {
     if (this.current.resets !== seams.resets) this.current = new Usage(this.settings);
     return this.current;
+  }
+
+  get title(): string | undefined {
+    return this.settings.name;
+  }
+
+  stats(): { limit: number; waiting: number } {
+    return { limit: this.settings.limit, waiting: this.usage.waiting };
   }
 
   costOf(call: GatedCall): number {

@@ -64,7 +64,7 @@ export class Line implements Contender {
     const waits = charges.map(({ quota, cost }, index) => {
       // What the first entry has reserved is counted by the quota already.
       const counted = index < held ? (this.entries.first?.permit.charges[index]?.cost ?? 0) : 0;
-      return quota.waitFor((this.backlog[index] ?? 0) - counted + cost);
+      return quota.leastWait((this.backlog[index] ?? 0) - counted + cost);
     });
     return Math.max(...waits);
   }
@@ -122,8 +122,11 @@ export class Line implements Contender {
     const { alarm, entries } = this;
     for (let place; (place = entries.firstPlace);) {
       const { permit, call, deadline, skippedBefore } = place.item;
-      const wait = this.reserveFor(permit);
+      const wait = this.reserveFor(permit, call);
       const time = alarm.now();
+      // The store's answer is awaited even past `maxWait`, or a limit that allows no wait would refuse every call.
+      if (wait > 0 && this.quotas.some(({ lease }) => lease?.asking))
+        return alarm.set(time + wait, this.refs === 0);
       // With an infinite wait it stands behind another line, which wakes it.
       const isLate = wait > 0 && (wait === Infinity ? time >= deadline : time + wait > deadline);
       if (wait > 0 && !isLate) return alarm.set(Math.min(time + wait, deadline), this.refs === 0);
@@ -140,21 +143,20 @@ export class Line implements Contender {
   }
 
   /** Reserves what it can for the first entry, and gives how long that must wait for the rest. */
-  private reserveFor(permit: RatePermit): number {
+  private reserveFor(permit: RatePermit, call: GatedCall): number {
     for (let charge; (charge = permit.next);) {
       const { quota, cost } = charge;
       this.claim ??= { quota, place: quota.contenders.add(this) };
-      const wait = quota.contenders.first === this ? quota.waitFor(cost) : Infinity;
+      const wait = quota.contenders.first === this ? quota.waitFor(cost, call) : Infinity;
       if (wait > 0) return wait;
       permit.reserve(charge);
       this.withdrawClaim();
     }
-    // A quota that it has reserved may have been paused since.
-    return Math.max(...this.quotas.map(({ window, usage }) => window.pausedFor(usage.now())));
+    return Math.max(...this.quotas.map((quota) => quota.confirm(this, call)));
   }
 
   private leastWaitOf({ charges, reserved }: RatePermit): number {
-    return Math.max(...charges.map(({ quota, cost }, index) => quota.waitFor(index < reserved ? 0 : cost)));
+    return Math.max(...charges.map(({ quota, cost }, index) => quota.leastWait(index < reserved ? 0 : cost)));
   }
 
   private withdrawClaim(): void {
@@ -176,7 +178,7 @@ export class Line implements Contender {
     if (!permit.plan.settings.unref) this.refs += change;
     for (const [index, { quota, cost }] of permit.charges.entries()) {
       this.backlog[index] = (this.backlog[index] ?? 0) + change * cost;
-      quota.countWaiter(change);
+      quota.countWaiter(change, cost);
     }
   }
 }

@@ -41,8 +41,9 @@ export class RatePermit extends Waiter {
     for (const { quota, cost } of this.charges) {
       if (this.reserved > 0) quota.unreserve(cost);
       quota.window.spend(cost, time + quota.usage.skipped);
+      quota.lease?.spend(cost);
       // Reading the clock again costs more than all the rest, and a margin matters only near the limit.
-      if (quota.usage.margin.isWanted(quota.window.share)) this.startedAt = time;
+      if (quota.usage.margin.isWanted(quota.lease ? 1 : quota.window.share)) this.startedAt = time;
     }
     this.reserved = 0;
   }
@@ -79,6 +80,7 @@ export class RatePermit extends Waiter {
     const ms = Math.min(hint ?? 0, this.plan.settings.maxRetryAfter || 0);
     if (ms === 0) return;
     for (const { quota } of this.charges) quota.window.pause(quota.usage.now() + ms);
-    for (const { quota } of this.charges) quota.contenders.first?.wake();
+    for (const { quota } of this.charges) quota.lease?.paused();
+    for (const { quota } of this.charges) quota.wake();
   }
 }

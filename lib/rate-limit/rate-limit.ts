@@ -1,9 +1,20 @@
-import { numberIn, readFunction, readOptions, refuse, wholeNumberIn, type Reader } from '../checks.js';
+import {
+  numberIn,
+  readFunction,
+  readName,
+  readOptions,
+  refuse,
+  wholeNumberIn,
+  type Reader,
+} from '../checks.js';
+import { ConfigError } from '../errors.js';
 import { reclaimAbandoned } from '../gate/heartbeat.js';
 import { GATE } from '../gate/option.js';
+import type { CircuitStore } from '../gate/store.js';
 import { readCap, readPeriod, type Duration } from '../time/duration.js';
 import { RateLimitGate } from './gate.js';
 import { Limit } from './limit.js';
+import { readLimitStore } from './store.js';
 
 declare const opaque: unique symbol;
 
@@ -27,6 +38,10 @@ export interface RateLimitOptions<CostArgs extends unknown[] = AnyArgs, KeyArgs 
   maxWait?: Duration | undefined;
   /** How many attempts may wait, up to 1,000,000. Default: 100,000. */
   queue?: number | undefined;
+  /** Names it in metrics, and to the other processes that use its `store`. Default: none. */
+  name?: string | undefined;
+  /** Makes it one limit for every process with this store and `name`. Default: none. */
+  store?: CircuitStore | undefined;
 }
 
 /** A shared limit on attempts in a span of time, made by `rateLimit()`. */
@@ -80,7 +95,12 @@ export function rateLimit<CostArgs extends unknown[] = [], KeyArgs extends unkno
     maxKeys: wholeNumberIn(1, 1_000_000),
     maxWait: readCap,
     queue: wholeNumberIn(0, 1_000_000),
+    name: readName,
+    store: readLimitStore,
   });
+  if (read.store && read.name === undefined) {
+    throw new ConfigError(`${where}: store needs a name, by which other processes know the limit; add name.`);
+  }
   const size = { limit: readSize(read.limit, 'limit', where), per: readPeriod(read.per, 'per', where) };
   if (size.limit < 1 && !read.cost)
     refuse(size.limit, 'limit', where, 'each attempt costs 1, so give 1 and a longer per');

@@ -40,8 +40,8 @@ export class SlidingWindow {
   }
 
   /** The least time until attempts that cost `amount` together can all have started, in ms. */
-  waitFor(amount: number, time: number): number {
-    const { limit, per, margin } = this.rate;
+  waitFor(amount: number, time: number, limit = this.rate.limit): number {
+    const { per, margin } = this.rate;
     // Keeps ten costs of 0.1 from counting as more than 1.
     const room = limit * (1 + 1e-12);
     const wholeSpans = amount > room ? Math.ceil(amount / room) - 1 : 0;
@@ -78,6 +78,16 @@ export class SlidingWindow {
     return Math.max(0, this.pausedUntil - time);
   }
 
+  /** The newest starts that come to `amount`: how old they are, and how much longer they count. */
+  latest(amount: number, time: number): { age: number; left: number; cost: number }[] {
+    let rest = amount;
+    return this.buckets.toReversed().flatMap((bucket) => {
+      const cost = Math.min(rest, bucket.cost);
+      rest -= cost;
+      return cost > 0 ? { age: time - bucket.last, left: this.endOf(bucket) - time, cost } : [];
+    });
+  }
+
   /** For working out when those who wait will start. */
   copy(): SlidingWindow {
     const buckets = this.buckets.map((bucket) => ({ ...bucket }));
@@ -89,7 +99,7 @@ export class SlidingWindow {
     return last + per + (cold ? margin.cold : margin.warm);
   }
 
-  private usedAt(time: number): number {
+  usedAt(time: number): number {
     const { buckets } = this;
     if (buckets.length > 0 && this.endOf(buckets[0] as Bucket) <= time) {
       this.buckets = buckets.filter((bucket) => this.endOf(bucket) > time);

@@ -1,8 +1,10 @@
 import { readName, readOptions, refuse, type Reader } from '../checks.js';
 import { STORE, type CircuitStore } from '../circuit/store.js';
 import { stores } from '../observe/monitor.js';
+import { LIMITS } from '../rate-limit/store.js';
 import { readClient } from './clients.js';
 import { Fleet } from './fleet.js';
+import { Limits } from './limits/limits.js';
 import { Outages } from './outages.js';
 import { Server } from './server.js';
 
@@ -30,7 +32,7 @@ export interface RedisStoreStatus {
   readonly error?: unknown;
 }
 
-/** Shares the state of named circuits through Redis. Give it to a circuit as `store`. */
+/** Shares named circuits and rate limits through Redis. Give it to each as `store`. */
 export interface RedisStore extends CircuitStore {
   /**
    * Resolves once this process knows the shared state and has sent its own changes. It never rejects:
@@ -52,19 +54,25 @@ const readPrefix: Reader<string> = (value, option, where) => {
   return refuse(value, option, where, 'empty braces scatter the keys over a cluster, so leave them out');
 };
 
-/** Makes a store from your own client, connected or not. One store serves any number of circuits. */
+/** Makes a store from your own client, connected or not. One store serves any number of circuits and rate limits. */
 export function redisStore(client: RedisClient, options?: RedisStoreOptions): RedisStore {
   const where = 'redisStore()';
   const { prefix = 'steadycall' } = readOptions(options, where, { prefix: readPrefix });
+  const redis = readClient(client, 'client', where);
   const outages = new Outages(prefix, () => fleet.logs());
-  const fleet: Fleet = new Fleet(new Server(readClient(client, 'client', where), prefix), outages);
-  const status = () => fleet.status();
+  const fleet: Fleet = new Fleet(new Server(redis, prefix), outages);
+  const limits = new Limits(redis, prefix, outages);
+  const status = (): RedisStoreStatus => ({
+    ...limits.fault,
+    ...fleet.status(),
+    ...(limits.alone && { state: 'alone' }),
+  });
   const monitored = { name: prefix, status };
   stores.add(monitored);
-  const close = () => {
+  const close = async () => {
     stores.delete(monitored);
-    return fleet.close();
+    await Promise.all([fleet.close(), limits.close()]);
   };
-  const store = { [STORE]: fleet, ready: () => fleet.ready(), close, status };
+  const store = { [STORE]: fleet, [LIMITS]: limits, ready: () => fleet.ready(), close, status };
   return Object.freeze(store) as unknown as RedisStore;
 }

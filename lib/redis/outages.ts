@@ -3,7 +3,11 @@ import { reportFault } from '../observe/safely.js';
 import { processSettings } from '../policy/merge.js';
 import { describeError, describeValue } from '../text.js';
 
-const WORK = { circuits: 'sharing circuits through Redis', messages: 'subscribing to changes in Redis' };
+const WORK = {
+  circuits: 'sharing circuits through Redis',
+  limits: 'sharing rate limits through Redis',
+  messages: 'subscribing to changes in Redis',
+};
 
 type Work = keyof typeof WORK;
 

@@ -6,6 +6,8 @@ import { ServerClock } from './server-clock.js';
 
 const REPLY_LIMIT = 2000;
 
+export class NoAnswerError extends Error {}
+
 export const notConnected = (): Error => new Error('the client is not connected');
 
 export function chunks<T>(items: readonly T[], size: number): T[][] {
@@ -22,12 +24,16 @@ export class ScriptRunner {
 
   constructor(readonly client: Client) {}
 
+  /** Throws if a command would only wait, as in the client's offline queue. */
+  checkReady(): void {
+    if (this.client.status() !== 'ready') throw notConnected();
+    if (now() < this.quietUntil) throw new NoAnswerError('Redis has not answered yet');
+  }
+
   /** Gives the rest of the reply. */
   async run(script: string, keys: string[], args: string[]): Promise<string[]> {
-    // Nothing is left to wait in the client's offline queue.
-    if (this.client.status() !== 'ready') throw notConnected();
+    this.checkReady();
     const sentAt = now();
-    if (sentAt < this.quietUntil) throw new Error('Redis has not answered yet');
     const reply = await this.limit(this.client.eval(script, keys, args));
     // A client may be set to give buffers for text, or text for numbers.
     const [time, ...rest] = (reply as unknown[]).map(String);
@@ -43,7 +49,7 @@ export class ScriptRunner {
     return new Promise((resolve, reject) => {
       const giveUp = () => {
         this.quietUntil = now() + REPLY_LIMIT * 2 ** this.unanswered++;
-        reject(new Error(`Redis did not answer within ${formatDuration(REPLY_LIMIT)}`));
+        reject(new NoAnswerError(`Redis did not answer within ${formatDuration(REPLY_LIMIT)}`));
       };
       const timer = new Timer(REPLY_LIMIT, giveUp, true);
       const settled = () => {

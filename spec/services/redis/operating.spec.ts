@@ -184,6 +184,9 @@ describe("the manual's ACL", () => {
   it('is enough for both clients, on a database of their own', async () => {
     await allow(ACL_COMMANDS, `${fleet.prefix}:*`);
     await shareEverything(3);
+    const { core, store } = await fleet.join({ client: { ...login, db: 3 } });
+    await core.retry(() => 1, { rateLimit: core.rateLimit({ name: 'api', store, limit: 1, per: '1m' }) });
+    expect(store.status().state).to.equal('shared');
     expect(fleet.reports).to.deep.equal([]);
     expect(await fleet.redis.cli('INFO', 'keyspace'))
       .to.include('db3:')

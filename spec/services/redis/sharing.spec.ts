@@ -248,6 +248,23 @@ describe('redisStore on a cluster of three', () => {
       await allReach('half-open', a, b);
       await eventually(() => a.circuit.run(() => 'probe'));
       await allReach('closed', a, b);
+      const limits = [a, b].map(({ core, store }) => {
+        const rateLimit = core.rateLimit({
+          name: 'api',
+          store,
+          limit: 1,
+          per: '1m',
+          key: String,
+          maxWait: 0,
+        });
+        const call = core.retriable(async (_key: string) => 'ran', { rateLimit, attempts: 1 });
+        return () => Promise.allSettled(['x', '{y}', 'z'].map((key) => call(key)));
+      });
+      for (const [index, callAll] of limits.entries()) {
+        expect((await callAll()).map(({ status }) => status)).to.deep.equal(
+          Array(3).fill(index ? 'rejected' : 'fulfilled'),
+        );
+      }
       expect(fleet.reports).to.deep.equal([]);
 
       await Promise.all([a.store.close(), b.store.close()]);

@@ -14,7 +14,7 @@ globalThis.Date = class extends HostDate {
 
 const { once } = require('node:events');
 const load = build ? require('node:module').createRequire(`${build}/package.json`) : require;
-const { getCircuit } = load('steadycall');
+const { getCircuit, rateLimit, retry } = load('steadycall');
 const { redisStore } = load('steadycall/redis');
 
 async function main() {
@@ -44,6 +44,12 @@ async function main() {
         };
         circuit.run(method).catch((error) => resolve(error.retryAfter));
       }),
+    /** Makes `count` calls at once under a shared limit. Gives their starts, on a clock that all processes share. */
+    burst(size, count) {
+      const policy = { rateLimit: rateLimit({ ...size, name, store }), attempts: 1 };
+      const time = () => Number(process.hrtime.bigint()) / 1e6;
+      return Promise.all(Array.from({ length: count }, () => retry(time, policy)));
+    },
     async leave(closeStore) {
       if (closeStore) await store.close();
       await client.quit();

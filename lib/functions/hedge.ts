@@ -3,12 +3,14 @@ import { readFunction, readOptions, wholeNumberIn } from '../checks.js';
 import { discard } from '../classify/discard.js';
 import { gateReader } from '../gate/option.js';
 import { measure } from '../observe/monitor.js';
+import { safely } from '../observe/safely.js';
+import type { Hook } from '../policy/options.js';
 import { offAbort, onAbort, readSignal } from '../time/abort.js';
 import { readDuration, type Duration } from '../time/duration.js';
 import { Timer } from '../time/timer.js';
 
 /** When `hedge` starts another attempt. */
-export interface HedgeOptions {
+export interface HedgeOptions<Result = unknown> {
   /** How long an attempt may run alone. Set it near the dependency's 95th percentile. Required. */
   after: Duration;
   /** Attempts in all, from 1 to 100. Default: 2. */
@@ -17,6 +19,8 @@ export interface HedgeOptions {
   signal?: AbortSignal | undefined;
   /** Pays for each attempt after the first. Default: none. */
   budget?: RetryBudget | undefined;
+  /** Gets the result of each attempt that lost, or came after a cancellation. Release it here. Default: none. */
+  onDiscard?: Hook<{ readonly result: Result; readonly attempt: number }, undefined> | undefined;
 }
 
 /** One of the attempts that `hedge` runs side by side. */
@@ -38,17 +42,19 @@ export interface HedgeAttempt {
  */
 export async function hedge<T>(
   fn: (attempt: HedgeAttempt) => T | PromiseLike<T>,
-  options: HedgeOptions,
+  options: HedgeOptions<NoInfer<T>>,
 ): Promise<T> {
   readFunction(fn, 'fn', 'hedge()');
   const {
     max = 2,
     signal,
+    onDiscard,
     ...read
   } = readOptions(options, 'hedge()', {
     after: readDuration,
     max: wholeNumberIn(1, 100),
     signal: readSignal,
+    onDiscard: readFunction,
     budget: gateReader('budget', 'retryBudget()'),
   });
   const after = readDuration(read.after, 'after', 'hedge()');
@@ -84,6 +90,8 @@ export async function hedge<T>(
         (value) => {
           budget?.observe?.(false, attempt > 1);
           if (!running.delete(controller)) {
+            if (value !== winner || Object(value) !== value)
+              safely('onDiscard', () => onDiscard?.({ result: value, attempt }));
             discard(value, winner);
             return;
           }

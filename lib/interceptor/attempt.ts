@@ -1,4 +1,3 @@
-import { discard } from '../classify/discard.js';
 import type { Gate, Permit } from '../gate/gate.js';
 import { threw, type Outcome } from '../gate/outcome.js';
 import { measure, monitors } from '../observe/monitor.js';
@@ -24,6 +23,8 @@ export class Attempt implements Parent {
   /** What the calls nested in it have already retried. */
   spent: SpentFailures | undefined = undefined;
   interruption: Outcome | undefined = undefined;
+  /** Set if it was judged ahead of its promise: what the call comes to. */
+  declare conclusion?: Promise<unknown>;
   private propagatedInterruption = false;
   private madeRef: AttemptRef | undefined = undefined;
 
@@ -73,7 +74,7 @@ export class Attempt implements Parent {
   /** The method is about to be called. */
   start(): void {
     const { call } = this;
-    if (call.last) discard(call.last.value);
+    if (call.last) call.discard(call.last);
     for (const permit of this.permits) permit.start?.();
     if (monitors.size > 0) this.startedAt = now();
     this.markRunning();

@@ -5,7 +5,7 @@ import { TimeoutError } from '../errors.js';
 import type { Gate, GatedCall, Permit } from '../gate/gate.js';
 import type { Outcome } from '../gate/outcome.js';
 import { isObserved, type CallInfo, type GiveUpReason } from '../observe/events.js';
-import { warnOnce } from '../observe/safely.js';
+import { safely, warnOnce } from '../observe/safely.js';
 import type { Plan } from '../policy/plan.js';
 import { DEFAULT_ATTEMPTS } from '../policy/settings.js';
 import { now } from '../time/clock.js';
@@ -13,6 +13,8 @@ import { formatDuration, type Duration } from '../time/duration.js';
 import type { SpentFailures } from './spent.js';
 
 const KEPT_ERRORS = 10;
+
+const discarded = new WeakSet<Outcome>();
 
 /** What a call sees of the attempt that it was made in. */
 export interface Parent {
@@ -55,7 +57,7 @@ export class Call implements GatedCall {
   /** What the call would end with, if it ended now. */
   last: Outcome | undefined = undefined;
   startedAt: number | undefined = undefined;
-  readonly signals: readonly AbortSignal[];
+  signals: readonly AbortSignal[];
   retrying: Retrying | undefined = undefined;
   /** Set by a cache: what it can serve where a fallback would run. */
   declare staleValue?: () => Outcome | undefined;
@@ -144,12 +146,29 @@ export class Call implements GatedCall {
     const { last } = this;
     const { kind } = outcome;
     // A refusal means that the method never ran, so it does not replace the method's own failure.
-    if ((kind === 'refused' && this.hasRun) || (kind === 'again' && last) || kind === 'late') return;
-    if (last) discard(last.value, outcome.value);
+    if ((kind === 'refused' && this.hasRun) || kind === 'late') return;
+    // Nor does `tryAgain()`, though the call cannot end with a result that `onDiscard` has released.
+    if (kind === 'again' && last && !(last.kind === 'returned' && this.plan.settings.onDiscard[0])) return;
+    if (last) this.discard(last, outcome.value);
     this.last = outcome;
     if (this.plan.settings.wrapError !== true || kind === 'returned') return;
     const retrying = (this.retrying ??= new Retrying());
     retrying.errors = [...(retrying.errors ?? []), outcome.value].slice(-KEPT_ERRORS);
+  }
+
+  /** No caller will get `outcome`. Its body is released and `onDiscard` hears of a result, unless that is `kept`. */
+  discard(outcome: Outcome, kept?: unknown, attempt = this.attempt): void {
+    const { kind, value } = outcome;
+    const { cache, onDiscard } = this.plan.settings;
+    // What a cache has accepted may still reach other callers.
+    const isCached = cache && !this.handOver && !outcome.retriable;
+    if (isCached || discarded.has(outcome) || (value === kept && Object(value) === value)) return;
+    if (kind === 'returned') discarded.add(outcome);
+    for (const listener of kind === 'returned' ? onDiscard : []) {
+      const info = { ...this.info(), attempt, error: undefined, result: value };
+      safely('onDiscard', () => listener.call(this.self, info));
+    }
+    discard(value, kept);
   }
 
   info(): CallInfo {

@@ -95,9 +95,23 @@ export function invoke(attempt: Attempt): unknown {
   return interposed ? interposed(attempt) : runMethod(attempt);
 }
 
-/** Calls the method, with `attempt` as the current one. */
 export function runMethod(attempt: Attempt): unknown {
   const { method, self, args } = attempt.call;
+  return inAttempt(attempt, method, self, args);
+}
+
+/** For the code that `runMethod` has just called. */
+export function runningAttempt(): Attempt {
+  return running as Attempt;
+}
+
+/** Calls `method`, with `attempt` as the current one. */
+export function inAttempt(
+  attempt: Attempt,
+  method: AnyFunction,
+  self?: unknown,
+  args: unknown[] = [],
+): unknown {
   const outer = running;
   running = attempt;
   try {

@@ -32,10 +32,12 @@ export function* end(call: Call, ending: 'success' | GiveUpReason): Steps<Outcom
   try {
     yield* runHooks(call, call.plan.settings.onFinally);
   } catch (error) {
+    if (outcome.kind === 'returned' && outcome.value !== call.last?.value) call.discard(outcome);
     outcome = threw(error);
   }
   // An error's own response stays readable, as whoever catches it may want the body.
-  if (call.last?.kind === 'returned') discard(call.last.value, outcome.value);
+  if (call.last?.kind === 'returned' && call.last.value !== outcome.value)
+    call.discard(call.last, outcome.value);
   safely('a backoff iterator', () => call.retrying?.iterator?.return?.());
   return outcome;
 }

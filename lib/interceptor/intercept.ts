@@ -1,7 +1,6 @@
 // The course of a call, in order: admit, run, judge, and then either wait and go round again, or end.
 // It is written with callbacks, since an async function would double the memory of a call that waits.
 import { ignore } from '../checks.js';
-import { discard } from '../classify/discard.js';
 import type { Permit } from '../gate/gate.js';
 import { returned, threw, type Outcome } from '../gate/outcome.js';
 import type { GiveUpReason } from '../observe/events.js';
@@ -20,7 +19,11 @@ import { Watch, watchOver } from './watch.js';
 /** 1. Admit: each gate lets the attempt in, makes it wait or refuses it. Gives the promise of the whole call. */
 export function admit(call: Call, attempt = new Attempt(call)): Promise<unknown> {
   const barrier = attempt.admit();
-  if (barrier === undefined) return run(attempt);
+  return barrier === undefined ? run(attempt) : pass(attempt, barrier);
+}
+
+/** Waits for the attempt's turn, or takes its refusal. */
+export function pass(attempt: Attempt, barrier: Outcome | Permit): Promise<unknown> {
   if (!('kind' in barrier)) return waitAtGate(attempt, barrier);
   attempt.release();
   return Promise.resolve().then(() => conclude(attempt, barrier));
@@ -69,6 +72,7 @@ function settle(
   watch: Watch | undefined,
 ): unknown {
   const interruption = watch?.stop();
+  if (attempt.conclusion) return attempt.conclusion;
   if (interruption) abandon(attempt, pending);
   else attempt.release();
   return conclude(attempt, interruption ?? outcome);
@@ -76,11 +80,29 @@ function settle(
 
 /** The attempt keeps its permits until the method really settles, and what it then gives is thrown away. */
 function abandon(attempt: Attempt, pending: Promise<unknown>): void {
-  const release = (late: unknown) => {
+  const release = (late: Outcome) => {
     attempt.release();
-    discard(late, attempt.call.last?.value);
+    attempt.call.discard(late, attempt.call.last?.value, attempt.number);
   };
-  pending.then(release, release).catch(ignore);
+  pending
+    .then(
+      (value) => release(returned(value)),
+      (error: unknown) => release(threw(error)),
+    )
+    .catch(ignore);
+}
+
+/** Concludes a running attempt ahead of its promise, and says whether the call has thereby ended with `value`. */
+export function concludeNow(attempt: Attempt, value: unknown): boolean {
+  let hasEnded = false;
+  attempt.release();
+  attempt.conclusion = new Promise((resolve) => {
+    const result = conclude(attempt, returned(value));
+    hasEnded = Object.is(result, value) && attempt.call.last?.kind === 'returned';
+    // The value may be a promise, which is not ours to wait for.
+    resolve(hasEnded ? undefined : result);
+  });
+  return hasEnded;
 }
 
 /** 3. Judge: the gates hear how the attempt went, and the policy says what that means for the call. */

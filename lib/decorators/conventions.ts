@@ -1,11 +1,14 @@
 // One decorator function for both `experimentalDecorators` and standard decorators.
-import { isObject, type AnyFunction } from '../checks.js';
+import { hiddenIn, isObject, type AnyFunction } from '../checks.js';
 import { ConfigError } from '../errors.js';
 import type { Method } from '../functions/method-types.js';
 import { methodAt } from '../resolve/class-methods.js';
 import { classNameOf, lineageOf, metadataOf, prototypeOf } from '../resolve/classes.js';
+import { typeOf } from '../resolve/function-type.js';
 import type { GuardedMethod } from '../resolve/guarded-method.js';
 import { metadataApis, wrap, type Wrapping } from '../resolve/wrap.js';
+import { classDriver } from '../returns/observable.js';
+import { runStream } from '../returns/stream.js';
 import { revise } from '../revision.js';
 
 // Standard decorators are given no class, only its metadata object, and TypeScript makes that only if
@@ -47,6 +50,17 @@ function refuseTarget(where: string, name: unknown, what: string, mend = 'put it
   throw new ConfigError(`${where} cannot wrap ${String(name)}, which is ${what}; ${mend}.`);
 }
 
+/** Under legacy decorators the class still holds the method as it was written, whatever has wrapped it since. */
+function readDeclaration(guarded: GuardedMethod, target: object, key: string | symbol): void {
+  const written = typeOf(hiddenIn(target, key));
+  const returnType = metadataApis()
+    .map((api) => api.getOwnMetadata('design:returntype', target, key) as unknown)
+    .find(Boolean);
+  const isAsync = returnType === Promise || written === 'AsyncFunction';
+  if (isAsync && guarded.kind === 'plain') guarded.kind = 'async';
+  guarded.declared = written === 'AsyncGeneratorFunction' ? runStream : classDriver(returnType);
+}
+
 function decorateLegacy(
   where: string,
   annotate: Annotate,
@@ -67,10 +81,7 @@ function decorateLegacy(
   const guarded = methodAt(holder, isStatic, key);
   // The methods of an object literal belong to no class.
   if (isStatic || Object.hasOwn(target, 'constructor')) guarded.declareOn(target);
-  const returnsPromise = metadataApis().some(
-    (api) => api.getOwnMetadata('design:returntype', target, key) === Promise,
-  );
-  if (returnsPromise && guarded.kind === 'plain') guarded.kind = 'async';
+  readDeclaration(guarded, target, key);
   annotate(guarded);
   return { ...(descriptor as PropertyDescriptor), value: takeCharge(guarded, value as AnyFunction, where) };
 }

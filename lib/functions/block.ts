@@ -1,12 +1,13 @@
 // A block is a function that is run now, and takes the attempt as its argument.
 import { readFunction } from '../checks.js';
 import { ConfigError } from '../errors.js';
-import { currentAttempt, newCall } from '../interceptor/context.js';
+import { currentAttempt, newCall, runningAttempt } from '../interceptor/context.js';
 import { admit } from '../interceptor/intercept.js';
 import type { Layer } from '../policy/layer.js';
 import { merge, processSettings } from '../policy/merge.js';
 import { Plan, type Target } from '../policy/plan.js';
 import { BUILT_IN } from '../policy/settings.js';
+import { warnIfLazy } from '../returns/unguarded.js';
 
 // Blocks have no identity to tell them apart by, so they all share the probes of a half-open circuit.
 export const RETRIED_BLOCK: Target = { kind: 'async', retries: true, id: 'block' };
@@ -29,7 +30,11 @@ export function runBlock<T>(
         `${label}(): a cache has no arguments to go by here; use retriable(fn, { cache }).`,
       );
     }
-    const method = () => block.call(self, currentAttempt());
+    const method = () => {
+      const result = block.call(self, currentAttempt());
+      warnIfLazy(runningAttempt(), result, 'use retriable()');
+      return result;
+    };
     return admit(newCall(plan, method, self, [], plan.gatesFor(self), true)) as Promise<T>;
   } catch (error) {
     return Promise.reject(error);

@@ -5,9 +5,20 @@ import type { RetryOptions } from './retry.js';
 // eslint-disable-next-line @typescript-eslint/no-explicit-any
 export type Method = (...args: any[]) => any;
 
-/** What a policy sees as the result of `M`: what it resolves to, or a stream's first item. */
+/** An RxJS Observable. */
+type ObservableOf<Item> = {
+  pipe: unknown;
+  subscribe: unknown;
+  forEach(next: (value: Item) => void, promiseClass: never): unknown;
+};
+
+/** What a policy sees as the result of `M`: what it resolves to, or the first item of a stream or an Observable. */
 export type ResultOf<M extends Method> =
-  ReturnType<M> extends AsyncGenerator<infer Item, unknown, never> ? Item : Awaited<ReturnType<M>>;
+  ReturnType<M> extends AsyncGenerator<infer Item, unknown, never>
+    ? Item
+    : ReturnType<M> extends ObservableOf<infer Item>
+      ? Item
+      : Awaited<ReturnType<M>>;
 
 /** What may stand in for the result of `M`. */
 export type FallbackOf<M extends Method> =
@@ -15,7 +26,9 @@ export type FallbackOf<M extends Method> =
     ? AsyncIterable<Item> | Iterable<Item>
     : ReturnType<M> extends PromiseLike<infer Result>
       ? Result | PromiseLike<Result>
-      : ReturnType<M>;
+      : ReturnType<M> extends ObservableOf<infer Item> & { next?: never }
+        ? Item | ReturnType<M> | PromiseLike<Item | ReturnType<M>>
+        : ReturnType<M>;
 
 /** The options for `M`, with its result and arguments. */
 export type RetryOptionsFor<M extends Method, This> = RetryOptions<

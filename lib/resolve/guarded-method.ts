@@ -1,15 +1,19 @@
 import { hiddenIn, type AnyFunction } from '../checks.js';
 import type { CircuitGroup } from '../circuit/group.js';
 import type { Gate } from '../gate/gate.js';
+import type { Call } from '../interceptor/call.js';
 import { newCall } from '../interceptor/context.js';
+import { admit } from '../interceptor/intercept.js';
 import type { Layer } from '../policy/layer.js';
 import { merge, processSettings } from '../policy/merge.js';
 import { takeOverrides } from '../policy/overrides.js';
 import { Plan, type Target } from '../policy/plan.js';
 import type { Settings } from '../policy/settings.js';
+import { withMembers } from '../returns/builder.js';
+import { beginLike, type Driver } from '../returns/lazy.js';
 import { runPromise } from '../returns/promise.js';
 import { runStream } from '../returns/stream.js';
-import { runValue } from '../returns/value.js';
+import { runValue, type Learnt } from '../returns/value.js';
 import { revision } from '../revision.js';
 import { lineageOf, prototypeOf } from './classes.js';
 import { defaultsOfClass, type Defaults } from './defaults.js';
@@ -38,9 +42,13 @@ export interface Resolved {
 }
 
 /** One decorated method: its policy, and how a call of it finds its options and its state. */
-export class GuardedMethod implements Target {
+export class GuardedMethod implements Learnt {
   readonly name: string;
   kind: Target['kind'] = 'plain';
+  driver: Driver | undefined = undefined;
+  declared: Driver | undefined = undefined;
+  varies = false;
+  members: object | undefined = undefined;
   retries = false;
   id: unknown = this;
   warnings: Set<string> | undefined = undefined;
@@ -76,10 +84,7 @@ export class GuardedMethod implements Target {
   call(fn: AnyFunction, self: unknown, args: unknown[]): unknown {
     const overrides = takeOverrides(args);
     if (this.kind === 'stream') {
-      return runStream(
-        fn,
-        (open) => this.start(open, self, args, overrides, true) as ReturnType<typeof newCall>,
-      );
+      return runStream((...how) => beginLike(this.start(fn, self, args, overrides, true) as Call)(...how));
     }
     return this.start(fn, self, args, overrides, false);
   }
@@ -128,11 +133,19 @@ export class GuardedMethod implements Target {
         gates = gates.length === 0 ? [circuit] : [circuit, ...gates];
       } else if (gates.length > 0) gates = plan.gatesFor(self, args);
       const { cache } = plan.settings;
-      if (cache !== undefined) return cache.runner.answer(newCall(plan, fn, self, args, gates, isAsync));
-      if (isStream) return newCall(plan, fn, self, args, gates, true);
-      return isAsync
-        ? runPromise(plan, fn, self, args, gates)
-        : runValue(newCall(plan, fn, self, args, gates, false));
+      if (this.kind === 'async' && this.members === undefined && cache === undefined)
+        return runPromise(plan, fn, self, args, gates);
+
+      const { enabled, sync } = plan.settings;
+      // Switched off, a rich promise must reach the caller as it is.
+      const call = newCall(plan, fn, self, args, gates, isStream || (enabled ? isAsync : sync === false));
+      let result: unknown;
+      if (cache !== undefined) result = cache.runner.answer(call);
+      else if (isStream) return call;
+      else result = enabled && this.kind === 'async' ? admit(call) : runValue(call);
+      return enabled && this.members
+        ? withMembers(result as Promise<unknown>, this.members, plan.label)
+        : result;
     } catch (error) {
       if (isAsync && !isStream) return Promise.reject(error);
       throw error;

@@ -1,5 +1,6 @@
 import * as ownMetadata from 'reflect-metadata/no-conflict';
 import { refuse, type AnyFunction } from '../checks.js';
+import { typeOf } from './function-type.js';
 import type { GuardedMethod } from './guarded-method.js';
 
 type MetadataApi = Pick<typeof ownMetadata, 'getOwnMetadataKeys' | 'getOwnMetadata' | 'defineMetadata'>;
@@ -32,7 +33,7 @@ export interface Wrapping {
 
 /** `boundTo` is the instance of an arrow-function field, which keeps its `this` however it is called. */
 export function wrap(guarded: GuardedMethod, method: AnyFunction, where: string, boundTo?: object): Wrapping {
-  const type = (method as { [Symbol.toStringTag]?: string })[Symbol.toStringTag];
+  const type = typeOf(method);
   if (type === 'GeneratorFunction') {
     refuse(method, guarded.name, where, 'a synchronous generator cannot be guarded, so make it async *');
   }

@@ -71,6 +71,7 @@ function succeed(this: QuickStart, value: unknown): unknown {
     return value;
   } catch (error) {
     this.permit = undefined;
+    this.attempt().call.remember(returned(value));
     return fail.call(this, giveUp(error)); // A matcher or a custom trip rule threw.
   }
 }

@@ -54,6 +54,13 @@ for (const typescript of typescripts) {
       });
     }
 
+    for (const convention of ['standard', 'legacy']) {
+      it(`fit an RxJS Observable, with ${convention} decorators`, async () => {
+        const options = { ...decoratorOptions(convention), lib: ['es2022', 'dom'], noEmit: true };
+        await compile(project(['peers'], ['rxjs']), ['peers/observables.ts'], options, typescript);
+      });
+    }
+
     it('fit @types/node and the optional peers', async () => {
       const folder = project(['peers'], ['@types/node', '@opentelemetry/api', 'ioredis', 'redis']);
       await compile(

@@ -1,3 +1,4 @@
+import { getEventListeners } from 'node:events';
 import { expect } from 'chai';
 import sinon from 'sinon';
 import {
@@ -8,7 +9,8 @@ import {
   overrides,
   retriable,
 } from '../../lib/index.js';
-import { rejection, sleep, useFakeClock } from '../support/index.js';
+import { enableAsyncContext } from '../../lib/node/index.js';
+import { never, rejection, sleep, useFakeClock } from '../support/index.js';
 
 describe('async * methods', () => {
   const clock = useFakeClock();
@@ -148,5 +150,137 @@ describe('async * methods', () => {
     circuit.open();
     expect(await rejection(retriable(broken, { circuit })().next())).to.be.instanceOf(CircuitOpenError);
     expect(await collect(retriable(broken, { circuit, fallback: () => [1] })())).to.deep.equal([1]);
+  });
+
+  describe("after the first item, the caller's signal", () => {
+    let controller: AbortController, seen: { signal?: AbortSignal; closed?: boolean };
+    beforeEach(() => ([controller, seen] = [new AbortController(), {}]));
+
+    const feed = (between: () => unknown = () => undefined) =>
+      retriable(
+        async function* () {
+          seen.signal = currentAttempt().signal;
+          try {
+            for (let item = 1; item <= 3; item++) {
+              yield item;
+              await between();
+            }
+          } finally {
+            seen.closed = seen.signal.aborted;
+          }
+        },
+        { signal: controller.signal },
+      )();
+
+    it('closes the generator at once, and rejects the next read', async () => {
+      const stream = feed();
+      await stream.next();
+      controller.abort('R');
+      await clock.tick(0);
+      expect([seen.signal?.reason, seen.closed]).to.deep.equal(['R', true]);
+      expect(await rejection(stream.next())).to.equal('R');
+      expect((await stream.next()).done).to.equal(true);
+    });
+
+    it('rejects a pending read, though the generator hangs', async () => {
+      const stream = feed(never);
+      await stream.next();
+      setTimeout(() => controller.abort('R'), 10);
+      expect(await clock.run(collect(stream))).to.deep.equal({ error: 'R', at: 10 });
+      expect(seen.signal?.reason).to.equal('R');
+    });
+
+    it('closes a generator that ignores its signal at its next item', async () => {
+      const items = [];
+      setTimeout(() => controller.abort('R'), 15);
+      const stream = feed(() => sleep(10));
+      expect(await clock.run(collect(stream, items))).to.deep.equal({ error: 'R', at: 15 });
+      expect([items, seen.closed]).to.deep.equal([[1, 2], true]);
+    });
+
+    it('lets the loop be left quietly', async () => {
+      for await (const item of feed()) {
+        controller.abort(item);
+        break;
+      }
+      expect(seen.closed).to.equal(true);
+    });
+
+    it('is let go of when the stream ends', async () => {
+      await collect(feed());
+      expect(getEventListeners(controller.signal, 'abort')).to.deep.equal([]);
+      controller.abort();
+      expect(seen.signal?.aborted).to.equal(false);
+    });
+
+    it("ends a fallback's stream too", async () => {
+      const stream = retriable(broken, { attempts: 1, signal: controller.signal, fallback: () => [7, 8] })();
+      await stream.next();
+      controller.abort('R');
+      expect(await rejection(stream.next())).to.equal('R');
+    });
+  });
+
+  it('keep their current attempt throughout, with the async context on', async () => {
+    const undo = enableAsyncContext();
+    const signals = new Set();
+    const feed = retriable(
+      async function* () {
+        if (currentAttempt().attempt === 1) throw boom;
+        try {
+          for (;;) {
+            await Promise.resolve();
+            signals.add(currentAttempt().signal);
+            yield currentAttempt().attempt;
+          }
+        } finally {
+          await Promise.resolve();
+          signals.add(currentAttempt().signal);
+        }
+      },
+      { backoff: 0 },
+    );
+    const items: number[] = [];
+    try {
+      for await (const item of feed()) if (items.push(item) === 3) break;
+      expect(currentAttempt).to.throw('no attempt is running');
+    } finally {
+      undo();
+    }
+    expect([items, signals.size]).to.deep.equal([[2, 2, 2], 1]);
+  });
+
+  describe('behind a plain function', () => {
+    it('are retried, and their failures count', async () => {
+      const [circuit, make] = [new Circuit(), sinon.spy(broken)];
+      const feed = retriable(() => make(), { circuit, backoff: 0, attempts: 2 });
+      for (const failures of [2, 4]) {
+        expect(await rejection(collect(feed()))).to.equal(boom);
+        expect(circuit.stats()).to.deep.equal({ successes: 0, failures, rejected: 0 });
+        expect(make.callCount).to.equal(failures);
+      }
+      circuit.open();
+      expect(await rejection(feed().next())).to.be.instanceOf(CircuitOpenError);
+    });
+
+    it('deliver every item, whatever the result matchers say', async () => {
+      async function* items() {
+        yield* [1, 2];
+      }
+      const make = sinon.spy(items);
+      expect(await collect(retriable(() => make(), { retryOnResult: () => true })())).to.deep.equal([1, 2]);
+      expect(make.callCount).to.equal(1);
+    });
+
+    it('close an iterator that was never read', async () => {
+      const iterator = {
+        next: never,
+        throw: never,
+        return: sinon.stub().resolves({ done: true }),
+        [Symbol.asyncIterator]: () => iterator,
+      };
+      await retriable(() => iterator)().return();
+      expect(iterator.return.callCount).to.equal(1);
+    });
   });
 });

@@ -1,5 +1,7 @@
+import { EventEmitter, on } from 'node:events';
+import { Readable } from 'node:stream';
 import { expect } from 'chai';
-import { of } from 'rxjs';
+import { Subject, connectable, of } from 'rxjs';
 import sinon from 'sinon';
 import {
   Circuit,
@@ -167,16 +169,28 @@ describe('synchronous methods', () => {
     expect(parse(overrides({ enabled: false }))).to.be.instanceOf(Promise);
   });
 
-  it('pass an Observable through unguarded, with one warning', async () => {
-    const [circuit, observable] = [new Circuit({ resetAfter: 10 }), of(1)];
-    const watch = retriable(() => observable, { circuit, retryOnResult: () => true });
-    circuit.open();
-    await clock.tick(10);
-    expect(watch(overrides({ enabled: false }))).to.equal(observable);
-    expect(warnings.callCount).to.equal(0);
-    expect([watch(), watch(), circuit.state]).to.deep.equal([observable, observable, 'half-open']);
-    expect(warnings.args.join('|')).to.match(/^[^|]*Observable, which passes through unguarded[^|]*$/);
-  });
+  for (const [what, make, mend] of [
+    ['a Subject', () => new Subject(), 'defer()'],
+    ['a connectable Observable', () => connectable(of(1)), 'defer()'],
+    ['an Observable with state', () => Object.assign(of(1), { key: 'a' }), 'defer()'],
+    ['a Node.js stream', () => Readable.from([]), 'yield* it'],
+    ['a web stream', () => new ReadableStream(), 'yield* it'],
+    ['an iterator of events', () => on(new EventEmitter(), 'data'), 'yield* it'],
+    ['a synchronous generator', function* () {}, 'make it async *'],
+  ] as const) {
+    it(`pass ${what} through with one warning, as no success`, async () => {
+      const [circuit, result] = [new Circuit({ resetAfter: 10 }), make()];
+      const [onSuccess, onFinally] = [sinon.spy(), sinon.spy()];
+      const watch = retriable(() => result, { circuit, retryOnResult: () => true, onSuccess, onFinally });
+      circuit.open();
+      await clock.tick(10);
+      expect(watch(overrides({ enabled: false }))).to.equal(result);
+      expect(warnings.callCount).to.equal(0);
+      expect([watch(), watch(), circuit.state]).to.have.ordered.members([result, result, 'half-open']);
+      expect([warnings.callCount, onSuccess.callCount, onFinally.callCount]).to.deep.equal([1, 0, 2]);
+      expect(warnings.firstCall.firstArg).to.include('passes through unguarded').and.include(mend);
+    });
+  }
 
   it('know an Observable by more than a subscribe method', () => {
     const method = () => undefined;

@@ -1,0 +1,140 @@
+import { expect } from 'chai';
+import sinon from 'sinon';
+import { Circuit, CircuitOpenError, bulkhead, cache, overrides, retriable } from '../../lib/index.js';
+import {
+  expectConfigError,
+  expectRefused,
+  rejection,
+  service,
+  sleep,
+  useFakeClock,
+} from '../support/index.js';
+
+const boom = new Error('boom');
+
+describe('a method that returns a lazy query', () => {
+  const clock = useFakeClock();
+
+  class Query {
+    constructor(readonly run: () => Promise<unknown>) {}
+    get or() {
+      return this;
+    }
+    where() {
+      return this;
+    }
+    then(resolve?: (rows: unknown) => unknown, reject?: (error: unknown) => unknown) {
+      return this.run().then(resolve, reject);
+    }
+  }
+
+  it('is built again for each attempt, and runs once however often it is awaited', async () => {
+    const [remote, circuit] = [service(boom, 'rows'), new Circuit()];
+    const build = sinon.spy(() => new Query(remote));
+    const query = retriable(build, { circuit, backoff: 10 })() as unknown as Promise<unknown>;
+    await clock.tick(100);
+    expect([query instanceof Promise, remote.times]).to.deep.equal([true, []]);
+    const { value } = await clock.run(
+      Promise.all([query, query.catch(sinon.spy()), query.finally(sinon.spy())]),
+    );
+    expect([value, remote.times, build.callCount]).to.deep.equal([['rows', 'rows', 'rows'], [100, 110], 2]);
+    expect(circuit.stats()).to.deep.equal({ successes: 1, failures: 1, rejected: 0 });
+  });
+
+  for (const [when, policy] of [
+    ['alone', {}],
+    ['behind a bulkhead', { bulkhead: bulkhead({ limit: 1 }) }],
+    ['under sync: false', { sync: false }],
+  ] as const) {
+    it(`never runs once the caller has tried to change it, ${when}`, async () => {
+      const remote = service('rows');
+      const archive = retriable(() => new Query(remote), { label: 'archive', ...policy });
+      for (const [member, change] of [
+        ['.where', (query) => query.where()],
+        ['.or', (query) => query.or],
+      ] as const) {
+        const query = archive();
+        await clock.tick(10);
+        expectRefused(
+          () => change(query),
+          `archive: its result can only be awaited; move ${member} into the method`,
+        );
+        expectConfigError(await rejection(query), member);
+      }
+      expect([await archive(), remote.times.length]).to.deep.equal(['rows', 1]);
+    });
+  }
+
+  it('stays lazy through another guarded method', async () => {
+    const remote = service('rows');
+    const inner = retriable(() => new Query(remote));
+    const outer = retriable(() => inner(), { label: 'outer' });
+    expectRefused(() => outer().where(), 'outer:');
+    await clock.tick(10);
+    expect([await outer(), remote.times.length]).to.deep.equal(['rows', 1]);
+  });
+
+  it('stays lazy though the method has since returned a promise', async () => {
+    const remote = service('rows');
+    const find = retriable((result) => result);
+    expect([await find(new Query(remote)), await find(Promise.resolve([]))]).to.deep.equal(['rows', []]);
+    expectRefused(() => find(new Query(remote)).where(), '.where');
+  });
+
+  it('is lazy if it is a promise that has not been executed, as in postgres.js', async () => {
+    const query = Object.assign(Promise.resolve(), {
+      executed: false,
+      then: sinon.spy(),
+      values: sinon.spy(),
+    });
+    expectRefused(() => retriable(() => query)().values(), '.values');
+    await clock.tick(10);
+    expect(query.then.callCount).to.equal(0);
+  });
+
+  it('queues, and rejects with a refusal', async () => {
+    const [remote, circuit] = [service(() => sleep(10)), new Circuit()];
+    const find = retriable(() => new Query(remote), { circuit, bulkhead: bulkhead({ limit: 1, queue: 1 }) });
+    await clock.run(Promise.all([find(), find()]));
+    expect(remote.times).to.deep.equal([0, 10]);
+    circuit.open();
+    expect(await rejection(find())).to.be.instanceOf(CircuitOpenError);
+  });
+
+  it('is untouched under enabled: false', () => {
+    const query = new Query(service());
+    const find = retriable(() => query);
+    find();
+    expect(find(overrides({ enabled: false }))).to.equal(query);
+  });
+
+  it('needs an async method to have a cache, and does not run without', async () => {
+    const remote = service('rows');
+    expectRefused(
+      retriable(() => new Query(remote), { cache: cache() }),
+      'make it async',
+    );
+    await clock.tick(10);
+    expect(remote.times).to.deep.equal([]);
+  });
+});
+
+describe('a method that returns a promise with helpers', () => {
+  const clock = useFakeClock();
+  const rich = (promise) => Object.assign(promise, { json: () => 'parsed' });
+
+  for (const [when, policy] of [
+    ['alone', {}],
+    ['behind a cache', { cache: cache() }],
+  ] as const) {
+    it(`is retried, and refuses a helper at every call, ${when}`, async () => {
+      const remote = service(boom, 'ok');
+      const get = retriable(() => rich(remote()), policy);
+      for (const result of [get(), get()]) {
+        expectRefused(() => result.json(), 'move .json into the method');
+        expect((await clock.run(result)).value).to.equal('ok');
+      }
+      expect(get(overrides({ enabled: false })).json()).to.equal('parsed');
+    });
+  }
+});

@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
+import { createServer as createTcpServer } from 'node:net';
 import { env, run } from './support/run.js';
 import { copyOfCheckout, install } from './support/sandbox.js';
 import { checkout, node, readJson, tsc, versionOf } from './support/tools.js';
@@ -87,6 +88,8 @@ describe(`the example, on NestJS ${versionOf('@nestjs/core')}`, () => {
     assert.equal((await get('/stock/tea')).body, '42');
     assert.equal((await get('/reports/daily/tea')).status, 403);
     assert.equal((await get('/reports/daily/tea', { 'x-api-key': 'key' })).body, '42');
+    assert.equal((await get('/delivery/tea')).body, 'in 2 days');
+    assert.equal((await get('/delivery/broken')).body, 'soon');
     assert.equal((await get('/stock/broken')).status, 500);
     assert.equal((await get('/stock/broken')).status, 500);
     assertRefused(await get('/stock/tea'));
@@ -106,6 +109,32 @@ describe(`the example, on NestJS ${versionOf('@nestjs/core')}`, () => {
     const get = await startBefore(succeedEvery(5), { ATTEMPTS: '5' });
     assert.deepEqual(await get('/stock/tea'), ok);
     assert.equal(requests.length, 5);
+  });
+
+  it('sends a ClientProxy message again when its connection is lost', async () => {
+    const messages = [];
+    const courier = createTcpServer((socket) =>
+      // Each message is its length, a # and JSON.
+      socket.on('data', (frame) => {
+        const { id, data } = JSON.parse(String(frame).replace(/^\d+#/, ''));
+        if (messages.push(data) < 3) return socket.destroy();
+        const reply = JSON.stringify({ id, response: 'today', isDisposed: true });
+        socket.write(`${reply.length}#${reply}`);
+      }),
+    );
+    await once(courier.listen(0, '127.0.0.1'), 'listening');
+    stops.push(() => courier.close());
+    const get = await start({ COURIER_PORT: String(courier.address().port) });
+    assert.equal((await get('/delivery/tea')).body, 'today');
+    assert.deepEqual(messages, ['tea', 'tea', 'tea']);
+  });
+
+  it(`names an open circuit in a health check, on Terminus ${versionOf('@nestjs/terminus')}`, async () => {
+    const { stdout } = await run(folder, [node(), 'dist/health-check.js']);
+    assert.deepEqual(stdout.trim().split('\n'), [
+      '200 ok {"circuits":{"status":"up"}}',
+      '200 degraded {"circuits":{"open":["warehouse"],"status":"degraded"}}',
+    ]);
   });
 
   it('drops the connection of an attempt that times out', async () => {

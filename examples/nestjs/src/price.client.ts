@@ -2,8 +2,8 @@ import { HttpService } from '@nestjs/axios';
 import { Inject, Injectable, Scope } from '@nestjs/common';
 import { REQUEST } from '@nestjs/core';
 import type { Request } from 'express';
-import { firstValueFrom } from 'rxjs';
-import { CircuitMethod, currentAttempt } from 'steadycall';
+import { map, Observable } from 'rxjs';
+import { CircuitMethod } from 'steadycall';
 
 @Injectable({ scope: Scope.REQUEST })
 export class PriceClient {
@@ -14,10 +14,8 @@ export class PriceClient {
 
   // Each request gets a new instance, whose own circuit would never see a second failure.
   @CircuitMethod({ scope: 'class', trip: 3, resetAfter: '30s', timeout: '5s' })
-  async price(item: string): Promise<number> {
-    const { signal } = currentAttempt();
+  price(item: string): Observable<number> {
     const params = { item, currency: this.request.get('x-currency') ?? 'EUR' };
-    const { data } = await firstValueFrom(this.http.get<number>('/price', { params, signal }));
-    return data;
+    return this.http.get<number>('/price', { params }).pipe(map(({ data }) => data));
   }
 }

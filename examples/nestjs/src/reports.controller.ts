@@ -1,6 +1,6 @@
 import { HttpService } from '@nestjs/axios';
 import { Controller, Get, Param, UseGuards } from '@nestjs/common';
-import { firstValueFrom } from 'rxjs';
+import { map, Observable } from 'rxjs';
 import { CircuitMethod, Retriable, RetryDefaults } from 'steadycall';
 import { ApiKeyGuard } from './api-key.guard.js';
 
@@ -14,7 +14,7 @@ export class ReportsController {
   @CircuitMethod()
   @Get('daily/:item')
   @UseGuards(ApiKeyGuard)
-  daily(@Param('item') item: string): Promise<unknown> {
+  daily(@Param('item') item: string): Observable<unknown> {
     return this.report(item, 1);
   }
 
@@ -22,7 +22,7 @@ export class ReportsController {
   @UseGuards(ApiKeyGuard)
   @Retriable()
   @CircuitMethod()
-  weekly(@Param('item') item: string): Promise<unknown> {
+  weekly(@Param('item') item: string): Observable<unknown> {
     return this.report(item, 7);
   }
 
@@ -30,12 +30,11 @@ export class ReportsController {
   @Get('monthly/:item')
   @CircuitMethod()
   @UseGuards(ApiKeyGuard)
-  monthly(@Param('item') item: string): Promise<unknown> {
+  monthly(@Param('item') item: string): Observable<unknown> {
     return this.report(item, 30);
   }
 
-  private async report(item: string, days: number): Promise<unknown> {
-    const { data } = await firstValueFrom(this.http.get<unknown>('/report', { params: { item, days } }));
-    return data;
+  private report(item: string, days: number): Observable<unknown> {
+    return this.http.get<unknown>('/report', { params: { item, days } }).pipe(map(({ data }) => data));
   }
 }

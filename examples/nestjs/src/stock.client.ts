@@ -1,7 +1,7 @@
 import { HttpService } from '@nestjs/axios';
 import { Injectable, Logger, NotFoundException } from '@nestjs/common';
-import { firstValueFrom } from 'rxjs';
-import { CircuitMethod, configure, currentAttempt, Retriable, RetryDefaults } from 'steadycall';
+import { map, Observable } from 'rxjs';
+import { CircuitMethod, configure, Retriable, RetryDefaults } from 'steadycall';
 import { Settings } from './settings.js';
 
 @Injectable()
@@ -15,16 +15,16 @@ export class StockClient {
     configure(this, { attempts: settings.attempts, timeout: settings.timeout });
   }
 
+  // A timeout unsubscribes, which makes HttpService drop the request.
   @Retriable()
   @CircuitMethod()
-  async count(item: string): Promise<number> {
-    const { signal } = currentAttempt();
-    // An Observable does nothing until it is subscribed to, so the method must await it to fail.
-    const { data } = await firstValueFrom(
-      this.http.get<number | null>('/stock', { params: { item }, signal }),
+  count(item: string): Observable<number> {
+    return this.http.get<number | null>('/stock', { params: { item } }).pipe(
+      map(({ data }) => {
+        // Like any other 4xx, this is not retried and does not count against the circuit.
+        if (data === null) throw new NotFoundException(`No such item: ${item}`);
+        return data;
+      }),
     );
-    // Like any other 4xx, this is not retried and does not count against the circuit.
-    if (data === null) throw new NotFoundException(`No such item: ${item}`);
-    return data;
   }
 }

@@ -1,4 +1,5 @@
 // Eight processes call a service that goes down: first each with a circuit of its own, then with a shared one.
+// Then four of them spend a quota, in the same two ways.
 import { fork, type ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
@@ -58,6 +59,16 @@ async function timeChanges(pods: ChildProcess[]): Promise<number[]> {
   return times.sort((a, b) => a - b);
 }
 
+async function spendQuota(pods: ChildProcess[], order: Order): Promise<string> {
+  for (const pod of pods) pod.send(order);
+  const replies = await Promise.all(pods.map((pod) => once(pod, 'message')));
+  const starts = replies.flatMap(([times]) => times as number[]);
+  const inSecondFrom = (start: number) =>
+    starts.filter((time) => time >= start && time < start + 1000).length;
+  const seconds = (Math.max(...starts) - Math.min(...starts)) / 1000;
+  return `${Math.max(...starts.map(inSecondFrom))}, and the last starts after ${seconds.toFixed(1)} s`;
+}
+
 async function main(): Promise<void> {
   const redis = await startRedis();
   await once(server.listen(0, HOST), 'listening');
@@ -76,6 +87,10 @@ async function main(): Promise<void> {
   console.log(
     `A change reaches them all in ${String(times[50])} (median of 100); slowest, ${String(times[99])}.`,
   );
+
+  console.log('4 processes want 80 calls each, under 40 a second. The most that start in any second:');
+  console.log(`  each with its own limit    ${await spendQuota(pods.slice(0, 4), 'own quota')}`);
+  console.log(`  one limit, on Redis        ${await spendQuota(pods.slice(4), 'shared quota')}`);
 
   for (const pod of pods) pod.disconnect();
   await Promise.all(pods.map((pod) => once(pod, 'exit')));

@@ -1,16 +1,11 @@
-import { circuits, type CircuitState } from 'steadycall';
+import { openCircuits } from 'steadycall';
 
 /**
- * The named circuits by state. Keys stay out, as they come from arguments and may name customers.
+ * Keys stay out, as they come from arguments and may name customers.
  * `'degraded'` is for people to read: restarting this process would not mend a dependency.
  */
 export function health() {
-  const byName = new Map<string, Partial<Record<CircuitState, number>>>();
-  let status = 'ok';
-  for (const { name, state } of circuits()) {
-    const counts = byName.get(name) ?? {};
-    byName.set(name, { ...counts, [state]: (counts[state] ?? 0) + 1 });
-    if (state !== 'closed') status = 'degraded';
-  }
-  return { status, circuits: Object.fromEntries(byName) };
+  // A half-open circuit lets the next call through, and stays half-open until there is one.
+  const down = openCircuits().filter(({ state }) => state !== 'half-open');
+  return { status: down.length === 0 ? 'ok' : 'degraded', down: [...new Set(down.map(({ name }) => name))] };
 }

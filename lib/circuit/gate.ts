@@ -118,16 +118,18 @@ class CircuitPermit implements Permit {
 
   end(outcome: Outcome | undefined): void {
     try {
-      if (outcome?.kind === 'returned') this.judgeResult(outcome.value);
+      if (outcome?.kind === 'returned') this.judgeResult(outcome);
       else if (outcome) this.judgeError(outcome);
     } finally {
       if (this.probe) this.handBack(this.probe);
     }
   }
 
-  private judgeResult(result: unknown): void {
+  private judgeResult(outcome: Outcome): void {
     const { failOnResult } = this.gate.matchers;
-    this.record(failOnResult !== undefined && this.plan.judgesResults && failOnResult.test(result));
+    outcome.failed =
+      failOnResult !== undefined && this.plan.judgesResults && failOnResult.test(outcome.value);
+    this.record(outcome.failed);
   }
 
   private judgeError(outcome: Outcome): void {

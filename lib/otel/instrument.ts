@@ -11,7 +11,12 @@ export interface InstrumentOptions {
   meter?: Meter | undefined;
 }
 
-const METER_METHODS = ['createCounter', 'createHistogram', 'createObservableUpDownCounter'];
+const METER_METHODS = [
+  'createCounter',
+  'createHistogram',
+  'createObservableUpDownCounter',
+  'createObservableGauge',
+];
 
 const readMeter: Reader<Meter> = (value, option, where) =>
   METER_METHODS.every((method) => typeof field(value, method) === 'function')

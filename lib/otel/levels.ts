@@ -68,8 +68,7 @@ export class Levels {
   private gatePoints(figure: 'limit' | 'waiting'): Point[] {
     return this.gates
       .values()
-      .map((gate): Point => [gate.stats?.()[figure] ?? 0, this.gateAttributes.get(gate) as Attributes])
-      .filter(([value]) => Number.isFinite(value));
+      .map((gate): Point => [gate.stats?.()[figure] ?? 0, this.gateAttributes.get(gate) as Attributes]);
   }
 
   private storePoints(): Point[] {
@@ -87,15 +86,20 @@ export class Levels {
   }
 }
 
-/** Points with the same attributes are added up, where the SDK would keep only the last. */
+/**
+ * Points with the same attributes are added up, where the SDK would keep only the last. A series that has
+ * ended goes on as 0, where the SDK would repeat its last value. Not every exporter can write `Infinity`.
+ */
 function observe(instrument: Observable, read: () => Point[]): [Observable, ObservableCallback] {
+  const sums = new Map<string, Point>();
   const callback: ObservableCallback = (result) => {
-    const sums = new Map<string, Point>();
+    for (const [series, [, attributes]] of sums) sums.set(series, [0, attributes]);
     for (const [value, attributes] of read()) {
       const series = JSON.stringify(attributes);
       sums.set(series, [value + (sums.get(series)?.[0] ?? 0), attributes]);
     }
-    for (const [value, attributes] of sums.values()) result.observe(value, attributes);
+    for (const [value, attributes] of sums.values())
+      result.observe(value === Infinity ? -1 : value, attributes);
   };
   instrument.addCallback(callback);
   return [instrument, callback];

@@ -51,7 +51,7 @@ export class Quota {
 
   constructor(
     readonly usage: Usage,
-    readonly key: string | undefined = undefined,
+    readonly key?: string,
   ) {
     this.window = new SlidingWindow(usage);
     const { name = '', store } = usage.settings;

@@ -4,7 +4,7 @@ import type { SlidingWindow } from './window.js';
 
 /** What a store may know of one key's quota. */
 export interface StoredQuota {
-  readonly key: string | undefined;
+  readonly key?: string | undefined;
   readonly usage: { readonly limit: number; readonly per: number; now(): number };
   /** This process's own starts. */
   readonly window: SlidingWindow;

@@ -34,14 +34,11 @@ describe('examples/observe', () => {
 
   it('shows an outage in its health route and in a Prometheus scrape', async () => {
     expect(await get('/price?item=tea')).to.deep.equal([200, { price: 300 }]);
-    expect(await get('/health')).to.deep.equal([200, { status: 'ok', circuits: { prices: { closed: 1 } } }]);
+    expect(await get('/health')).to.deep.equal([200, { status: 'ok', down: [] }]);
 
     for (const item of ['broken', 'broken', 'tea'])
       expect((await get(`/price?item=${item}`))[0]).to.equal(503);
-    expect(await get('/health')).to.deep.equal([
-      200,
-      { status: 'degraded', circuits: { prices: { open: 1 } } },
-    ]);
+    expect(await get('/health')).to.deep.equal([200, { status: 'degraded', down: ['prices'] }]);
 
     const scrape = (await read('/metrics')).body;
     const label = 'steadycall_call_label="Prices.of"';

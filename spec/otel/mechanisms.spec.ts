@@ -1,7 +1,17 @@
 import { expect } from 'chai';
 import { createClient } from 'redis';
 import sinon from 'sinon';
-import { CircuitMethod, bulkhead, getCircuit, hedge, retry } from '../../lib/index.js';
+import {
+  CircuitMethod,
+  adaptivePolicy,
+  bulkhead,
+  cache,
+  getCircuit,
+  hedge,
+  rateLimit,
+  retriable,
+  retry,
+} from '../../lib/index.js';
 import { redisStore } from '../../lib/redis/index.js';
 import {
   errorWith,
@@ -76,6 +86,47 @@ describe('OpenTelemetry metrics of each mechanism', () => {
     ]);
   });
 
+  it('show each rate limit of a list apart, under its name if it has one', async () => {
+    const limits = [
+      rateLimit({ limit: 1, per: '1s' }),
+      rateLimit({ limit: 7, per: '1s' }),
+      rateLimit({ name: 'tokens', limit: 90, per: '1s' }),
+    ];
+    const calls = [1, 2, 3].map(() => retry(() => 1, { label: 'ask', rateLimit: limits }));
+    const byName = async (metric) =>
+      (await backend.points(metric)).map((point) => [point['steadycall.gate.name'], point.value]);
+    expect(await byName('steadycall.gate.limit')).to.deep.equal([
+      ['ask', 1],
+      ['ask #2', 7],
+      ['tokens', 90],
+    ]);
+    expect(await byName('steadycall.gate.waiting')).to.deep.include(['tokens', 2]);
+    await clock.tick(3000);
+    await Promise.all(calls);
+  });
+
+  it('show -1 for a gate that has no limit at the moment', async () => {
+    await clock.run(retry(() => 1, adaptivePolicy()));
+    expect(await backend.points('steadycall.gate.limit')).to.deep.equal([
+      { 'steadycall.gate.type': 'adaptive', 'steadycall.gate.name': 'retry', value: -1 },
+    ]);
+  });
+
+  it('count how a cache answered', async () => {
+    const get = retriable(() => sleep(100), { label: 'get', cache: cache({ ttl: '1m' }) });
+    await Promise.all([get(), get(), clock.tick(100)]);
+    await get();
+    const lookups = await backend.points('steadycall.cache.lookups');
+    expect(
+      lookups.map((point) => [point[LABEL], point['steadycall.cache.result'], point.value]),
+    ).to.deep.equal([
+      ['get', 'miss', 1],
+      ['get', 'shared', 1],
+      ['get', 'hit', 1],
+    ]);
+    expect((await timings('steadycall.attempt.duration')).map(({ count }) => count)).to.deep.equal([1]);
+  });
+
   it('show a store that is alone, and what it has not sent', async () => {
     sinon.stub(console, 'error');
     const prefix = freshName();
@@ -89,6 +140,7 @@ describe('OpenTelemetry metrics of each mechanism', () => {
     ]);
     expect(await backend.points('steadycall.store.unsent')).to.deep.include({ ...ofStore, value: 1 });
     await Promise.all([store.close(), clock.tick(2000)]);
+    expect(await backend.points('steadycall.store.unsent')).to.deep.include({ ...ofStore, value: 0 });
   });
 
   it('stop counting a key that nobody calls, five minutes after its probe was due', async () => {

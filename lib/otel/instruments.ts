@@ -40,7 +40,7 @@ export function createInstruments(meter: Meter) {
     cacheLookups: counter('cache.lookups', '{lookup}', 'Calls that looked in a cache.'),
     gateWait: duration('gate.wait.duration', 'Time that attempts were made to wait at a gate.'),
     gateLimit: meter.createObservableGauge('steadycall.gate.limit', {
-      description: 'What a gate lets through now, or -1 for no limit.',
+      description: 'What a gate lets through now.',
     }),
     gateWaiting: level('gate.waiting', '{attempt}', 'Attempts that wait at a gate now.'),
     stores: level('store.count', '{store}', 'Stores that are in a state now.'),

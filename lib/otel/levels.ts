@@ -88,7 +88,7 @@ export class Levels {
 
 /**
  * Points with the same attributes are added up, where the SDK would keep only the last. A series that has
- * ended goes on as 0, where the SDK would repeat its last value. Not every exporter can write `Infinity`.
+ * ended goes on as 0, where the SDK would repeat its last value.
  */
 function observe(instrument: Observable, read: () => Point[]): [Observable, ObservableCallback] {
   const sums = new Map<string, Point>();
@@ -98,8 +98,7 @@ function observe(instrument: Observable, read: () => Point[]): [Observable, Obse
       const series = JSON.stringify(attributes);
       sums.set(series, [value + (sums.get(series)?.[0] ?? 0), attributes]);
     }
-    for (const [value, attributes] of sums.values())
-      result.observe(value === Infinity ? -1 : value, attributes);
+    for (const [value, attributes] of sums.values()) result.observe(value, attributes);
   };
   instrument.addCallback(callback);
   return [instrument, callback];

@@ -105,11 +105,18 @@ describe('OpenTelemetry metrics of each mechanism', () => {
     await Promise.all(calls);
   });
 
-  it('show -1 for a gate that has no limit at the moment', async () => {
-    await clock.run(retry(() => 1, adaptivePolicy()));
-    expect(await backend.points('steadycall.gate.limit')).to.deep.equal([
-      { 'steadycall.gate.type': 'adaptive', 'steadycall.gate.name': 'retry', value: -1 },
+  it('show how many an adaptive limit lets run, and how many it holds back', async () => {
+    let started = 0;
+    const call = retriable(() => (started++, sleep(100)), adaptivePolicy({ label: 'send' }));
+    const calls = Promise.all(Array.from({ length: 1000 }, () => call()));
+    await clock.tick(0);
+    const gate = { 'steadycall.gate.type': 'adaptive', 'steadycall.gate.name': 'send' };
+    expect(started).to.be.within(1, 999);
+    expect(await backend.points('steadycall.gate.limit')).to.deep.equal([{ ...gate, value: started }]);
+    expect(await backend.points('steadycall.gate.waiting')).to.deep.equal([
+      { ...gate, value: 1000 - started },
     ]);
+    await Promise.all([calls, clock.tick(5000)]);
   });
 
   it('count how a cache answered', async () => {

@@ -1,20 +1,26 @@
-// The stored format, as docs/fleets.md describes it. `decode` in scripts.ts must accept the same records.
+// Version 1 of a circuit's stored format. `decode` in scripts.ts must accept the same records.
+// A record is a JSON object whose numbers are whole. Once probing starts, the scripts add `leased`, `leasedUntil`
+// and `successes`: the leases used in this period, its end, and the probes that have succeeded.
 import { isObject } from '../checks.js';
 import { describeValue } from '../text.js';
 
 /** One circuit's shared state. Times are milliseconds on Redis's clock. */
 export type CircuitRecord = {
   readonly version: typeof VERSION;
-  /** Rises with each change. It starts from the time, so it goes on rising after a flush. */
+  /** The time of the change, or the last generation + 1 if that is more. So it goes on rising after a flush. */
   readonly generation: number;
   /** When a user last opened, closed or isolated the circuit; 0 if never. */
   readonly manual: number;
   /** When a user last closed it, if that is known. It overrules what happened to the name's keys before. */
   readonly closed?: number;
-  /** When it stops counting; 0 if never. */
+  /**
+   * When it stops counting: 0, for never, if isolated. Otherwise an hour after the change or `until`, and no
+   * sooner than a week after `manual` or than the record that it replaced.
+   */
   readonly expires: number;
 } & (
   | { readonly state: 'closed' | 'isolated' }
+  // A probe is due at `until`, so half-open is not stored. `openings` are counted since it was last closed.
   | { readonly state: 'open'; readonly until: number; readonly period: number; readonly openings: number }
 );
 

@@ -1,5 +1,8 @@
 // The Lua that Redis runs. It is fixed text: names and keys reach it only as arguments.
-// KEYS are the records (a hash), the log of changes (a stream) and the expiry times (a sorted set).
+// KEYS are the records (a hash, by id), the log (a stream of about the last 1,000 changes, each with `id` and
+// `record`, at a position that is Redis's time in µs) and the expiries (a sorted set of ids, `+inf` if isolated).
+// A change is published as a JSON list of four strings: the previous position, its own, the id and the record.
+// The keys expire with their last record, and each change removes some expired records.
 // It keeps to the commands that the first release used, since users' ACLs list them.
 // Every reply is a flat list that starts with Redis's time, which reads the same in RESP2 and RESP3.
 

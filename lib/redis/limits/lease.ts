@@ -10,14 +10,20 @@ const LEASE_TIME = 50;
 /** The most of a limit that is taken ahead for calls that have not been made yet. */
 const MOST_AHEAD = 0.05;
 
-/** How long a call waits for an answer before it goes by the share: at most, and as a part of the time that it has left. */
-const PATIENCE = { most: 500, atFirst: 1000, part: 0.25 };
+/** The part of its remaining time that a call spends waiting for an answer, before it goes by the share. */
+const WAIT_PART = 0.25;
+
+/** A call with no deadline still looks again this often, since only its timer keeps the process alive. */
+const LOOK_AGAIN = 1000;
+
+/** How often a process that was refused asks again: it must stay known, and room may come back early. */
+const POLL_EVERY = { least: 250, most: 1000 };
 
 /** A method begins a little after its start was noted, so a start this recent is reported as made just now. */
 const START_DELAY = 20;
 
 /** What a lease needs of its store. */
-export interface Lender {
+export interface LeaseHub {
   /** Whether the process must decide for itself. */
   readonly alone: boolean;
   readonly roundTrip: number;
@@ -25,7 +31,7 @@ export interface Lender {
   enqueue(lease: RedisLease): void;
 }
 
-export interface Exchange {
+interface Exchange {
   readonly ask: Ask;
   answered(grant: Grant): void;
 }
@@ -37,19 +43,26 @@ interface Refusal {
   readonly until: number;
 }
 
+/** An ask that Redis has not answered yet. It is `overdue` once a call has stopped waiting for it. */
+interface Pending {
+  readonly since: number;
+  overdue: boolean;
+}
+
 /** Takes parts of one quota from Redis as calls need them, and reports what was started. */
 export class RedisLease implements Lease {
   private readonly share: Share;
+  /** What may start before `heldUntil` without asking. */
   private held = 0;
   private heldUntil = -Infinity;
   /** The cost of the attempt that waits first. */
   private need = 0;
   private refusal: Refusal | undefined;
-  /** Since when an answer has been awaited, and whether a call has stopped waiting for it. */
-  private wait: { readonly since: number; overdue: boolean } | undefined;
+  private pending: Pending | undefined;
   private last = { askedAt: -Infinity, free: Infinity, created: 0 };
   /** Whether Redis keeps a place in the fleet's queue for it. */
   private queued = false;
+  /** The cost of the starts that Redis has not heard of. */
   private unreported = 0;
   private pauseUnsent = false;
   private timer: Timer | undefined;
@@ -59,13 +72,13 @@ export class RedisLease implements Lease {
     readonly key: string,
     private readonly id: string,
     private readonly quota: StoredQuota,
-    private readonly lender: Lender,
+    private readonly hub: LeaseHub,
   ) {
     this.share = new Share(quota);
   }
 
   get asking(): boolean {
-    return this.wait !== undefined && !this.alone && !this.refusal;
+    return this.pending !== undefined && !this.alone && !this.refusal;
   }
 
   waitFor(cost: number, remaining: number): number {
@@ -73,26 +86,22 @@ export class RedisLease implements Lease {
     if (this.covers(quota.reserved + cost)) return share.binds ? share.waitFor(cost) : 0;
     if (this.refusal && cost < this.refusal.need) this.refusal = undefined;
     this.need = cost;
-    if (this.lender.alone || now() >= (this.refusal?.until ?? 0)) this.ask();
+    if (this.hub.alone || now() >= (this.refusal?.until ?? 0)) this.ask();
     const wait = this.leastWait(cost);
     if (wait > 0 || this.alone) return wait;
 
     // What Redis said last has run out, and so has the wait that it named.
     this.refusal = undefined;
-    const awaited = this.ask();
-    const patience = Math.min(
-      this.last.created ? PATIENCE.most : PATIENCE.atFirst,
-      remaining * PATIENCE.part,
-    );
-    const left = awaited.since + patience - now();
-    if (left >= 1) return left;
-    awaited.overdue = true;
+    const pending = this.ask();
+    const left = pending.since + remaining * WAIT_PART - now();
+    if (left >= 1) return Math.min(left, LOOK_AGAIN);
+    pending.overdue = true;
     return this.leastWait(cost);
   }
 
   leastWait(cost: number): number {
     const { refusal, share, alone } = this;
-    const stands = refusal && cost >= refusal.need && (alone || this.wait || now() < refusal.until);
+    const stands = refusal && cost >= refusal.need && (alone || this.pending || now() < refusal.until);
     return Math.max(0, stands ? refusal.freeAt - now() : 0, alone || share.binds ? share.waitFor(cost) : 0);
   }
 
@@ -117,7 +126,7 @@ export class RedisLease implements Lease {
     this.ask();
   }
 
-  /** Redis has failed. */
+  /** Redis has failed, or is late. */
   goAlone(): void {
     this.quota.wake();
   }
@@ -131,11 +140,12 @@ export class RedisLease implements Lease {
     const { quota, unreported, pauseUnsent } = this;
     const { window, usage, reserved } = quota;
     const [askedAt, time] = [now(), usage.now()];
-    const lease = LEASE_TIME + 2 * Math.ceil(this.lender.roundTrip);
-    const poll = Math.min(Math.max(usage.per / 4, 250), 1000);
+    const lease = LEASE_TIME + 2 * Math.ceil(this.hub.roundTrip);
+    const poll = Math.min(Math.max(usage.per / 4, POLL_EVERY.least), POLL_EVERY.most);
     // While its own starts or a pause hold it back, it asks only to stay known.
     const mayStart = quota.backlog > 0 && window.waitFor(reserved + this.need, time) === 0;
     const need = mayStart ? this.need : 0;
+    // Taking twice what it last used lets a busy process ask less and less often.
     const isBusy = need > 0 && askedAt - this.last.askedAt < 2 * lease;
     const ahead = isBusy ? Math.floor(Math.min(2 * unreported, MOST_AHEAD * usage.limit) / need) * need : 0;
     this.held = 0;
@@ -163,16 +173,16 @@ export class RedisLease implements Lease {
   }
 
   private get alone(): boolean {
-    return this.lender.alone || this.wait?.overdue === true;
+    return this.hub.alone || this.pending?.overdue === true;
   }
 
   private covers(amount: number): boolean {
     return amount === 0 || (now() < this.heldUntil && amount <= this.held + this.quota.usage.limit * 1e-12);
   }
 
-  private ask(): { readonly since: number; overdue: boolean } {
-    this.lender.enqueue(this);
-    return (this.wait ??= { since: now(), overdue: false });
+  private ask(): Pending {
+    this.hub.enqueue(this);
+    return (this.pending ??= { since: now(), overdue: false });
   }
 
   private take(grant: Grant, ask: Ask, askedAt: number): void {
@@ -194,16 +204,20 @@ export class RedisLease implements Lease {
 
     this.queued = grant.wait > 0;
     this.refusal = lost ? undefined : this.refusalAfter(grant, ask);
-    this.wait = undefined;
+    this.pending = undefined;
     this.need = 0;
+    this.planNextAsk(grant, ask);
+    this.quota.wake();
+  }
 
+  private planNextAsk(grant: Grant, ask: Ask): void {
     this.timer?.cancel();
     this.timer = undefined;
-    if (this.pauseUnsent || (this.queued && this.quota.backlog === 0)) this.ask();
+    const holdsUnwantedPlace = this.queued && this.quota.backlog === 0;
+    if (this.pauseUnsent || holdsUnwantedPlace) this.ask();
     else if (grant.held > ask.keep || this.unreported > 0) this.wakeIn(ask.lease);
     else if (this.refusal) this.wakeIn(this.refusal.until - now());
     else if (grant.held > 0) this.wakeIn(ask.poll);
-    this.quota.wake();
   }
 
   private refusalAfter(grant: Grant, ask: Ask): Refusal | undefined {
@@ -217,7 +231,7 @@ export class RedisLease implements Lease {
   }
 
   private wakeIn(ms: number): void {
-    const ring = () => {
+    const expire = () => {
       this.timer = undefined;
       this.heldUntil = -Infinity;
       // A timer may fire a little early.
@@ -225,6 +239,6 @@ export class RedisLease implements Lease {
       if (this.held > 0 || this.unreported > 0) this.ask();
       this.quota.wake();
     };
-    this.timer = new Timer(ms, ring, true);
+    this.timer = new Timer(ms, expire, true);
   }
 }

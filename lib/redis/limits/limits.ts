@@ -4,8 +4,8 @@ import { nextTurn, Timer } from '../../time/timer.js';
 import type { Client } from '../clients.js';
 import type { Outages } from '../outages.js';
 import { circuitId } from '../record.js';
-import { chunks, NoAnswerError, ScriptRunner } from '../script-runner.js';
-import { RedisLease, type Lender } from './lease.js';
+import { NoAnswerError, ScriptRunner } from '../script-runner.js';
+import { RedisLease, type LeaseHub } from './lease.js';
 import { grantsIn, LEASE, type Grant } from './script.js';
 
 /** The most asks in one script, so that none holds Redis up. */
@@ -14,13 +14,18 @@ const BATCH = 50;
 /** Past this many keys that wait for Redis, the oldest is left until it is used again. */
 const MAX_WAITING = 10_000;
 
-/** The time that a new client has to connect, before its limits go without it. */
-const CONNECT_LIMIT = 1000;
+/** How long Redis has to answer one command, or a new client to connect, before calls go on without it. */
+const PATIENCE = 1000;
+
+/** It is counted in steps, so that a stall of this process uses up only one. */
+const PATIENCE_STEPS = 4;
+
+const CLOSE_LIMIT = 2000;
 
 const RETRY_AFTER = { offline: 20, failed: 500 };
 
 /** A store's dealings with Redis for rate limits. They go apart from the circuits', so that neither holds up the other. */
-export class Limits implements LimitStore, Lender {
+export class Limits implements LimitStore, LeaseHub {
   /** Why the last command failed, if it did. */
   fault: { readonly error: unknown } | undefined;
   private readonly runner: ScriptRunner;
@@ -30,6 +35,8 @@ export class Limits implements LimitStore, Lender {
   private working: Promise<void> | undefined;
   private retry: Timer | undefined;
   private connectBy: number | undefined;
+  /** Whether the command under way has outlasted `PATIENCE`. */
+  private late = false;
   private closed = false;
 
   constructor(
@@ -41,7 +48,7 @@ export class Limits implements LimitStore, Lender {
   }
 
   get alone(): boolean {
-    return this.fault !== undefined || this.closed;
+    return this.fault !== undefined || this.late || this.closed;
   }
 
   get roundTrip(): number {
@@ -66,8 +73,13 @@ export class Limits implements LimitStore, Lender {
   async close(): Promise<void> {
     this.closed = true;
     this.retry?.cancel();
-    await this.working;
-    for (const lease of this.outbox) lease.goAlone();
+    this.goAlone();
+    let timer: Timer | undefined;
+    await Promise.race([
+      this.working,
+      new Promise<void>((resolve) => (timer = new Timer(CLOSE_LIMIT, resolve))),
+    ]);
+    timer?.cancel();
     this.outbox.clear();
   }
 
@@ -75,11 +87,10 @@ export class Limits implements LimitStore, Lender {
     // Steps off the caller's stack, so that the calls of one turn ask together.
     await Promise.resolve();
     this.runner.client.wake();
-    this.connectBy ??= now() + CONNECT_LIMIT;
+    this.connectBy ??= now() + PATIENCE;
     try {
       while (this.outbox.size > 0) {
-        for (const leases of chunks([...this.outbox], BATCH)) await this.send(leases);
-        if (this.closed) break;
+        await this.send(firstOf(this.outbox, BATCH));
         // The attempts that were just let in start first, so that the next ask reports them.
         if (this.outbox.size > 0) await nextTurn();
       }
@@ -93,15 +104,35 @@ export class Limits implements LimitStore, Lender {
     this.runner.checkReady();
     const exchanges = leases.map((lease) => lease.exchange());
     const keys = leases.map(({ key }) => key);
-    const grants = grantsIn(
-      await this.runner.run(LEASE, keys, [JSON.stringify(exchanges.map(({ ask }) => ask))]),
-    );
+    const asks = JSON.stringify(exchanges.map(({ ask }) => ask));
+    const grants = grantsIn(await this.watch(this.runner.run(LEASE, keys, [asks])));
     if (this.fault) for (const lease of this.outbox) lease.afterOutage();
     this.fault = undefined;
     this.connectBy = -Infinity;
     this.outages.end('limits');
     for (const lease of leases) this.outbox.delete(lease);
     for (const [index, exchange] of exchanges.entries()) exchange.answered(grants[index] as Grant);
+  }
+
+  /** Each command is timed, and not each lease: one that waits behind thousands of other keys is not a fault of Redis. */
+  private async watch(reply: Promise<string[]>): Promise<string[]> {
+    let timer: Timer | undefined;
+    const countDown = (steps: number) => {
+      this.late = steps === 0;
+      if (this.late) this.goAlone();
+      else timer = new Timer(PATIENCE / PATIENCE_STEPS, () => countDown(steps - 1), true);
+    };
+    countDown(PATIENCE_STEPS);
+    try {
+      return await reply;
+    } finally {
+      this.late = false;
+      timer?.cancel();
+    }
+  }
+
+  private goAlone(): void {
+    for (const lease of [...this.outbox]) lease.goAlone();
   }
 
   private fail(error: unknown): void {
@@ -113,10 +144,17 @@ export class Limits implements LimitStore, Lender {
     };
     this.retry = new Timer(RETRY_AFTER[connected ? 'failed' : 'offline'], again, true);
     if (!connected && now() < (this.connectBy ?? 0)) return;
-    // The circuits' checks report a Redis that cannot be reached.
-    if (connected && !(error instanceof NoAnswerError)) this.outages.begin('limits', error);
     const isNew = !this.fault;
     this.fault = { error };
-    if (isNew) for (const lease of [...this.outbox]) lease.goAlone();
+    // A Redis that cannot be reached is one outage, which the circuits' checks report too.
+    if (connected && !(error instanceof NoAnswerError)) this.outages.begin('limits', error);
+    else if (connected && isNew) this.outages.begin('circuits', error);
+    if (isNew) this.goAlone();
   }
+}
+
+function firstOf<T>(items: Iterable<T>, count: number): T[] {
+  const first: T[] = [];
+  for (const item of items) if (first.push(item) === count) break;
+  return first;
 }

@@ -1,5 +1,15 @@
-// The Lua behind a fleet's rate limits, and the stored format that docs/fleets.md describes.
-// A process leases some of the limit for a moment, and says how much of it was used when it next asks.
+// The Lua behind a fleet's rate limits. A process leases some of the limit for a moment, and says how much of it
+// was used when it next asks. Until then all of it counts, so the limit holds even if the process dies.
+//
+// Version 1 of the stored format is a JSON object in the field `record` of a hash. Times are ms on Redis's clock.
+//   version      1
+//   created      tells the record from an earlier one under the same key
+//   pausedUntil  the end of a pause for Retry-After, or 0
+//   spent        a list of [when it stops counting, cost], soonest first; Lua writes an empty one as {}
+//   processes    by id: `demand`, its starts in the last span and what waits; `held` and `heldUntil`, its lease
+//                and when that stops counting; `need`, `want`, `place` and `due`, its entry in the queue, or 0;
+//                and `expires`, when it is forgotten
+// The key expires with the last of these times.
 import { chunks } from '../script-runner.js';
 
 /** What one process tells Redis about one quota. Times are spans in ms. */
@@ -58,63 +68,69 @@ local micros = time[1] * 1e6 + time[2]
 local LATE = 250
 
 -- The list is kept in order of time, and rounded up to about 100 entries.
-local function spend(r, cost, ends, per)
+local function spend(record, cost, ends, per)
   if cost <= 0 or ends <= now then return end
   local grain = math.ceil(per / 100)
   ends = math.ceil(ends / grain) * grain
-  local i = #r.spent
-  while i > 0 and r.spent[i][1] > ends do i = i - 1 end
-  if i > 0 and r.spent[i][1] == ends then r.spent[i][2] = r.spent[i][2] + cost
-  else table.insert(r.spent, i + 1, {ends, cost}) end
+  local i = #record.spent
+  while i > 0 and record.spent[i][1] > ends do i = i - 1 end
+  if i > 0 and record.spent[i][1] == ends then record.spent[i][2] = record.spent[i][2] + cost
+  else table.insert(record.spent, i + 1, {ends, cost}) end
 end
 
 -- Drops what has run out. It fails on a record that is damaged.
-local function prune(r, per)
-  local spent = r.spent
-  r.spent, r.created, r.pausedUntil = {}, r.created + 0, r.pausedUntil + 0
+local function prune(record, per)
+  local spent = record.spent
+  record.spent, record.created, record.pausedUntil = {}, record.created + 0, record.pausedUntil + 0
   for _, entry in ipairs(spent) do
-    if entry[1] > now then table.insert(r.spent, {entry[1], entry[2] + 0}) end
+    if entry[1] > now then table.insert(record.spent, {entry[1], entry[2] + 0}) end
   end
-  for id, p in pairs(r.processes) do
-    assert(math.min(p.demand, p.held, p.heldUntil, p.need, p.want, p.place, p.due) >= 0)
-    if p.expires <= now then
-      spend(r, p.held, p.heldUntil, per)
-      r.processes[id] = nil
+  for id, process in pairs(record.processes) do
+    assert(math.min(process.demand, process.held, process.heldUntil) >= 0)
+    assert(math.min(process.need, process.want, process.place, process.due) >= 0)
+    if process.expires <= now then
+      spend(record, process.held, process.heldUntil, per)
+      record.processes[id] = nil
     end
   end
-  return r
+  return record
 end
 
 local function load(key, per)
-  local ok, r = pcall(cjson.decode, redis.call('HGET', key, 'record'))
-  if ok and type(r) == 'table' and type(r.version) == 'number' and r.version > 1 then
-    error({err = 'ERR the record of a rate limit has the unknown version ' .. r.version})
+  local ok, record = pcall(cjson.decode, redis.call('HGET', key, 'record'))
+  if ok and type(record) == 'table' and type(record.version) == 'number' and record.version > 1 then
+    error({err = 'ERR the record of a rate limit has the unknown version ' .. record.version})
   end
-  if ok then ok, r = pcall(prune, r, per) end
-  return ok and r or {version = 1, created = micros % 1e14, pausedUntil = 0, spent = {}, processes = {}}
+  if ok then ok, record = pcall(prune, record, per) end
+  return ok and record or {version = 1, created = micros % 1e14, pausedUntil = 0, spent = {}, processes = {}}
 end
 
 -- Processes are served in turn, each up to an even part. Gives that part, what is promised to those ahead
 -- of this one or held by others, how much of that may yet come back, and the last place in the queue.
-local function queue(r, place, limit, per)
-  local waiting, taken, lent, last = {}, 0, 0, 0
-  for _, p in pairs(r.processes) do
-    if p.heldUntil > now then taken = taken + p.held end
-    if p.heldUntil - per + LATE > now then lent = lent + p.held end
-    if p.need > 0 and p.due + LATE > now then table.insert(waiting, p) end
-    last = math.max(last, p.place)
+local function queue(record, place, limit, per)
+  local waiting, busy, taken, lent, last = {}, 1, 0, 0, 0
+  for _, process in pairs(record.processes) do
+    if process.heldUntil > now then taken = taken + process.held end
+    local holds = process.heldUntil - per + LATE > now
+    local waits = process.need > 0 and process.due + LATE > now
+    if holds then lent = lent + process.held end
+    if waits then table.insert(waiting, process) end
+    -- One that has just been served still counts, or the parts would grow along the queue and leave none for the last.
+    if holds or waits then busy = busy + 1 end
+    last = math.max(last, process.place)
   end
-  local part = limit / (#waiting + 1)
-  for _, p in ipairs(waiting) do
-    if p.place < place then taken = taken + math.max(p.need, math.min(p.want, part)) end
+  local part = limit / busy
+  for _, process in ipairs(waiting) do
+    if process.place < place then taken = taken + math.max(process.need, math.min(process.want, part)) end
   end
   return part, taken, lent, last
 end
 
-local function waitFor(r, cost, free, limit, per)
+-- The time until enough of what was spent has run out for this cost.
+local function waitFor(record, cost, free, limit, per)
   local rounds = math.ceil(cost / limit - 1e-9) - 1
-  local missing, moment = cost - rounds * limit - free, math.max(now, r.pausedUntil)
-  for _, entry in ipairs(r.spent) do
+  local missing, moment = cost - rounds * limit - free, math.max(now, record.pausedUntil)
+  for _, entry in ipairs(record.spent) do
     if missing <= limit * 1e-12 then break end
     missing, moment = missing - entry[2], math.max(moment, entry[1])
   end
@@ -122,9 +138,9 @@ local function waitFor(r, cost, free, limit, per)
 end
 
 -- Those that need less than an even part get what they need, and the others split the rest.
-local function shareOf(r, own, limit)
+local function shareOf(record, own, limit)
   local demands = {}
-  for _, p in pairs(r.processes) do table.insert(demands, p.demand) end
+  for _, process in pairs(record.processes) do table.insert(demands, process.demand) end
   table.sort(demands)
   local least, left = limit / #demands / 4, limit
   local mine = math.max(own, least)
@@ -136,43 +152,55 @@ local function shareOf(r, own, limit)
   return mine + left / #demands
 end
 
+-- Takes back the sender's last lease, counts what it started, and gives it a new lease or a place in the queue.
 local function serve(key, ask)
   local limit, per = ask.limit, ask.per
-  local r = load(key, per)
-  local before = r.processes[ask.by]
-  r.processes[ask.by] = nil
+  local record = load(key, per)
+  local before = record.processes[ask.by]
+  record.processes[ask.by] = nil
   local unused = before and before.heldUntil > now and before.held or 0
   for _, start in ipairs(ask.spent) do
-    spend(r, start[2], now + 1 + start[1], per)
+    spend(record, start[2], now + 1 + start[1], per)
     unused = unused - start[2]
   end
-  if ask.pause > 0 then r.pausedUntil = math.max(r.pausedUntil, now + 1 + ask.pause) end
+  if ask.pause > 0 then record.pausedUntil = math.max(record.pausedUntil, now + 1 + ask.pause) end
 
   local free = limit
-  for _, entry in ipairs(r.spent) do free = free - entry[2] end
-  local place = before and before.need > 0 and before.place or math.huge
-  local part, taken, lent, last = queue(r, place, limit, per)
+  for _, entry in ipairs(record.spent) do free = free - entry[2] end
+  local queued = before and before.need > 0
+  local place = queued and before.place or math.huge
+  local want = queued and math.min(ask.want, before.want) or ask.want
+  local part, taken, lent, last = queue(record, place, limit, per)
   local kept = math.max(0, math.min(ask.keep, unused))
   local need, wait = ask.need + ask.keep - kept, 0
-  local p = {demand = ask.demand, held = kept, need = 0, want = 0, place = 0, due = 0}
+  local process = {demand = ask.demand, held = kept, need = 0, want = 0, place = 0, due = 0}
   taken = taken + kept
-  if need > 0 and r.pausedUntil <= now and free - taken + limit * 1e-12 >= need then
-    p.held = kept + math.max(need, math.min(ask.want, free - taken, part))
+  if need > 0 and record.pausedUntil <= now and free - taken + limit * 1e-12 >= need then
+    local turn = math.min(want, part)
+    local given = math.max(need, math.min(turn, free - taken))
+    process.held = kept + given
+    -- Room comes back a little at a time, so it keeps its place until it has had its whole turn.
+    if queued and turn - given >= need then
+      process.need, process.want, process.place, process.due = need, turn - given, place, now + ask.lease
+    end
   elseif need > 0 then
+    -- If leases that others hold come back unused, there is room sooner.
     wait = math.min(
-      waitFor(r, taken + need, free, limit, per),
-      math.max(waitFor(r, taken - lent + need, free, limit, per), ask.lease))
-    p.need, p.want, p.place, p.due = need, ask.want, math.min(place, last + 1), now + math.min(wait, ask.poll)
+      waitFor(record, taken + need, free, limit, per),
+      math.max(waitFor(record, taken - lent + need, free, limit, per), ask.lease))
+    process.need, process.want = need, want
+    process.place, process.due = math.min(place, last + 1), now + math.min(wait, ask.poll)
   end
-  p.heldUntil = p.held > 0 and now + 1 + ask.lease + per or 0
-  p.expires = now + math.min(per, 10000) + ask.lease + 2000
-  r.processes[ask.by] = p
+  process.heldUntil = process.held > 0 and now + 1 + ask.lease + per or 0
+  process.expires = now + math.min(per, 10000) + ask.lease + 2000
+  record.processes[ask.by] = process
 
-  local ends = math.max(r.pausedUntil, #r.spent > 0 and r.spent[#r.spent][1] or 0)
-  for _, other in pairs(r.processes) do ends = math.max(ends, other.expires, other.heldUntil) end
-  redis.call('HSET', key, 'record', cjson.encode(r))
+  local ends = math.max(record.pausedUntil, #record.spent > 0 and record.spent[#record.spent][1] or 0)
+  for _, other in pairs(record.processes) do ends = math.max(ends, other.expires, other.heldUntil) end
+  redis.call('HSET', key, 'record', cjson.encode(record))
   redis.call('PEXPIREAT', key, string.format('%.0f', ends))
-  return {p.held, wait, math.max(0, r.pausedUntil - now), math.max(0, free - taken), shareOf(r, ask.demand, limit), r.created}
+  local paused, share = math.max(0, record.pausedUntil - now), shareOf(record, ask.demand, limit)
+  return {process.held, wait, paused, math.max(0, free - taken), share, record.created}
 end
 
 local reply = {now}

@@ -1,5 +1,5 @@
 import { expect } from 'chai';
-import { never, service, sleep } from '../../support/index.js';
+import { never, rejection, service, sleep } from '../../support/index.js';
 import { allReach, makeProbeDue, useFleet, type Member } from './support/fleet.js';
 import { eventually } from './support/server.js';
 
@@ -29,15 +29,15 @@ describe('a fleet with a broken host', () => {
     'hangs for most of a period': { work: never, every: 2, timeout: 250 },
   };
   for (const [title, { work, every, ...rest }] of Object.entries(faults)) {
-    it(`costs the others two openings at most, when it ${title}`, async () => {
+    // A flaky host's own probe may close the circuit, which tells it nothing of the others.
+    const most = title.includes('most calls') ? 3 : 2;
+    it(`costs the others ${most} openings at most, when it ${title}`, async () => {
       const members = [await join(), await join(), await join(), await join()] as const;
       const healthy = members.slice(1).map((member) => keepBusy(member, up, 40));
       const broken = keepBusy(members[0], work, every, (rest as { timeout?: number }).timeout);
       await eventually(() => broken.openings >= 7);
       await allReach('closed', ...healthy);
-      // A flaky host's own probe may close the circuit, which tells it nothing of the others.
-      for (const { openings } of healthy)
-        expect(openings).to.be.within(1, title.includes('most calls') ? 3 : 2);
+      for (const { openings } of healthy) expect(openings).to.be.within(1, most);
       expect((await fleet.record()).state).to.equal('closed');
     });
   }
@@ -93,6 +93,22 @@ describe('a fleet with a broken host', () => {
     const [ranBefore, start] = [ran(), performance.now()];
     await sleep(3000);
     expect(ran() - ranBefore).to.be.within(2, (performance.now() - start) / 300 + 3);
+  });
+});
+
+describe('adaptivePolicy() in a fleet', () => {
+  const fleet = useFleet();
+
+  it('refuses calls while another process has the circuit isolated, and runs them after', async () => {
+    const [operator, { core, store }] = [await fleet.join(), await fleet.join()];
+    const name = `${fleet.name} adaptive`;
+    const call = core.retriable(up, core.adaptivePolicy({ circuit: { name, store } }));
+    expect(await call()).to.equal('fine');
+    const circuit = operator.core.getCircuit(name, { store: operator.store });
+    circuit.isolate();
+    await eventually(async () => (await rejection(call())).name === 'CircuitOpenError');
+    circuit.close();
+    await eventually(call);
   });
 });
 

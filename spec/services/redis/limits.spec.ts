@@ -25,6 +25,8 @@ describe('one rate limit for a fleet', () => {
     );
     expect(starts.flat().length).to.equal(320);
     expect(busiest(starts.flat(), 1000)).to.equal(40);
+    const leastTime = (320 / 40 - 1) * 1000;
+    expect(Math.max(...starts.flat()) - Math.min(...starts.flat())).to.be.below(1.2 * leastTime);
     const firstToEnd = Math.min(...starts.map((times) => Math.max(...times)));
     for (const times of starts) expect(times.filter((time) => time <= firstToEnd).length).to.be.at.least(20);
     expect(workers.map((worker) => worker.stderr()).join('')).to.equal('');
@@ -88,6 +90,56 @@ describe('one rate limit for a fleet', () => {
     expect((await rejection(b.call(1, () => 'x'))).name).to.equal('ThrottledError');
     expect(await b.call(1, () => 'y')).to.equal('y');
     expect(await limited(await fleet.join(), { ...options, name: 'other' }).call(1, () => 'x')).to.equal('x');
+  });
+
+  /** A member that reaches Redis by a relay, and may make one call a minute under each of `count` keys. */
+  async function callManyKeys(count: number, lag: number) {
+    const member = await fleet.joinByRelay();
+    member.relay.slow(lag);
+    const size = { name: 'api', store: member.store, limit: 1, per: '1m', maxWait: 0, key: String };
+    const call = member.core.retriable(async (key: number) => key, {
+      rateLimit: member.core.rateLimit(size),
+    });
+    return { ...member, calls: Promise.allSettled(Array.from({ length: count }, (_, key) => call(key))) };
+  }
+
+  it('holds for a key that waits long behind others, while Redis answers', async () => {
+    const first = await callManyKeys(500, 0);
+    expect((await first.calls).filter(({ status }) => status === 'fulfilled').length).to.equal(500);
+    const second = await callManyKeys(500, 200);
+    expect((await second.calls).filter(({ status }) => status === 'fulfilled').length).to.equal(0);
+  });
+
+  it('closes within 2 s, however many keys wait for a slow Redis', async () => {
+    const { store, calls } = await callManyKeys(2000, 400);
+    await sleep(50);
+    const start = performance.now();
+    await store.close();
+    expect(performance.now() - start).to.be.below(3000);
+    expect((await calls).filter(({ status }) => status === 'rejected')).to.deep.equal([]);
+  });
+
+  it('holds when it is the process that stalls, and not Redis', async () => {
+    const [a, b] = await pair({ per: '1m', maxWait: 0 });
+    await b.burst(10);
+    await new Promise(setImmediate);
+    const refused = rejection(a.call());
+    await new Promise(process.nextTick);
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1200);
+    expect((await refused).name).to.equal('ThrottledError');
+  });
+
+  it('gives the others what a process held when it was killed, after one span', async () => {
+    const size = { limit: 40, per: '1s' };
+    const worker = await fleet.spawn('ioredis');
+    await rejection(worker.ask('dieInBurst', size, 40));
+    const [lease] = Object.values<{ held: number }>(
+      JSON.parse(await fleet.redis.cli('HGET', key(fleet.name), 'record')).processes,
+    );
+    expect(lease?.held).to.be.above(0);
+    const survivor = limited(await fleet.join(), { ...size, name: fleet.name, maxWait: '2s' });
+    await survivor.burst(40);
+    expect(survivor.starts.length).to.equal(40);
   });
 
   for (const options of [{ maxWait: 0 }, { queue: 0 }]) {
@@ -224,6 +276,15 @@ describe('one rate limit for a fleet', () => {
       const a = limited(await fleet.join(), {}, { within: 400 });
       fleet.redis.freeze();
       expect(await a.call()).to.equal('ran');
+      fleet.redis.thaw();
+    });
+
+    it('reports a frozen Redis as soon as a limit has found it so', async () => {
+      const member = await fleet.join();
+      fleet.redis.freeze();
+      expect(await limited(member, {}).call()).to.equal('ran');
+      await eventually(() => member.store.status().error !== undefined);
+      expect(fleet.reports.length).to.equal(1);
       fleet.redis.thaw();
     });
 

@@ -50,6 +50,12 @@ async function main() {
       const time = () => Number(process.hrtime.bigint()) / 1e6;
       return Promise.all(Array.from({ length: count }, () => retry(time, policy)));
     },
+    /** Is killed as its first call starts, while it holds a lease. */
+    dieInBurst(size, count) {
+      const policy = { rateLimit: rateLimit({ ...size, name, store }) };
+      const die = () => process.kill(process.pid, 'SIGKILL');
+      return Promise.all(Array.from({ length: count }, () => retry(die, policy)));
+    },
     async leave(closeStore) {
       if (closeStore) await store.close();
       await client.quit();

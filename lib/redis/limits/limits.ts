@@ -137,7 +137,8 @@ export class Limits implements LimitStore, LeaseHub {
 
   private fail(error: unknown): void {
     if (this.closed) return;
-    const connected = this.runner.client.status() === 'ready';
+    const status = this.runner.client.status();
+    const connected = status === 'ready';
     const again = () => {
       this.retry = undefined;
       this.working ??= this.work();
@@ -146,9 +147,9 @@ export class Limits implements LimitStore, LeaseHub {
     if (!connected && now() < (this.connectBy ?? 0)) return;
     const isNew = !this.fault;
     this.fault = { error };
-    // A Redis that cannot be reached is one outage, which the circuits' checks report too.
+    // A Redis that cannot be reached is one outage, whether a limit or the circuits' check meets it first.
     if (connected && !(error instanceof NoAnswerError)) this.outages.begin('limits', error);
-    else if (connected && isNew) this.outages.begin('circuits', error);
+    else if (isNew && status !== 'closed') this.outages.begin('circuits', error);
     if (isNew) this.goAlone();
   }
 }

@@ -272,6 +272,14 @@ describe('one rate limit for a fleet', () => {
       expect(busiest(a.starts, 300)).to.equal(10);
     });
 
+    it('reports an outage by the time that a call goes without Redis', async () => {
+      await fleet.redis.stop();
+      const a = limited(await fleet.join({ ready: false }), { per: '1m' });
+      await a.call();
+      expect(fleet.reports.length).to.equal(1);
+      expect(a.limit.stats().available).to.equal(9);
+    });
+
     it('does not let a call run out of time waiting for an answer', async () => {
       const a = limited(await fleet.join(), {}, { within: 400 });
       fleet.redis.freeze();

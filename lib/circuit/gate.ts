@@ -127,8 +127,9 @@ class CircuitPermit implements Permit {
 
   private judgeResult(outcome: Outcome): void {
     const { failOnResult } = this.gate.matchers;
-    outcome.failed =
-      failOnResult !== undefined && this.plan.judgesResults && failOnResult.test(outcome.value);
+    // With no matcher the outcome is left as it is, since adding a property would slow every success.
+    if (failOnResult === undefined) return this.record(false);
+    outcome.failed = this.plan.judgesResults && failOnResult.test(outcome.value);
     this.record(outcome.failed);
   }
 

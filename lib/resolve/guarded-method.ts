@@ -83,9 +83,7 @@ export class GuardedMethod implements Learnt {
   /** Runs `fn`, which is the method itself, under the policy. */
   call(fn: AnyFunction, self: unknown, args: unknown[]): unknown {
     const overrides = takeOverrides(args);
-    if (this.kind === 'stream') {
-      return runStream((...how) => beginLike(this.start(fn, self, args, overrides, true) as Call)(...how));
-    }
+    if (this.kind === 'stream') return this.startStream(fn, self, args, overrides);
     return this.start(fn, self, args, overrides, false);
   }
 
@@ -103,6 +101,16 @@ export class GuardedMethod implements Learnt {
 
   labelOn({ className }: Defaults): string {
     return className === 'Object' || className === '' ? this.name : `${className}.${this.name}`;
+  }
+
+  // Apart from `call`, where its closure would cost every call an allocation.
+  private startStream(
+    fn: AnyFunction,
+    self: unknown,
+    args: unknown[],
+    overrides: readonly Layer[] | undefined,
+  ): unknown {
+    return runStream((...how) => beginLike(this.start(fn, self, args, overrides, true) as Call)(...how));
   }
 
   private start(

@@ -26,7 +26,7 @@ export class Plan implements GatedPlan {
   readonly hasClosingHooks: boolean;
   /** Whether `timeout` or `within` is set. */
   readonly hasTimeLimit: boolean;
-  /** Whether only the gates have a say in an attempt that succeeds. */
+  /** Whether only the gates have a say in an attempt that succeeds, and no adaptive limit adds one to them. */
   readonly isPlain: boolean;
   /** Whether anything needs the time at which a call began. */
   readonly isTimed: boolean;
@@ -49,7 +49,7 @@ export class Plan implements GatedPlan {
     this.hasTimeLimit = settings.timeout < Infinity || settings.within < Infinity;
     this.isPlain =
       !(this.hasClosingHooks || this.hasTimeLimit || settings.propagate) &&
-      (settings.retryOnResult ?? settings.signal[0]) === undefined;
+      (settings.retryOnResult ?? settings.signal[0] ?? settings.adaptive) === undefined;
     this.isTimed =
       this.hasClosingHooks ||
       settings.within < Infinity ||
@@ -67,8 +67,9 @@ export class Plan implements GatedPlan {
     return this.target.kind !== 'stream';
   }
 
-  /** The gates of a call that has no `@CircuitMethod`. An adaptive limit then brings its own circuit. */
-  gatesFor(self: unknown, args?: unknown[]): readonly Gate[] {
+  /** The gates of a call. `circuit` is that of its `@CircuitMethod`; without one, an adaptive limit brings its own. */
+  gatesFor(self: unknown, args?: unknown[], circuit?: Gate): readonly Gate[] {
+    if (circuit !== undefined) return this.gates.length === 0 ? [circuit] : [circuit, ...this.gates];
     const { adaptive, through } = this.settings;
     if (adaptive === undefined || through !== undefined) return this.gates;
     return [adaptive.gate.ownCircuit(this.label, self, args), ...this.gates];

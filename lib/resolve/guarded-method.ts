@@ -135,16 +135,12 @@ export class GuardedMethod implements Learnt {
       const plan = overrides === undefined ? resolved.plan : resolved.plan.overriddenBy(overrides);
       isAsync ||= plan.settings.sync === false;
 
-      let { gates } = plan;
-      if (resolved.circuit !== undefined && plan.settings.enabled) {
-        const circuit = resolved.circuit.gateFor(owner, state, args);
-        gates = gates.length === 0 ? [circuit] : [circuit, ...gates];
-      } else if (gates.length > 0) gates = plan.gatesFor(self, args);
-      const { cache } = plan.settings;
+      const { cache, enabled, sync } = plan.settings;
+      const circuit = enabled ? resolved.circuit?.gateFor(owner, state, args) : undefined;
       if (this.kind === 'async' && this.members === undefined && cache === undefined)
-        return runPromise(plan, fn, self, args, gates);
+        return runPromise(plan, fn, self, args, circuit);
 
-      const { enabled, sync } = plan.settings;
+      const gates = plan.gatesFor(self, args, circuit);
       // Switched off, a rich promise must reach the caller as it is.
       const call = newCall(plan, fn, self, args, gates, isStream || (enabled ? isAsync : sync === false));
       let result: unknown;

@@ -15,22 +15,25 @@ import { now } from '../time/clock.js';
 
 interface QuickStart extends Deferred {
   readonly plan: Plan;
-  readonly gates: readonly Gate[];
+  readonly circuit: Gate | undefined;
   permit: Permit | undefined;
   readonly startedAt: number | undefined;
   made: Attempt | undefined;
 }
 
+/** `circuit` is the gate of its `@CircuitMethod`. It is listed with the plan's gates only if a `Call` is made. */
 export function runPromise(
   plan: Plan,
   method: AnyFunction,
   self: unknown,
   args: unknown[],
-  gates: readonly Gate[],
+  circuit: Gate | undefined,
 ): Promise<unknown> {
+  const { gates } = plan;
   // With one gate at most, no permit has to be taken back when another gate says no.
-  if (plan.isPlain && gates.length < 2 && canDefer() && !isObserved()) {
-    const gate = gates.length > 0 ? gates[0] : undefined;
+  const hasOneGateAtMost = gates.length === 0 || (gates.length === 1 && circuit === undefined);
+  if (plan.isPlain && hasOneGateAtMost && canDefer() && !isObserved()) {
+    const gate = gates.length > 0 ? gates[0] : circuit;
     const permit = gate?.enterAtOnce?.(plan, self, args);
     if (gate === undefined || permit !== undefined) {
       const startedAt = plan.isTimed ? now() : undefined;
@@ -39,7 +42,7 @@ export function runPromise(
         method,
         self,
         args,
-        gates,
+        circuit,
         permit,
         startedAt,
         made: undefined,
@@ -48,12 +51,13 @@ export function runPromise(
       return runDeferred(start).then(succeed.bind(start), fail.bind(start));
     }
   }
-  return admit(newCall(plan, method, self, args, gates, true));
+  return admit(newCall(plan, method, self, args, plan.gatesFor(self, args, circuit), true));
 }
 
 function attempt(this: QuickStart): Attempt {
   if (this.made) return this.made;
-  const call = new Call(this.plan, this.method, this.self, this.args, this.gates, true, undefined);
+  const { plan, method, self, args, circuit } = this;
+  const call = new Call(plan, method, self, args, plan.gatesFor(self, args, circuit), true, undefined);
   call.startedAt = this.startedAt;
   this.made = new Attempt(call);
   if (this.permit) this.made.permits.push(this.permit);

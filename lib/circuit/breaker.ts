@@ -5,7 +5,7 @@ import { announce, tell, type CircuitEvent, type Listening } from './announce.js
 import { Health } from './health.js';
 import type { CircuitValues } from './options.js';
 import { identityOf } from './rule.js';
-import { addOwn, withOwn, type CircuitSettings, type SharedSettings } from './settings.js';
+import { withOwn, type CircuitSettings, type SharedSettings } from './settings.js';
 import type { Opening, State } from './state.js';
 import { storeIn, type Link, type PortableState } from './store.js';
 import { Trial } from './trial.js';
@@ -60,8 +60,8 @@ export class Breaker {
     return this;
   }
 
-  configure(values: CircuitValues): void {
-    this.own = addOwn(this.own, values);
+  setOwn(values: CircuitValues): void {
+    this.own = values;
     this.applySettings();
   }
 

@@ -4,7 +4,7 @@ import type { Breaker } from '../circuit/breaker.js';
 import { CircuitGate } from '../circuit/gate.js';
 import { CircuitGroup, namedBreakers, namedGroup, unclosedBreakers } from '../circuit/group.js';
 import { readCircuitValues, type CircuitOptions, type CircuitValues } from '../circuit/options.js';
-import { SharedSettings } from '../circuit/settings.js';
+import { addOwn, SharedSettings } from '../circuit/settings.js';
 import { restoreSnapshot, takeSnapshot, type CircuitSnapshot } from '../circuit/snapshot.js';
 import { refuseUnnamedStore } from '../circuit/store.js';
 import { GATE } from '../gate/option.js';
@@ -43,13 +43,17 @@ function readStandAlone(options: unknown, where: string): CircuitValues {
   return values;
 }
 
+function configureBreaker(breaker: Breaker, values: CircuitValues): void {
+  breaker.setOwn(addOwn(breaker.own, values));
+}
+
 function breakerFrom({ name, ...values }: CircuitValues, where: string): Breaker {
   if (name === undefined && values.store) refuseUnnamedStore(where);
   const group = name === undefined ? new CircuitGroup(new SharedSettings(UNNAMED)) : namedGroup(name);
   group.settings.declareFixed(values, where);
   const { trip, resetAfter, probes, store, ...rest } = values;
   const breaker = group.breaker();
-  if (Object.keys(rest).length > 0) breaker.configure(rest);
+  if (Object.keys(rest).length > 0) configureBreaker(breaker, rest);
   return breaker;
 }
 
@@ -151,7 +155,7 @@ export class Circuit {
     for (const key of ['name', 'store'] as const) {
       if (key in values) refuse(values[key], key, 'configure()', 'it is fixed when a circuit is made');
     }
-    breakerOf(this).configure(values);
+    configureBreaker(breakerOf(this), values);
   }
 
   /** Its state as plain JSON, for `restore()`. The windows of `trip` rules are not included. */

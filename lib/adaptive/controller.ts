@@ -1,9 +1,9 @@
 // Feeds each attempt to the rules, and gives the strictest of their answers. It has no queue and no clock.
 import type { AdaptiveState } from '../observe/events.js';
-import { FailurePace } from './failure-pace.js';
-import { LatencyLimit } from './latency-limit.js';
+import { FailurePace } from './failures/pace.js';
+import { LatencyLimit } from './latency/limit.js';
 import { Outage } from './outage.js';
-import { QuotaPace } from './quota-pace.js';
+import { QuotaPace } from './quota/pace.js';
 import { RetryCredit } from './retry-credit.js';
 import { SECOND, type Sample } from './sample.js';
 import { SlowStart } from './slow-start.js';
@@ -12,7 +12,8 @@ import { SlowStart } from './slow-start.js';
 const STALE_AFTER = 10 * SECOND;
 // A dependency that has throttled everything for this long is not metering a quota.
 const THROTTLED_TOO_LONG = 90 * SECOND;
-const PLENTY_OF_PROBES = 5;
+const CALM_AFTER = 200;
+const PLENTY_OF_PROBES = 10;
 
 export class Controller {
   slowStart = new SlowStart();
@@ -22,6 +23,7 @@ export class Controller {
   readonly outage = new Outage();
   private readonly credit = new RetryCredit();
   private starts = 0;
+  private successesInARow = 0;
   private endedAt = Infinity;
   private throttledSince = Infinity;
 
@@ -32,6 +34,11 @@ export class Controller {
 
   get rate(): number {
     return Math.min(this.quota.rate, this.failures.rate);
+  }
+
+  /** Whether starts may have to be spaced. */
+  get isPacing(): boolean {
+    return this.rate < Infinity || this.outage.state !== 'none' || this.quota.isProbing;
   }
 
   /** The rate at which a backlog will drain, if the dependency is known to be held to one. */
@@ -50,7 +57,11 @@ export class Controller {
 
   /** The least time from one start to the next. */
   intervalAt(time: number): number {
-    return Math.max(this.quota.intervalAt(time), 1 / this.failures.rate, this.outage.intervalAt(time));
+    return Math.max(
+      this.quota.intervalAt(time),
+      this.failures.intervalAt(time),
+      this.outage.intervalAt(time),
+    );
   }
 
   /** A call has come while nothing runs or waits. */
@@ -64,29 +75,36 @@ export class Controller {
   }
 
   /** Gives the attempt's number. */
-  start(time: number): number {
+  start(time: number, timeout: number): number {
     this.credit.started(time);
     this.quota.started(time, ++this.starts);
+    this.latency.started(time, this.starts, timeout);
     return this.starts;
+  }
+
+  /** While all is well, a success whose latency is not wanted need only be counted. Says whether that was enough. */
+  countSuccess(number: number): boolean {
+    return this.successesInARow >= CALM_AFTER && !this.isPacing && this.latency.countUnsampled(number);
   }
 
   record(sample: Sample): void {
     const { signal, endedAt } = sample;
+    this.successesInARow = signal === 'success' ? this.successesInARow + 1 : 0;
     this.endedAt = endedAt;
     this.throttledSince = signal === 'throttled' ? Math.min(this.throttledSince, endedAt) : Infinity;
     this.outage.record(sample);
     this.quota.record(sample);
     if (signal === 'success') this.slowStart.succeeded(sample.running, sample.waiting);
     else this.credit.failed();
-    if (signal === 'success' || signal === 'timeout') this.latency.record(sample);
+    this.latency.record(sample);
     // Timeouts that a queue explains are the latency limit's to mend.
     if (signal !== 'throttled' && (signal !== 'timeout' || this.latency.limit === Infinity))
-      this.failures.record(sample);
+      this.failures.record(sample, this.slowStart.isBatch);
   }
 
-  /** A retry is free where a pace already bounds what is sent: if it was throttled, or was one of many probes. */
+  /** A retry is free where a pace already bounds what is sent: if a quota throttled it, or it was one of many probes. */
   allowsRetry(wasThrottled: boolean, refusing: boolean, waiting: number): boolean {
-    if (wasThrottled) return this.endedAt - this.throttledSince < THROTTLED_TOO_LONG;
+    if (wasThrottled && !this.quota.isInVain) return this.endedAt - this.throttledSince < THROTTLED_TOO_LONG;
     if (this.outage.state === 'paused' && waiting >= PLENTY_OF_PROBES && !refusing) return true;
     // While calls are refused, a retry would only take the place of one of them.
     return !refusing && this.credit.withdraw();

@@ -21,6 +21,8 @@ const MAX_WAITING = 1_000_000;
 // Timers are late and coarse, so a backlog may make up this much of its pace at once.
 const CATCH_UP = 10;
 
+const longestFor = ({ plan: { settings } }: GatedCall) => Math.min(settings.timeout, settings.within);
+
 /** Nothing if the attempt says nothing of the dependency. */
 export type Judge = (call: GatedCall, outcome: Outcome) => Signal | undefined;
 
@@ -87,17 +89,22 @@ export class Limiter {
     reclaimAbandoned();
     if (this.resets !== seams.resets) this.forget();
     const { backlog, controller } = this;
+    const ticket = new Ticket(this, call, backlog.laneOf(call.plan.methodId), judge);
+    // All is well: the clock, which is slow to read, is not needed.
+    if (backlog.waiting === 0 && backlog.running < controller.limit && !controller.isPacing)
+      return this.letIn(ticket);
+
     const time = this.alarm.now();
     if (backlog.running + backlog.waiting === 0) controller.resume(time);
-    const ticket = () => new Ticket(this, call, backlog.laneOf(call.plan.methodId), judge);
-
     // The circuit spaces its own probes.
-    if (!this.dependency.isClosed) return this.admit(ticket(), time);
+    if (!this.dependency.isClosed) return this.admit(ticket, time);
     this.heedCircuit();
     const hasRoom = backlog.waiting === 0 && backlog.running < controller.limit && this.paceWait(time) <= 0;
-    if (hasRoom || !call.isAsync) return this.admit(ticket(), time);
+    if (hasRoom || !call.isAsync) return this.admit(ticket, time);
     const refusal = call.hasRun ? undefined : this.refusal(call, maxWait, time);
-    return refusal ? { refusal } : this.queue(ticket());
+    if (refusal === undefined) return this.queue(ticket);
+    ticket.release();
+    return { refusal };
   }
 
   allowsRetry(wasThrottled: boolean): boolean {
@@ -106,7 +113,9 @@ export class Limiter {
 
   start(ticket: Ticket): void {
     ticket.startedAt = now();
-    ticket.number = this.controller.start(ticket.startedAt + this.alarm.skipped);
+    const time = ticket.startedAt + this.alarm.skipped;
+    if (this.backlog.running + this.backlog.waiting === 1) this.controller.resume(time);
+    ticket.number = this.controller.start(time, longestFor(ticket.call));
   }
 
   /** Gives up a ticket's place or its slot. Safe to repeat. */
@@ -119,16 +128,16 @@ export class Limiter {
 
   record({ call, number, startedAt }: Ticket, signal: Signal, { kind, value }: Outcome): void {
     const { controller, backlog, dependency } = this;
-    const { timeout, within } = call.plan.settings;
+    if (signal === 'success' && backlog.waiting === 0 && controller.countSuccess(number)) return;
     const { skipped } = this.alarm;
     const endedAt = now() + skipped;
     controller.record({
       signal,
       number,
-      isRetry: call.attempt > 1,
+      attempt: call.attempt,
       startedAt: startedAt + skipped,
       endedAt,
-      timeout: Math.min(timeout, within),
+      timeout: longestFor(call),
       running: backlog.running,
       waiting: backlog.waiting,
       refusing: this.isRefusing(endedAt),
@@ -136,9 +145,9 @@ export class Limiter {
     if (controller.outage.state === 'dead' && dependency.isClosed)
       dependency.declareDead(call, kind === 'returned' ? undefined : value);
     this.heedCircuit();
-    const [from, to] = [this.announced, controller.state];
-    if (from === to) return;
-    this.announced = to;
+    const from = this.announced;
+    if (from === controller.state) return;
+    this.announced = controller.state;
     announce(call, dependency, from, controller, backlog);
   }
 
@@ -182,6 +191,10 @@ export class Limiter {
     const due = this.lastStart + this.controller.intervalAt(time);
     this.lastStart = ticket.place ? Math.max(Math.min(due, time), time - CATCH_UP) : time;
     this.leave(ticket);
+    return this.letIn(ticket);
+  }
+
+  private letIn(ticket: Ticket): Ticket {
     this.backlog.countRunning(ticket.lane, 1);
     ticket.isRunning = true;
     return ticket;

@@ -7,6 +7,12 @@ const DEAD_AFTER = 50;
 export const DEAD_FOR = 3 * SECOND;
 /** The time between probes as a share of the outage so far, and so the most that noticing its end can add to it. */
 export const PROBE_SHARE = 0.04;
+// The usual run of failures is a mean over this many successes, and chance explains a run this many times as long.
+const MEMORY = 20;
+const CHANCE_EXPLAINS = 10;
+// A queue may need this many timeouts to drain.
+const DRAIN = 4;
+const MAX_PATIENCE = 60 * SECOND;
 const MIN_PROBE_GAP = 50;
 export const MAX_PROBE_GAP = 5 * SECOND;
 
@@ -33,7 +39,7 @@ export class Outage {
     if (signal === 'success' || signal === 'throttled') {
       this.newestSuccess = Math.max(this.newestSuccess, number);
       this.usualInARow +=
-        (Math.min(this.failuresInARow, 20) - this.usualInARow) / Math.min(++this.successes, 20);
+        (Math.min(this.failuresInARow, MEMORY) - this.usualInARow) / Math.min(++this.successes, MEMORY);
       this.end();
     } else if (number > this.newestSuccess && this.state !== 'dead') this.recordFailure(sample);
   }
@@ -43,14 +49,16 @@ export class Outage {
     this.state = 'none';
   }
 
-  private recordFailure({ isRetry, startedAt, endedAt, running, timeout }: Sample): void {
-    if (!isRetry && this.failuresInARow++ === 0) this.since = startedAt;
+  private recordFailure({ attempt, startedAt, endedAt, running, timeout }: Sample): void {
+    if (attempt === 1 && this.failuresInARow++ === 0) this.since = startedAt;
     this.lastLatency = endedAt - startedAt;
-    const unexplained = this.failuresInARow - 10 * this.usualInARow;
-    if (unexplained < PAUSE_AFTER) return;
-    // A queue may need a few timeouts to drain, and an attempt that is still running may yet succeed.
+    const unexplained = this.failuresInARow - CHANCE_EXPLAINS * this.usualInARow;
+    // Errors often come sooner than successes, so at first those that are still running may be the healthy part.
+    const isTooSoon = this.successes === 0 && running > this.failuresInARow;
+    if (unexplained < PAUSE_AFTER || isTooSoon) return;
+    // An attempt that is still running may yet succeed.
     const patience =
-      DEAD_FOR + Math.max(4 * this.lastLatency, running > 0 ? Math.min(timeout, 60 * SECOND) : 0);
+      DEAD_FOR + Math.max(DRAIN * this.lastLatency, running > 0 ? Math.min(timeout, MAX_PATIENCE) : 0);
     this.state = unexplained >= DEAD_AFTER && endedAt - this.since >= patience ? 'dead' : 'paused';
   }
 }

@@ -6,7 +6,8 @@ export interface Sample {
   readonly signal: Signal;
   /** Its place among all the attempts that have started, from 1. */
   readonly number: number;
-  readonly isRetry: boolean;
+  /** Its place among the attempts of its call, from 1. */
+  readonly attempt: number;
   readonly startedAt: number;
   readonly endedAt: number;
   /** The longest that it could have taken. */
@@ -19,3 +20,9 @@ export interface Sample {
 }
 
 export const SECOND = 1000;
+
+const MAX_STEP_SHARE = 1 / 8;
+
+/** How far one answer moves a rate: a call a second, or less if the rate is low or the effect takes `delay` to show. */
+export const stepFor = (rate: number, delay: number) =>
+  Math.min(1 / Math.max(SECOND, delay), MAX_STEP_SHARE * rate);

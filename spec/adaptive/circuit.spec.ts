@@ -88,7 +88,7 @@ describe('the circuit of adaptivePolicy', () => {
     const calls = atOnce(1000, call);
     call.circuit.isolate();
     await clock.tick(100);
-    expect(calls.filter(({ error }) => error instanceof CircuitOpenError)).to.have.length(1000 - 64);
+    expect(calls.filter(({ error }) => error instanceof CircuitOpenError)).to.have.length(1000 - 32);
 
     const dead = named(downUntil(Infinity));
     await flow(clock, dead, 100, 5000);
@@ -136,7 +136,7 @@ describe('the state of adaptivePolicy', () => {
   async function shared(first, second) {
     atOnce(1000, first);
     const started = performance.now();
-    const other = track(Promise.all(Array.from({ length: 50 }, () => second())));
+    const other = track(Promise.all(Array.from({ length: 30 }, () => second())));
     await clock.tick(20_000);
     return (other.at ?? Infinity) - started > 100;
   }

@@ -156,8 +156,8 @@ describe('adaptivePolicy', () => {
       limit = Infinity;
       reset();
       const before = call.starts.length;
-      atOnce(50, call);
-      expect(call.starts).to.have.length(before + 50);
+      atOnce(30, call);
+      expect(call.starts).to.have.length(before + 30);
     });
 
     it('forgets at reset that the dependency was dead', async () => {

@@ -67,6 +67,23 @@ describe('what adaptivePolicy learns', function () {
       expect(succeeded(calls)).to.be.above(0.95 * 2000);
     });
 
+    it('slows nobody down for one tenant that is always throttled', async () => {
+      const call = guard((item) => (item % 5 === 0 ? Promise.reject(tooMany()) : 1));
+      const calls = await flow(clock, call, 100, 30_000);
+      await clock.tick(2000);
+      expect(succeeded(calls)).to.equal(2400);
+      expect(call.starts.length).to.be.below(1.6 * 3000);
+    });
+
+    it('lets go of a rate that only loses calls, where many are throttled at any rate', async () => {
+      let count = 0;
+      const call = guard(() => (++count % 5 < 2 ? Promise.reject(tooMany()) : 1));
+      await flow(clock, call, 100, 20_000);
+      const later = await flow(clock, call, 100, 10_000);
+      await clock.tick(2000);
+      expect(succeeded(later)).to.be.above(0.6 * 1000);
+    });
+
     it('ends its calls when everything has been throttled for minutes', async () => {
       const calls = atOnce(
         100,
@@ -110,6 +127,36 @@ describe('what adaptivePolicy learns', function () {
       await flow(clock, call, 200, 20_000);
       expect(call.starts.filter(({ at, item }) => at > item * 5 + 80)).to.deep.equal([]);
       expect(call.starts).to.have.length(4000);
+    });
+
+    it('refuses nothing when widely spread latencies turn ten times slower', async () => {
+      const call = guard((item) => sleep((25 + ((item * 37) % 51)) * (performance.now() < 5000 ? 1 : 10)));
+      const calls = await flow(clock, call, 150, 30_000);
+      await clock.tick(1000);
+      expect(succeeded(calls)).to.equal(calls.length);
+      expect(changes.states()).to.deep.equal([]);
+    });
+
+    it('gives clients that share a queue equal shares of it', async () => {
+      const server = queueing(() => 8);
+      const clients = Array.from({ length: 5 }, () => guard(server));
+      // The first makes half of all the calls.
+      const clientOf = (item) => (item % 8 < 5 ? item % 8 : 0);
+      const calls = await flow(clock, (item) => clients[clientOf(item)](), 400, 30_000);
+      const shares = clients.map((_, client) =>
+        succeeded(calls.slice(4000).filter((_, item) => clientOf(item) === client)),
+      );
+      expect(Math.min(...shares)).to.be.above(0.8 * Math.max(...shares));
+      expect(succeeded(calls)).to.be.above(0.92 * 125 * 30);
+    });
+
+    it('lifts a limit when an overload is followed by a service that is slow by nature', async () => {
+      const queue = queueing(() => 8);
+      const call = guard(() => (performance.now() < 10_000 ? queue() : sleep(600)));
+      await flow(clock, call, 200, 35_000);
+      const later = await flow(clock, call, 200, 5000);
+      await clock.tick(700);
+      expect(succeeded(later)).to.equal(1000);
     });
 
     it('lifts a limit that does not bring latency down', async () => {
@@ -157,9 +204,21 @@ describe('what adaptivePolicy learns', function () {
       await flow(clock, call, 200, 10_000);
       expect(succeeded(await flow(clock, call, 200, 20_000))).to.be.above(0.75 * 40 * 20);
       capacity = 1000;
-      await flow(clock, call, 200, 10_000);
+      await flow(clock, call, 200, 20_000);
       expect(changes.states()).to.include('overloaded');
       expect(changes.at(-1)).to.include({ to: 'normal', rate: Infinity });
+    });
+
+    it('lets go of its rate when an overload is followed by failures that come at any rate', async () => {
+      const overloaded = shedding(() => 80);
+      let count = 0;
+      const flaky = () => (++count % 4 === 0 ? Promise.reject(unavailable()) : 1);
+      const call = guard(() => (performance.now() < 15_000 ? overloaded() : flaky()));
+      await flow(clock, call, 200, 60_000);
+      const later = await flow(clock, call, 200, 5000);
+      await clock.tick(5000);
+      expect(changes.states()).to.include('overloaded');
+      expect(succeeded(later)).to.be.above(0.95 * 1000);
     });
 
     it('retries failures that a lower rate does not cure', async () => {

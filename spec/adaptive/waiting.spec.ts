@@ -31,16 +31,16 @@ describe('calls that adaptivePolicy holds back', () => {
   it('are held for at most 80 ms in a burst of hundreds', async () => {
     const call = guard(() => sleep(500));
     atOnce(800, call);
-    expect(call.starts).to.have.length(64);
+    expect(call.starts).to.have.length(32);
     await clock.tick(80);
     expect(call.starts).to.have.length(800);
   });
 
-  it('start in order in a batch, twice as many after each round of successes', async () => {
+  it('start in order in a batch, half as many again after each round of successes', async () => {
     const call = guard(() => sleep(100));
     const calls = atOnce(3000, call);
     await clock.tick(250);
-    expect(call.starts).to.have.length(64 + 128 + 256);
+    expect(call.starts).to.have.length(32 + 48 + 72);
     await clock.tick(1000);
     expect(call.starts.map(({ item }) => item)).to.deep.equal([...calls.keys()]);
     expect(succeeded(calls)).to.equal(3000);
@@ -150,9 +150,9 @@ describe('calls that adaptivePolicy holds back', () => {
 describe('a process with calls that adaptivePolicy holds back', () => {
   const script = (unref: boolean) => `
     const { adaptivePolicy, retriable } = require('steadycall');
-    let left = 6;
+    let left = 10;
     const call = retriable(async () => { if (left-- > 0) throw { status: 429 }; }, adaptivePolicy({ backoff: 0, unref: ${unref} }));
-    Promise.all(Array.from({ length: 6 }, () => call())).then(() => console.log('done'));`;
+    Promise.all(Array.from({ length: 10 }, () => call())).then(() => console.log('done'));`;
 
   it('lives until they are done, unless unref is set', async () => {
     const [kept, left] = await Promise.all([runScript(script(false)), runScript(script(true))]);

@@ -1,0 +1,39 @@
+// In timeouts.
+const MEMORY = 1.5;
+
+/** The rate of recent successes. */
+export class Throughput {
+  private successes = 0;
+  private span = 0;
+  private sinceUpdate = 0;
+  private updatedAt: number | undefined = undefined;
+
+  get rate(): number {
+    return this.successes / Math.max(1, this.span);
+  }
+
+  /** Two standard errors below `rate`. */
+  get atLeast(): number {
+    return this.rate * Math.max(0, 1 - 2 / Math.sqrt(1 + this.successes));
+  }
+
+  succeeded(time: number): void {
+    if (this.updatedAt === undefined) this.updatedAt = time;
+    else this.count();
+  }
+
+  count(): void {
+    this.sinceUpdate++;
+  }
+
+  /** A spell with no success is left out, so that an outage does not wipe out what is known. */
+  update(time: number, timeout: number): void {
+    if (this.updatedAt === undefined) return;
+    const elapsed = this.sinceUpdate > 0 ? time - this.updatedAt : 0;
+    const kept = Math.exp(-elapsed / (MEMORY * timeout));
+    this.successes = kept * this.successes + this.sinceUpdate;
+    this.span = kept * this.span + elapsed;
+    this.sinceUpdate = 0;
+    this.updatedAt = time;
+  }
+}

@@ -1,86 +1,67 @@
 import * as echarts from 'echarts';
-import { byRate, noPolicy, ours, retryOnly } from './contenders.mjs';
-import { overload, stall } from './scenes.mjs';
 
 // Mid tones on no background, which show on a white page and on a dark one.
-const INK = '#777f89';
-const GRID = { lineStyle: { color: INK, opacity: 0.25 } };
-const LINES = [
-  [noPolicy, { color: '#8b949e', width: 1.5, type: [4, 3] }],
-  [retryOnly, { color: '#e5534b', width: 1.5 }],
-  [byRate, { color: '#c08a14', width: 1.5 }],
-  [ours, { color: '#2f81f7', width: 2.75 }],
-];
-const MEASURES = [
-  { key: 'successes', name: 'Calls that succeed, of 200 a second', max: 200, interval: 50 },
-  { key: 'requests', name: 'Requests sent each second', max: 800, interval: 200 },
-];
-const [WIDTH, ROW, TOP] = [880, 275, 44];
+const TEXT = { color: '#777f89', fontSize: 14 };
+const FROM_WORST = ['#d9534f', '#e58a5a', '#ecc56a', '#c5d98a', '#6cc08b'];
+const [WIDTH, ROW, TOP, LEFT] = [880, 30, 78, 250];
 
-const pointsOf = (counts) => counts.map((count, second) => [second + 0.5, count]);
+// One of each family, so that the picture can be read at a glance.
+const SHOWN = [
+  'Healthy, bursts of hundreds',
+  'Away for under half a second',
+  'Down for 20 s',
+  'A third fail',
+  '60% to 90% fail',
+  'Queues, steady load',
+  'Queues, 10 clients',
+  '503 past a rate',
+  'A quota',
+  'Batch at a quota, by workers',
+  'Batch at a server that queues',
+];
 
-/** Draws the overload and the stall second by second. `results` maps scenes, then contenders, to runs. */
-export function drawChart(results) {
-  const rows = [overload, stall];
-  const panels = rows.flatMap((scene, row) =>
-    MEASURES.map((measure, column) => ({ scene, measure, row, column })),
-  );
-  const text = { color: INK, fontSize: 13 };
-  const height = TOP + ROW * rows.length;
+/** Draws the share of calls that succeed, for each contender and kind of scene. `comparison` is from `compare`. */
+export function drawChart(comparison) {
+  const rows = comparison.filter(({ name }) => SHOWN.includes(name));
+  const cells = rows.flatMap(({ medians }, row) => {
+    const shares = Object.values(medians).map(({ success }) => success);
+    return shares.map((share, column) => [column, row, share / Math.max(...shares), share]);
+  });
+  const axis = (data) => ({
+    type: 'category',
+    data,
+    axisLabel: { ...TEXT, interval: 0 },
+    axisLine: { show: false },
+    axisTick: { show: false },
+  });
+  const height = TOP + ROW * rows.length + 6;
   const chart = echarts.init(null, null, { renderer: 'svg', ssr: true, width: WIDTH, height });
   chart.setOption({
     animation: false,
     textStyle: { fontFamily: 'Helvetica, Arial, sans-serif' },
-    legend: {
-      top: 6,
-      itemGap: 28,
-      itemWidth: 32,
-      itemStyle: { opacity: 0 },
-      textStyle: { ...text, fontSize: 14 },
-    },
-    title: rows.map(({ title }, row) => ({
-      text: title,
+    title: {
+      text: 'Calls that succeed',
+      subtext: 'Medians of drawn scenes. The redder a cell, the further behind the best of its row.',
       left: 4,
-      top: TOP + ROW * row,
-      textStyle: { ...text, fontSize: 15 },
-    })),
-    grid: panels.map(({ row, column }) => ({
-      left: 44 + (column * WIDTH) / 2,
-      top: TOP + ROW * row + 62,
-      width: WIDTH / 2 - 70,
-      height: ROW - 102,
-      outerBoundsMode: 'none',
-    })),
-    xAxis: panels.map((_, gridIndex) => ({
-      gridIndex,
-      max: 60,
-      axisLabel: { ...text, formatter: '{value} s' },
-      axisLine: GRID,
-      axisTick: { show: false },
-      splitLine: { show: false },
-    })),
-    yAxis: panels.map(({ measure: { name, max, interval } }, gridIndex) => ({
-      gridIndex,
-      name,
-      max,
-      interval,
-      nameTextStyle: { ...text, align: 'left' },
-      axisLabel: text,
-      axisLine: { show: false },
-      axisTick: { show: false },
-      splitLine: GRID,
-    })),
-    series: panels.flatMap(({ scene, measure }, index) =>
-      LINES.map(([contender, lineStyle]) => ({
-        type: 'line',
-        name: contender.name,
-        xAxisIndex: index,
-        yAxisIndex: index,
-        showSymbol: false,
-        lineStyle,
-        data: pointsOf(results.get(scene).get(contender)[measure.key]),
-      })),
-    ),
+      top: 0,
+      textStyle: { ...TEXT, fontSize: 17 },
+      subtextStyle: { ...TEXT, fontSize: 13 },
+    },
+    grid: { left: LEFT, right: 4, top: TOP, height: ROW * rows.length, outerBoundsMode: 'none' },
+    xAxis: { ...axis(Object.keys(rows[0].medians)), position: 'top' },
+    yAxis: { ...axis(rows.map(({ name }) => name)), inverse: true },
+    visualMap: { show: false, min: 0, max: 1, dimension: 2, inRange: { color: FROM_WORST } },
+    series: {
+      type: 'heatmap',
+      data: cells,
+      itemStyle: { borderColor: 'rgba(255, 255, 255, 0.6)', borderWidth: 2 },
+      label: {
+        show: true,
+        color: '#1f2328',
+        fontSize: 14,
+        formatter: ({ value }) => `${Math.round(value[3] * 100)}%`,
+      },
+    },
   });
   const svg = chart.renderToSVGString();
   chart.dispose();

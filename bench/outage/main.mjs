@@ -1,20 +1,20 @@
 // The outage benchmark. docs/outages.md has its method, its options and its figures.
 import { writeFileSync } from 'node:fs';
 import { parseArgs } from 'node:util';
-import { contenders, ours, plainBudget } from './contenders.mjs';
+import { reportFixedScenes } from './fixed-scenes.mjs';
 import { reportHedging } from './hedging.mjs';
+import { kinds } from './kinds.mjs';
 import { reportQueueing } from './queueing.mjs';
-import { scenes } from './scenes.mjs';
-import { simulate } from './simulate.mjs';
-import { printTable, score } from './table.mjs';
-import { compareBudgets } from './variations.mjs';
+import { compare, play, printComparison, reportTargets } from './report.mjs';
 
 const { values: options } = parseArgs({
   options: {
+    // Figures are reported on the seeds from 1. Tune on those from 1001, so that they stay unseen.
     seed: { type: 'string', default: '1' },
+    scenes: { type: 'string', default: '3' },
+    compare: { type: 'string', default: '1' },
+    only: { type: 'string' },
     chart: { type: 'string' },
-    variations: { type: 'string' },
-    only: { type: 'string', default: '' },
   },
 });
 
@@ -23,39 +23,24 @@ function countOf(option) {
   throw new Error(`--${option} takes a whole number from 1`);
 }
 
-async function playScenes(seed) {
-  const results = new Map();
-  for (const scene of scenes) {
-    const runs = new Map();
-    for (const contender of contenders) runs.set(contender, await simulate(scene, contender, seed));
-    results.set(scene, runs);
-  }
-  printTable(`Calls that succeed, and requests per call (seed ${seed})`, [
-    ['Scene', ...contenders.map(({ name }) => name)],
-    ...[...results].map(([scene, runs]) => [scene.name, ...[...runs.values()].map(score)]),
-  ]);
-  return results;
-}
+const [seed, scenes, compared] = ['seed', 'scenes', 'compare'].map(countOf);
+const seeds = Array.from({ length: scenes }, (_, index) => seed + index);
+const chosen = kinds.filter(({ name }) => new RegExp(options.only ?? '', 'i').test(name));
+if (chosen.length === 0)
+  throw new Error(`--only matches none of: ${kinds.map(({ name }) => name).join('; ')}`);
 
-function missesIn(results) {
-  return [...results].flatMap(([{ name, target }, runs]) =>
-    [plainBudget, ours].flatMap((contender) => {
-      const run = runs.get(contender);
-      const reached = run.success >= (target.success ?? 0) && run.load <= (target.load ?? Infinity);
-      return reached ? [] : `${contender.name}, ${name}: ${score(run)} against ${JSON.stringify(target)}`;
-    }),
-  );
-}
+const results = [];
+for (const kind of chosen) results.push(await play(kind, seeds, compared));
+const comparison = compare(results);
+printComparison(comparison, Math.min(scenes, compared));
+if (options.chart) writeFileSync(options.chart, (await import('./chart.mjs')).drawChart(comparison));
 
-if (options.variations) {
-  await compareBudgets(countOf('variations'), new RegExp(options.only));
-} else {
-  const seed = countOf('seed');
-  const results = await playScenes(seed);
-  const misses = [...missesIn(results), ...(await reportHedging(seed))];
+const misses = reportTargets(results);
+if (options.only === undefined) {
+  for (const text of [...(await reportFixedScenes(seed)), ...(await reportHedging(seed))])
+    misses.push({ text });
   await reportQueueing();
-  if (options.chart) writeFileSync(options.chart, (await import('./chart.mjs')).drawChart(results));
-  for (const miss of misses) console.error(`Missed: ${miss}`);
-  if (misses.length > 0) process.exitCode = 1;
-  else console.log('Every target is reached.');
 }
+for (const { text, isKnown } of misses) console.log(`${isKnown ? 'Missed, as is known' : 'MISSED'}: ${text}`);
+if (misses.length === 0) console.log('Every target is reached.');
+if (misses.some(({ isKnown }) => !isKnown)) process.exitCode = 1;

@@ -1,60 +1,63 @@
 import { inVirtualTime, seeded } from './virtual-time.mjs';
 
-// Long enough for the last calls to use up their attempts.
-const DRAIN = 15_000;
+// A call that has not ended an hour into its scene is taken to hang.
+const LONGEST = 3_600_000;
 
-const sum = (numbers) => numbers.reduce((total, number) => total + number, 0);
+const OK = { status: 200, headers: {} };
 
 /**
- * Plays a scene against a contender. Gives the share of calls that succeeded, the requests per call, and
- * for each second the requests sent in it and the successes of the calls that began in it.
+ * Plays a scene against a contender. `load` is the requests for each call, `p99` is of the calls that succeed,
+ * `served` counts those that did so before the traffic ended, and `took` is the time until the last call ended.
  */
 export async function simulate(scene, contender, seed) {
-  const { rate = 200, seconds = 60, scoredFrom = 0, clients = 1, batch = 1, uneven = false, options } = scene;
-  const random = seeded(seed);
-  const serve = scene.server(random);
-  const newSeries = () => new Array(seconds).fill(0);
-  const [calls, successes, attempts, requests] = Array.from({ length: 4 }, newSeries);
-  const second = () => Math.floor(performance.now() / 1000);
-  let pending = 0;
+  const { timeout, returns, clients = 1, scoredFrom = 0 } = scene;
+  const serve = scene.server(seeded(seed));
+  const [random, keys] = [seeded(seed + 1_000_000), seeded(seed + 2_000_000)];
+  const latencies = [];
+  let [calls, ended, requests, served, took, arriving] = [0, 0, 0, 0, 0, true];
 
-  const request = (began) =>
+  const request = (key) =>
     new Promise((resolve, reject) => {
-      attempts[began]++;
-      if (second() < seconds) requests[second()]++;
-      const { ok, after } = serve(performance.now());
-      // Every failure looks the same, so nobody can tell the scenes apart by the error.
-      setTimeout(ok ? resolve : () => reject(Object.assign(new Error('HTTP 503'), { status: 503 })), after);
+      const time = performance.now();
+      if (time >= scoredFrom) requests++;
+      const { status, after, retryAfter } = serve({ time, deadline: time + timeout, key });
+      if (after === Infinity) return;
+      if (status === 200) return void setTimeout(resolve, after, OK);
+      const response = { status, headers: retryAfter ? { 'retry-after': String(retryAfter) } : {} };
+      if (returns && contender.judgesResponses) setTimeout(resolve, after, response);
+      else setTimeout(reject, after, Object.assign(new Error(`HTTP ${status}`), { response }));
     });
 
-  const makeCall = async (client) => {
-    const began = Math.min(second(), seconds - 1);
-    calls[began]++;
-    pending++;
-    try {
-      await client(began);
-      successes[began]++;
-    } catch {
-      // A failed call is one that is missing from `successes`.
-    }
-    pending--;
-  };
-
-  await inVirtualTime({ seed, duration: seconds * 1000 + DRAIN }, () => {
-    const fleet = Array.from({ length: clients }, () => contender.wrap(request, options));
-    const arrivals = seeded(seed + 1_000_000);
-    let next = 0;
-    const arrive = () => {
-      while (next <= performance.now()) {
-        for (let call = 0; call < batch; call++) void makeCall(fleet[Math.floor(arrivals() * clients)]);
-        next += ((1000 * batch) / rate) * (uneven ? -Math.log(1 - arrivals()) : 1);
+  const start = async () => {
+    const fleet = Array.from({ length: clients }, () => contender.wrap(request, timeout));
+    await scene.traffic(async (worker = Math.floor(keys() * clients)) => {
+      const began = performance.now();
+      if (began < scoredFrom) return fleet[0](0).catch(() => undefined);
+      calls++;
+      try {
+        if ((await fleet[worker % clients](keys())) === OK) {
+          latencies.push(performance.now() - began);
+          if (arriving) served++;
+        }
+      } catch {
+        // A call that failed is one that is missing from `latencies`.
       }
-      if (next < seconds * 1000) setTimeout(arrive, next - performance.now());
-    };
-    arrive();
-  });
-  if (pending > 0) throw new Error(`${contender.name} left ${pending} calls unsettled in "${scene.name}"`);
+      ended++;
+      took = performance.now();
+    }, random);
+    arriving = false;
+  };
+  await inVirtualTime({ seed, duration: LONGEST, until: () => !arriving && ended === calls }, start);
 
-  const perCall = (series) => sum(series.slice(scoredFrom)) / sum(calls.slice(scoredFrom));
-  return { success: perCall(successes), load: perCall(attempts), successes, requests };
+  const successes = latencies.length;
+  const p99 = Float64Array.from(latencies).sort()[Math.ceil(successes * 0.99) - 1] ?? 0;
+  return {
+    calls,
+    served,
+    success: successes / calls,
+    load: requests / calls,
+    hung: calls - ended,
+    p99,
+    took,
+  };
 }

@@ -31,8 +31,8 @@ function replace(target, values) {
   return () => Object.assign(target, before);
 }
 
-/** Calls `start()` at time 0, then runs `duration` ms of timers, from a bucket for each millisecond. */
-export async function inVirtualTime({ seed, duration }, start) {
+/** Calls `start()` at time 0, then runs timers for `duration` ms or `until()`, from a bucket for each millisecond. */
+export async function inVirtualTime({ seed, duration, until = () => false }, start) {
   const random = seeded(-seed);
   // The seed also picks the time of day, so that no result rests on when a run begins.
   const epoch = Date.UTC(2025, 0) + Math.floor(random() * 86_400_000);
@@ -64,9 +64,11 @@ export async function inVirtualTime({ seed, duration }, start) {
   try {
     start();
     await settle();
-    while (++time <= duration) {
+    while (++time <= duration && !until()) {
+      const due = buckets.get(time);
+      if (due === undefined) continue;
       let fired = false;
-      for (const timer of buckets.get(time) ?? []) {
+      for (const timer of due) {
         if (!timer.callback) continue;
         if (timer.interval) schedule(timer, timer.interval);
         timer.callback();

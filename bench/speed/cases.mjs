@@ -11,6 +11,7 @@ const {
   CircuitMethod,
   Retriable,
   RetryDefaults,
+  adaptivePolicy,
   circuitOf,
   currentAttempt,
   decorate,
@@ -85,6 +86,7 @@ export const timed = {
   'steadycall: @Retriable': () => ours(work, Retriable()),
   'steadycall: both': () => ours(work, both()),
   'steadycall: both, timeout': () => ours(work, both(), { timeout: TIMEOUT }),
+  'steadycall: both, adaptivePolicy()': () => ours(work, both(), adaptivePolicy()),
   'steadycall: both, httpPolicy()': () => ours(work, both(), httpPolicy()),
   'steadycall: both, overrides()': () => {
     const service = new (serviceClass(work, both()))();

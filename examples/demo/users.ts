@@ -1,4 +1,5 @@
-import { CircuitMethod, Retriable, RetryDefaults, currentAttempt, type Overrides } from 'steadycall';
+import { CircuitMethod, Retriable, RetryDefaults, adaptivePolicy, currentAttempt } from 'steadycall';
+import type { Overrides } from 'steadycall';
 
 export interface User {
   id: string;
@@ -14,13 +15,7 @@ export class HttpError extends Error {
   }
 }
 
-@RetryDefaults({
-  attempts: 3,
-  backoff: ['100ms', '200ms'],
-  timeout: '400ms',
-  within: '3s',
-  circuit: { trip: 5, resetAfter: '1s' },
-})
+@RetryDefaults(adaptivePolicy({ timeout: '400ms', within: '3s' }))
 export class Users {
   constructor(private readonly url: string) {}
 

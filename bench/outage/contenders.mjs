@@ -22,13 +22,13 @@ const withTimeout = (request, timeout) => (key) =>
 const withSteadycall = (name, newPolicy) => ({
   name,
   judgesResponses: true,
-  wrap(request, timeout) {
+  wrap(request, timeout, within) {
     class Client {
       async get(key) {
         return request(key);
       }
     }
-    RetryDefaults(newPolicy({ timeout }))(Client);
+    RetryDefaults(newPolicy({ timeout, within }))(Client);
     decorate(Client, { get: [Retriable(), CircuitMethod()] });
     const client = new Client();
     return (key) => client.get(key);

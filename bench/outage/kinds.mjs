@@ -104,6 +104,18 @@ function quotaFor(draw, basics, perSecond) {
   return { server, allowed: (1000 * limit) / per };
 }
 
+function overQuota(draw) {
+  const basics = draw.basics({ rates: [10, 2000] });
+  const { server, allowed } = quotaFor(draw, basics, basics.rate / draw.between('load', 1.2, 5));
+  return sceneOf(basics, { server, possible: (allowed * basics.duration) / 1000 });
+}
+
+/** An answer counts only if it comes `within` so long, which our policies are told. */
+const impatient = (draw, scene) => ({
+  ...scene,
+  within: draw.whole('within', scene.timeout, 2 * scene.timeout),
+});
+
 function batchScene(draw, { workers, clients = 1 }) {
   const basics = draw.basics({ slowest: 0.1 });
   const size = draw.whole('calls', 300, 5000);
@@ -251,6 +263,11 @@ export const kinds = [
     draw: (draw) => overload(draw, { failShare: draw.between('share', 0.05, 0.4) }),
   },
   { name: 'Queues, 10 clients', targets: queued(10), draw: (draw) => overload(draw, { clients: 10 }) },
+  {
+    name: 'Queues, impatient callers',
+    targets: [ofPossible(0.92)],
+    draw: (draw) => impatient(draw, overload(draw)),
+  },
   { name: '503 past a rate', targets: [ofPossible(0.85)], draw: (draw) => shedsLoad(draw, 1) },
   { name: '503 past a rate, 4 clients', targets: [ofPossible(0.85)], draw: (draw) => shedsLoad(draw, 4) },
   {
@@ -281,15 +298,8 @@ export const kinds = [
       });
     },
   },
-  {
-    name: 'A quota',
-    targets: [ofPossible(0.95)],
-    draw(draw) {
-      const basics = draw.basics({ rates: [10, 2000] });
-      const { server, allowed } = quotaFor(draw, basics, basics.rate / draw.between('load', 1.2, 5));
-      return sceneOf(basics, { server, possible: (allowed * basics.duration) / 1000 });
-    },
-  },
+  { name: 'A quota', targets: [ofPossible(0.95)], draw: overQuota },
+  { name: 'A quota, impatient callers', targets: [], draw: (draw) => impatient(draw, overQuota(draw)) },
   {
     name: 'Batch at a quota, all at once',
     targets: [...BATCH, finishesIn(1.25)],

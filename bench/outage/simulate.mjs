@@ -10,7 +10,7 @@ const OK = { status: 200, headers: {} };
  * `served` counts those that did so before the traffic ended, and `took` is the time until the last call ended.
  */
 export async function simulate(scene, contender, seed) {
-  const { timeout, returns, clients = 1, scoredFrom = 0 } = scene;
+  const { timeout, within, returns, clients = 1, scoredFrom = 0 } = scene;
   const serve = scene.server(seeded(seed));
   const [random, keys] = [seeded(seed + 1_000_000), seeded(seed + 2_000_000)];
   const latencies = [];
@@ -29,13 +29,14 @@ export async function simulate(scene, contender, seed) {
     });
 
   const start = async () => {
-    const fleet = Array.from({ length: clients }, () => contender.wrap(request, timeout));
+    const fleet = Array.from({ length: clients }, () => contender.wrap(request, timeout, within));
     await scene.traffic(async (worker = Math.floor(keys() * clients)) => {
       const began = performance.now();
       if (began < scoredFrom) return fleet[0](0).catch(() => undefined);
       calls++;
       try {
-        if ((await fleet[worker % clients](keys())) === OK) {
+        const answer = await fleet[worker % clients](keys());
+        if (answer === OK && performance.now() - began <= (within ?? Infinity)) {
           latencies.push(performance.now() - began);
           if (arriving) served++;
         }

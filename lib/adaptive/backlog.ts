@@ -1,5 +1,5 @@
-// The attempts that run and those that wait. They start in order, but for one thing: each method is sure of an equal
-// share of the limit, or a method that awaits another could fill the limit and wait for ever.
+// The attempts that run and those that wait. They start in order, but for one thing: each method, and each depth of
+// nesting, is sure of an equal share of the limit, or calls that await others could fill it and wait for ever.
 import { Queue, type Place } from '../gate/queue.js';
 
 // Functions can be given names without end, so idle lanes are dropped past this many.
@@ -10,7 +10,7 @@ interface Entry<T> {
   readonly order: number;
 }
 
-/** The attempts of one method. */
+/** The attempts of one method, or of one depth. */
 export class Lane<T> {
   running = 0;
   readonly waiting: Queue<Entry<T>> = new Queue();
@@ -28,12 +28,12 @@ export class Backlog<T> {
   private readonly lanes = new Map<unknown, Lane<T>>();
   private arrivals = 0;
 
-  laneOf(methodId: unknown): Lane<T> {
+  laneOf(key: unknown): Lane<T> {
     const { lanes } = this;
-    let lane = lanes.get(methodId);
+    let lane = lanes.get(key);
     if (lane !== undefined) return lane;
     if (lanes.size >= MAX_IDLE_LANES) for (const [id, { isIdle }] of lanes) if (isIdle) lanes.delete(id);
-    lanes.set(methodId, (lane = new Lane()));
+    lanes.set(key, (lane = new Lane()));
     return lane;
   }
 
@@ -52,15 +52,16 @@ export class Backlog<T> {
     lane.running += change;
   }
 
-  /** The attempt that has waited longest, of those that `limit` has room for. */
-  next(limit: number): T | undefined {
+  /** The attempt that has waited longest, or least, of those that `limit` has room for. */
+  next(limit: number, newestFirst = false): T | undefined {
     const busy = [...this.lanes.values()].filter((lane) => !lane.isIdle);
     const share = this.running < limit ? Infinity : limit / busy.length;
-    let oldest;
+    let next;
     for (const { running, waiting } of busy) {
-      const { first } = waiting;
-      if (first && running < share && (oldest === undefined || first.order < oldest.order)) oldest = first;
+      const entry = newestFirst ? waiting.last : waiting.first;
+      if (entry && running < share && (next === undefined || entry.order > next.order === newestFirst))
+        next = entry;
     }
-    return oldest?.item;
+    return next?.item;
   }
 }

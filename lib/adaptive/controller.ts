@@ -29,7 +29,7 @@ export class Controller {
 
   /** Attempts at once. */
   get limit(): number {
-    return Math.min(this.slowStart.limit, this.latency.limit);
+    return this.outage.isOverdue ? Infinity : Math.min(this.slowStart.limit, this.latency.limit);
   }
 
   get rate(): number {
@@ -56,12 +56,11 @@ export class Controller {
   }
 
   /** The least time from one start to the next. */
-  intervalAt(time: number): number {
-    return Math.max(
-      this.quota.intervalAt(time),
-      this.failures.intervalAt(time),
-      this.outage.intervalAt(time),
-    );
+  intervalAt(time: number, waiting: number): number {
+    // The calls that wait then get their one attempt without waiting for hours.
+    const longest = time - this.throttledSince < THROTTLED_TOO_LONG ? Infinity : THROTTLED_TOO_LONG / waiting;
+    const quota = Math.min(longest, this.quota.intervalAt(time));
+    return Math.max(quota, this.failures.intervalAt(time), this.outage.intervalAt(time));
   }
 
   /** A call has come while nothing runs or waits. */
@@ -94,8 +93,8 @@ export class Controller {
     this.throttledSince = signal === 'throttled' ? Math.min(this.throttledSince, endedAt) : Infinity;
     this.outage.record(sample);
     this.quota.record(sample);
-    if (signal === 'success') this.slowStart.succeeded(sample.running, sample.waiting);
-    else this.credit.failed();
+    this.slowStart.ended(signal === 'success', sample.running, sample.waiting);
+    if (signal !== 'success') this.credit.failed();
     this.latency.record(sample);
     // Timeouts that a queue explains are the latency limit's to mend.
     if (signal !== 'throttled' && (signal !== 'timeout' || this.latency.limit === Infinity))

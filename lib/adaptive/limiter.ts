@@ -5,15 +5,16 @@ import type { GatedCall, Permit } from '../gate/gate.js';
 import { reclaimAbandoned } from '../gate/heartbeat.js';
 import type { Outcome } from '../gate/outcome.js';
 import { seams } from '../gate/seams.js';
-import { Waiter } from '../gate/waiter.js';
 import type { AdaptiveState } from '../observe/events.js';
 import { now } from '../time/clock.js';
 import { formatDuration } from '../time/duration.js';
 import { announce } from './announce.js';
-import { Backlog, type BacklogPlace, type Lane } from './backlog.js';
+import { Backlog } from './backlog.js';
 import { Controller } from './controller.js';
 import type { Dependency } from './dependency.js';
+import { Order } from './order.js';
 import { SECOND, type Signal } from './sample.js';
+import { Ticket, type TicketIssuer } from './ticket.js';
 
 // A pool of workers must never be refused: each would take its next item at once, and so burn through the list.
 const NEVER_REFUSED = 100;
@@ -26,70 +27,28 @@ const longestFor = ({ plan: { settings } }: GatedCall) => Math.min(settings.time
 /** Nothing if the attempt says nothing of the dependency. */
 export type Judge = (call: GatedCall, outcome: Outcome) => Signal | undefined;
 
-/** An attempt's claim, from joining the backlog until its call is done with it. */
-export class Ticket extends Waiter {
-  place: BacklogPlace<Ticket> | undefined = undefined;
-  isRunning = false;
-  /** 0 until the method is called. */
-  number = 0;
-  startedAt = 0;
-  skippedBefore = 0;
-
-  constructor(
-    readonly limiter: Limiter,
-    readonly call: GatedCall,
-    readonly lane: Lane<Ticket>,
-    private readonly judge: Judge,
-  ) {
-    super(call);
-  }
-
-  override isCurrent(): boolean {
-    return this.isRunning || this.place !== undefined;
-  }
-
-  start(): void {
-    this.limiter.start(this);
-  }
-
-  // Its slot is free from the timeout on: a method that hangs and ignores its signal must not keep it.
-  end(outcome: Outcome | undefined): void {
-    this.limiter.leave(this);
-    try {
-      const signal = outcome && this.judge(this.call, outcome);
-      if (signal) this.limiter.record(this, signal, outcome);
-    } finally {
-      this.limiter.serve();
-    }
-  }
-
-  protected leave(): void {
-    this.limiter.leave(this);
-    // If it has run, `end` follows, and the next attempt must wait for what that tells.
-    if (this.number === 0) this.limiter.serve();
-  }
-
-  protected override poll(): void {
-    this.limiter.serve();
-  }
-}
-
-export class Limiter {
+export class Limiter implements TicketIssuer {
   readonly backlog = new Backlog<Ticket>();
   controller = new Controller();
-  private readonly alarm = new Alarm(() => this.serve());
+  private readonly alarm = new Alarm(() => this.ring());
+  private readonly order = new Order();
   private announced: AdaptiveState = 'normal';
   private lastStart = -Infinity;
   private refusedAt = -Infinity;
   private resets = seams.resets;
 
-  constructor(private readonly dependency: Dependency) {}
+  constructor(
+    private readonly dependency: Dependency,
+    private readonly judge: Judge,
+  ) {}
 
-  enter(call: GatedCall, maxWait: number, judge: Judge): Permit {
+  /** `outer` is the permit of the attempt that `call` was made in, if that is known. */
+  enter(call: GatedCall, maxWait: number, outer: Permit | undefined): Permit {
     reclaimAbandoned();
     if (this.resets !== seams.resets) this.forget();
     const { backlog, controller } = this;
-    const ticket = new Ticket(this, call, backlog.laneOf(call.plan.methodId), judge);
+    const depth = outer instanceof Ticket && outer.limiter === this ? outer.depth + 1 : 0;
+    const ticket = new Ticket(this, call, backlog.laneOf(depth > 0 ? depth : call.plan.methodId), depth);
     // All is well: the clock, which is slow to read, is not needed.
     if (backlog.waiting === 0 && backlog.running < controller.limit && !controller.isPacing)
       return this.letIn(ticket);
@@ -101,7 +60,8 @@ export class Limiter {
     this.heedCircuit();
     const hasRoom = backlog.waiting === 0 && backlog.running < controller.limit && this.paceWait(time) <= 0;
     if (hasRoom || !call.isAsync) return this.admit(ticket, time);
-    const refusal = call.hasRun ? undefined : this.refusal(call, maxWait, time);
+    // Neither a retry nor a nested call is new work.
+    const refusal = call.hasRun || depth > 0 ? undefined : this.refusal(call, maxWait, time);
     if (refusal === undefined) return this.queue(ticket);
     ticket.release();
     return { refusal };
@@ -112,21 +72,45 @@ export class Limiter {
   }
 
   start(ticket: Ticket): void {
+    if (ticket.hasSteppedAside) this.letIn(ticket);
     ticket.startedAt = now();
     const time = ticket.startedAt + this.alarm.skipped;
     if (this.backlog.running + this.backlog.waiting === 1) this.controller.resume(time);
     ticket.number = this.controller.start(time, longestFor(ticket.call));
   }
 
+  /** Only a limit that has been learnt is worth keeping the others waiting for, behind a gate that they may not need. */
+  stepAside(ticket: Ticket): void {
+    if (!ticket.holdsSlot || this.controller.latency.limit < Infinity) return;
+    this.leave(ticket);
+    ticket.hasSteppedAside = true;
+    this.serve();
+  }
+
+  // Its slot is free from the timeout on: a method that hangs and ignores its signal must not keep it.
+  end(ticket: Ticket, outcome: Outcome | undefined): void {
+    this.leave(ticket);
+    try {
+      const signal = outcome && this.judge(ticket.call, outcome);
+      if (signal) this.record(ticket, signal, outcome);
+      if (!ticket.wasOldest || ticket.number === 0) return;
+      if (outcome?.kind === 'deadline' || ticket.call.cancellation())
+        this.order.abandoned(ticket.startedAt, now());
+      else this.order.used();
+    } finally {
+      this.serve();
+    }
+  }
+
   /** Gives up a ticket's place or its slot. Safe to repeat. */
   leave(ticket: Ticket): void {
     if (ticket.place) this.backlog.remove(ticket.place);
-    if (ticket.isRunning) this.backlog.countRunning(ticket.lane, -1);
+    if (ticket.holdsSlot) this.backlog.countRunning(ticket.lane, -1);
     ticket.place = undefined;
-    ticket.isRunning = false;
+    ticket.holdsSlot = ticket.hasSteppedAside = false;
   }
 
-  record({ call, number, startedAt }: Ticket, signal: Signal, { kind, value }: Outcome): void {
+  private record({ call, number, startedAt }: Ticket, signal: Signal, { kind, value }: Outcome): void {
     const { controller, backlog, dependency } = this;
     if (signal === 'success' && backlog.waiting === 0 && controller.countSuccess(number)) return;
     const { skipped } = this.alarm;
@@ -153,7 +137,7 @@ export class Limiter {
 
   /** Lets in whoever may start now, and sets the alarm for the next. */
   serve(): void {
-    const { backlog, alarm, controller } = this;
+    const { backlog, alarm, controller, order } = this;
     while (backlog.waiting > 0) {
       const time = alarm.now();
       // Behind a circuit that has opened, they go back to it and are refused there.
@@ -161,14 +145,26 @@ export class Limiter {
         this.dismiss(backlog.next(Infinity) as Ticket);
         continue;
       }
-      const ticket = backlog.next(controller.limit);
+      const ticket = backlog.next(controller.limit, order.isNewestFirst);
       const wait = ticket ? this.paceWait(time) : this.limitWait(time);
       if (wait > 0)
         return alarm.set(time + wait, (ticket ?? backlog.next(Infinity))?.call.plan.settings.unref);
-      if (ticket) this.wake(this.admit(ticket, time));
+      if (ticket === undefined) continue;
+      ticket.wasOldest = !order.isNewestFirst;
+      order.takeTurn();
+      this.wake(this.admit(ticket, time));
     }
     controller.slowStart.drained();
+    order.drained();
     alarm.set(Infinity);
+  }
+
+  /** Time has passed. */
+  ring(): void {
+    const { backlog } = this;
+    const oldest = backlog.next(Infinity);
+    if (oldest) this.controller.slowStart.review(this.alarm.now(), backlog.waiting, longestFor(oldest.call));
+    this.serve();
   }
 
   /** A circuit that is closed, by hand or by a rule of the user's, has the last word on whether it is dead. */
@@ -178,7 +174,7 @@ export class Limiter {
   }
 
   private paceWait(time: number): number {
-    return this.lastStart + this.controller.intervalAt(time) - time;
+    return this.lastStart + this.controller.intervalAt(time, this.backlog.waiting) - time;
   }
 
   private limitWait(time: number): number {
@@ -188,7 +184,7 @@ export class Limiter {
   }
 
   private admit(ticket: Ticket, time: number): Ticket {
-    const due = this.lastStart + this.controller.intervalAt(time);
+    const due = this.lastStart + this.controller.intervalAt(time, this.backlog.waiting);
     this.lastStart = ticket.place ? Math.max(Math.min(due, time), time - CATCH_UP) : time;
     this.leave(ticket);
     return this.letIn(ticket);
@@ -196,7 +192,7 @@ export class Limiter {
 
   private letIn(ticket: Ticket): Ticket {
     this.backlog.countRunning(ticket.lane, 1);
-    ticket.isRunning = true;
+    ticket.holdsSlot = true;
     return ticket;
   }
 

@@ -13,11 +13,14 @@ const CHANCE_EXPLAINS = 10;
 // A queue may need this many timeouts to drain.
 const DRAIN = 4;
 const MAX_PATIENCE = 60 * SECOND;
+const LONGEST_PAUSE = 10 * SECOND;
 const MIN_PROBE_GAP = 50;
 export const MAX_PROBE_GAP = 5 * SECOND;
 
 export class Outage {
   state: 'none' | 'paused' | 'dead' = 'none';
+  /** Set when a pause has gone on too long. A quiet client is slow to gather its evidence, and its calls are waiting. */
+  isOverdue = false;
   /** Of first attempts only, since the retries of a few calls that always fail can bunch up. */
   private failuresInARow = 0;
   private usualInARow = 0;
@@ -29,6 +32,7 @@ export class Outage {
   /** The least time from one start to the next. */
   intervalAt(time: number): number {
     if (this.state === 'none') return 0;
+    if (this.isOverdue) return MIN_PROBE_GAP;
     // Timeouts may come from a queue of abandoned work, which probes must not keep filled.
     const drain = this.state === 'paused' ? this.lastLatency / 2 : 0;
     return Math.min(MAX_PROBE_GAP, Math.max(MIN_PROBE_GAP, (time - this.since) * PROBE_SHARE, drain));
@@ -47,6 +51,7 @@ export class Outage {
   end(): void {
     this.failuresInARow = 0;
     this.state = 'none';
+    this.isOverdue = false;
   }
 
   private recordFailure({ attempt, startedAt, endedAt, running, timeout }: Sample): void {
@@ -60,5 +65,6 @@ export class Outage {
     const patience =
       DEAD_FOR + Math.max(DRAIN * this.lastLatency, running > 0 ? Math.min(timeout, MAX_PATIENCE) : 0);
     this.state = unexplained >= DEAD_AFTER && endedAt - this.since >= patience ? 'dead' : 'paused';
+    this.isOverdue = this.state === 'paused' && endedAt - this.since > Math.max(LONGEST_PAUSE, patience);
   }
 }

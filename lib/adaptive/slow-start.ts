@@ -1,5 +1,6 @@
 // A batch that is sent all at once has done its harm before the first answer can warn of it. So a few calls go
 // first, and every two successes let three more go. A burst of hundreds is ordinary traffic, and is held only briefly.
+import { SECOND } from './sample.js';
 
 const FIRST_LIMIT = 32;
 // The faster it grows, the more attempts are under way when a quota runs out.
@@ -9,31 +10,48 @@ const POOL = 100;
 const BURST_WAIT = 80;
 // With this many waiting, it is a batch.
 const BATCH = 900;
+// How long a batch waits for an answer before more go anyway: this share of the timeout, or at most the time.
+const PATIENCE = { share: 1 / 4, most: 2 * SECOND };
 
 export class SlowStart {
   /** Attempts at once. */
   limit = FIRST_LIMIT;
   isBatch = false;
   private fullSince: number | undefined = undefined;
+  /** For a batch: since when no attempt has ended, and how many waited at the last look. */
+  private silence: { readonly since: number; waiting: number } | undefined = undefined;
 
   /** How long the calls that this limit holds back must wait. At 0 it has made room for them all. */
   waitAt(time: number, running: number, waiting: number): number {
     this.isBatch ||= waiting >= BATCH;
-    if (this.isBatch) return Infinity;
     const wait = (this.fullSince ??= time) + BURST_WAIT - time;
     if (wait > 0) return wait;
+    // Only `review` ends a batch's wait, since until a timer has run no answer can have come.
+    if (this.isBatch) return 1;
     this.limit = running + waiting + FIRST_LIMIT;
     this.fullSince = undefined;
     return 0;
   }
 
-  succeeded(running: number, waiting: number): void {
-    if (waiting > POOL && running + 1 >= this.limit) this.limit += GROWTH;
+  /** When calls keep coming and none ends, those that run may be waiting for them. */
+  review(time: number, waiting: number, timeout: number): void {
+    if (!this.isBatch || time < (this.fullSince ?? Infinity) + BURST_WAIT) return;
+    this.fullSince = undefined;
+    const silence = (this.silence ??= { since: time, waiting });
+    const patience = Math.min(PATIENCE.share * timeout, PATIENCE.most);
+    if (waiting <= silence.waiting && time - silence.since < patience) return;
+    this.silence = { since: time, waiting: waiting - this.limit };
+    this.limit *= 2;
+  }
+
+  ended(succeeded: boolean, running: number, waiting: number): void {
+    this.silence = undefined;
+    if (succeeded && waiting > POOL && running + 1 >= this.limit) this.limit += GROWTH;
   }
 
   /** Nobody waits any more. */
   drained(): void {
-    this.fullSince = undefined;
+    this.fullSince = this.silence = undefined;
     this.isBatch = false;
   }
 }

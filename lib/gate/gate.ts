@@ -37,6 +37,8 @@ export interface Permit {
   readonly refusal?: Error | undefined;
   /** Whether it still holds after a wait at any gate. If not, its gate is asked again. */
   isCurrent?(): boolean;
+  /** The attempt has passed this gate, and must wait at one further on. */
+  waitsAtLaterGate?(): void;
   /** Every gate has let the attempt in, and the method is about to be called. */
   start?(): void;
   /** The call is done with the attempt. There is no `outcome` if the attempt says nothing about the dependency. */

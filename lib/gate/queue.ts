@@ -16,6 +16,10 @@ export class Queue<T> {
     return this.head?.item;
   }
 
+  get last(): T | undefined {
+    return this.tail?.item;
+  }
+
   get firstPlace(): Place<T> | undefined {
     return this.head;
   }

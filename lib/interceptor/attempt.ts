@@ -65,7 +65,9 @@ export class Attempt implements Parent {
         }
       }
       if (permit.refusal) return this.refusal(gate, permit.refusal);
-      if (permit.turn) return permit;
+      if (permit.turn === undefined) continue;
+      for (const passed of permits.slice(0, index)) passed.waitsAtLaterGate?.();
+      return permit;
     }
     // A gate may run the user's code, such as a listener, and that may have cancelled this very call.
     return call.cancellation();

@@ -10,6 +10,8 @@ import type { CacheOption } from './cache-option.js';
 
 /** The gate of `adaptivePolicy()`, with what else that brings to a call. */
 export interface Adaptive extends Gate {
+  /** What its circuit has where no setting says otherwise, so that replacing `circuit` does not lose them. */
+  readonly circuitDefaults: CircuitValues;
   /** The default number. */
   readonly attempts: number;
   /** Finds the circuit of a decorated method that has no `@CircuitMethod`. */

@@ -1,5 +1,5 @@
 // Joins a call to the adaptive limit of the circuit that it runs through. These gates keep no state of their own.
-import { Limiter, Ticket } from '../adaptive/limiter.js';
+import { Limiter } from '../adaptive/limiter.js';
 import type { Signal } from '../adaptive/sample.js';
 import type { Breaker } from '../circuit/breaker.js';
 import type { CircuitGate } from '../circuit/gate.js';
@@ -25,7 +25,8 @@ export const hasLimiter = (breaker: Breaker) => limiters.has(breaker);
 function limiterOf(call: GatedCall): Limiter {
   const { breaker } = circuitOf(call);
   let limiter = limiters.get(breaker);
-  if (limiter === undefined) limiters.set(breaker, (limiter = new Limiter(new CircuitDependency(breaker))));
+  if (limiter === undefined)
+    limiters.set(breaker, (limiter = new Limiter(new CircuitDependency(breaker), signalOf)));
   return limiter;
 }
 
@@ -54,15 +55,7 @@ export class AdaptiveGate implements Gate {
   enter(call: GatedCall): Permit {
     const limiter = limiterOf(call);
     if (monitors.size > 0) this.measured.add(limiter);
-    // A method that calls itself must not wait for the slot that it holds.
-    const outer = call.outerPermit(this);
-    if (
-      outer instanceof Ticket &&
-      outer.limiter === limiter &&
-      outer.call.plan.methodId === call.plan.methodId
-    )
-      return FREE;
-    return limiter.enter(call, this.maxWait ?? call.plan.settings.timeout, signalOf);
+    return limiter.enter(call, this.maxWait ?? call.plan.settings.timeout, call.outerPermit(this));
   }
 
   caveat(): string {
@@ -72,7 +65,7 @@ export class AdaptiveGate implements Gate {
   stats(): { limit: number; waiting: number } {
     const total = { limit: 0, waiting: 0 };
     for (const { controller, backlog } of this.measured.values()) {
-      total.limit += Math.ceil(controller.limit);
+      total.limit += Math.ceil(Math.min(controller.slowStart.limit, controller.latency.limit));
       total.waiting += backlog.waiting;
     }
     return total;

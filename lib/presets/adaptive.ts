@@ -2,13 +2,15 @@ import { readObject, refuse } from '../checks.js';
 import { CircuitGate } from '../circuit/gate.js';
 import { CircuitGroup, namedGroup } from '../circuit/group.js';
 import { matchersIn } from '../circuit/judge.js';
-import { readCircuitValues, type CircuitValues } from '../circuit/options.js';
+import { readCircuitValues, type CircuitValues, type Matchers } from '../circuit/options.js';
 import { SharedSettings } from '../circuit/settings.js';
+import { ConfigError } from '../errors.js';
 import { GATE } from '../gate/option.js';
 import { asSettings } from '../policy/circuit-option.js';
-import { readLayer } from '../policy/layer.js';
+import { readLayer, type Layer } from '../policy/layer.js';
+import { merge } from '../policy/merge.js';
 import type { Policy } from '../policy/options.js';
-import type { Adaptive } from '../policy/settings.js';
+import { BUILT_IN, type Adaptive } from '../policy/settings.js';
 import type { CircuitLookup } from '../resolve/guarded-method.js';
 import { circuitLookup } from '../resolve/method-circuit.js';
 import { random } from '../time/clock.js';
@@ -16,7 +18,7 @@ import { readCap, type Duration } from '../time/duration.js';
 import { adaptiveCircuit } from './adaptive-circuit.js';
 import { AdaptiveGate, adaptiveBudget } from './adaptive-gate.js';
 import type { HttpPolicy } from './http.js';
-import { definedIn, NETWORK_CLIENT, overPreset } from './preset.js';
+import { NETWORK_CLIENT, overPreset } from './preset.js';
 
 const WHERE = 'adaptivePolicy()';
 const MAX_SPREAD = 1000;
@@ -35,14 +37,15 @@ class AdaptiveOption extends AdaptiveGate implements Adaptive {
   readonly attempts = 10;
   readonly circuitLookup: CircuitLookup = circuitLookup;
   private group: CircuitGroup | undefined = undefined;
-  private readonly matchers;
+  private merged: { readonly values: CircuitValues; readonly matchers: Matchers } | undefined = undefined;
+  readonly circuitDefaults = readCircuitValues(adaptiveCircuit, WHERE);
 
   constructor(
     maxWait: number | undefined,
-    private readonly circuit: CircuitValues,
+    /** The options that it came with. They are merged at the first call, when what they extend is defined. */
+    private readonly layer: Layer,
   ) {
     super(maxWait);
-    this.matchers = matchersIn(circuit);
   }
 
   spread(hint: number): number {
@@ -50,20 +53,25 @@ class AdaptiveOption extends AdaptiveGate implements Adaptive {
   }
 
   ownCircuit(label: string, self: unknown, args?: unknown[]): CircuitGate {
-    const group = (this.group ??= this.newGroup(label));
-    if (this.circuit.key === undefined || args === undefined)
-      return new CircuitGate(group.breaker(), this.matchers);
-    const key = this.circuit.key.apply(self, args);
-    if (typeof key === 'string') return new CircuitGate(group.breaker(key), this.matchers);
+    const { values, matchers } = (this.merged ??= this.merge());
+    const group = (this.group ??= newGroup(label, values));
+    if (values.key === undefined || args === undefined) return new CircuitGate(group.breaker(), matchers);
+    const key = values.key.apply(self, args);
+    if (typeof key === 'string') return new CircuitGate(group.breaker(key), matchers);
     return refuse(key, 'the result of key', WHERE, 'return a string');
   }
 
-  private newGroup(label: string): CircuitGroup {
-    const { name, onStateChange: listeners } = this.circuit;
-    const group = name === undefined ? new CircuitGroup(new SharedSettings(label)) : namedGroup(name);
-    group.settings.declare(WHERE, () => [{ where: WHERE, values: { preset: this.circuit }, listeners }]);
-    return group;
+  private merge() {
+    const values = { ...this.circuitDefaults, ...merge(BUILT_IN, [this.layer]).circuit };
+    return { values, matchers: matchersIn(values) };
   }
+}
+
+function newGroup(label: string, values: CircuitValues): CircuitGroup {
+  const { name, onStateChange: listeners } = values;
+  const group = name === undefined ? new CircuitGroup(new SharedSettings(label)) : namedGroup(name);
+  group.settings.declare(WHERE, () => [{ where: WHERE, values: { preset: values }, listeners }]);
+  return group;
 }
 
 /**
@@ -77,10 +85,12 @@ export function adaptivePolicy(options: AdaptivePolicyOptions = {}): HttpPolicy 
   const { maxWait, circuit, ...rest } = readObject(options, 'options', WHERE) as AdaptivePolicyOptions;
   // It cannot do without a circuit, and the built-in one would open for a partly failing dependency.
   const given = { ...rest, circuit: circuit ?? undefined };
-  readLayer(given, WHERE, asSettings);
+  const misspelt = Object.keys(rest).find((key) => /^max.?wait/i.test(key));
+  if (misspelt)
+    throw new ConfigError(`${WHERE}: there is no option ${JSON.stringify(misspelt)}; use maxWait.`);
   const adaptive = new AdaptiveOption(
     maxWait == null ? undefined : readCap(maxWait, 'maxWait', WHERE),
-    readCircuitValues({ ...adaptiveCircuit, ...definedIn(circuit ?? {}) }, WHERE),
+    readLayer(given, WHERE, asSettings),
   );
   const ready = {
     ...NETWORK_CLIENT,

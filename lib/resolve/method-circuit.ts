@@ -36,7 +36,7 @@ function declarationOf(method: GuardedMethod, defaults: Defaults): Declaration &
       instance: circuitIn(defaults.instanceLayers),
       [name === undefined || 'name' in own ? 'class' : 'naming class']: ofClass,
       preset: circuitIn(method.layers),
-      process: processSettings().circuit,
+      process: { ...all.adaptive?.gate.circuitDefaults, ...processSettings().circuit },
     },
     matchers: name === undefined ? matchersIn(base.circuit) : undefined,
     listeners: onStateChange,
@@ -97,7 +97,9 @@ function classDeclarations(scope: Scope, group: CircuitGroup, prototype: object,
   return declarations.map((one) => ({ ...one, values: { ...one.values, instance: undefined } }));
 }
 
-function find(method: GuardedMethod, defaults: Defaults, { circuit, through }: Settings): MethodCircuit {
+function find(method: GuardedMethod, defaults: Defaults, given: Settings): MethodCircuit {
+  const { through, adaptive } = given;
+  const circuit = { ...adaptive?.gate.circuitDefaults, ...given.circuit };
   const declaration = declarationOf(method, defaults);
   const { scope, where } = declaration;
   if (through)

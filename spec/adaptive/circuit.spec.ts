@@ -129,6 +129,39 @@ describe('the circuit of adaptivePolicy', () => {
   });
 });
 
+describe('the circuit settings of adaptivePolicy', () => {
+  const clock = useFakeClock();
+
+  it('stay when a spread replaces its circuit option', async () => {
+    let count = 0;
+    @RetryDefaults({ ...adaptivePolicy(), circuit: { name: 'spread over' } })
+    class Client {
+      @Retriable()
+      async get() {
+        if (++count % 8 > 0) throw unavailable();
+      }
+    }
+    const client = new Client();
+    const calls = await flow(clock, () => client.get(), 50, 10_000);
+    await clock.tick(10_000);
+    expect(calls.filter(({ error }) => error instanceof CircuitOpenError)).to.deep.equal([]);
+    expect(succeeded(calls)).to.be.above(500 / 8);
+  });
+
+  it('take a key from what it extends, under retriable', async () => {
+    const call = guard((item) => (item < 0 ? 'fine' : Promise.reject(unavailable())), {
+      extends: { circuit: { key: (item) => String(item < 0) } },
+    });
+    const calls = await flow(clock, call, 100, 8000);
+    expect(calls.some(({ error }) => error instanceof CircuitOpenError)).to.equal(true);
+    expect(await Promise.all([call(-1), call(-2)])).to.deep.equal(['fine', 'fine']);
+  });
+
+  it('are refused with a misspelt maxWait, which is named', () => {
+    expect(() => adaptivePolicy({ maxwait: 1 } as never)).to.throw(/no option "maxwait"; use maxWait/);
+  });
+});
+
 describe('the state of adaptivePolicy', () => {
   const clock = useFakeClock();
 

@@ -142,7 +142,7 @@ describe('what adaptivePolicy learns', function () {
       const clients = Array.from({ length: 5 }, () => guard(server));
       // The first makes half of all the calls.
       const clientOf = (item) => (item % 8 < 5 ? item % 8 : 0);
-      const calls = await flow(clock, (item) => clients[clientOf(item)](), 400, 30_000);
+      const calls = await flow(clock, (item) => clients[clientOf(item)]?.(), 400, 30_000);
       const shares = clients.map((_, client) =>
         succeeded(calls.slice(4000).filter((_, item) => clientOf(item) === client)),
       );

@@ -11,8 +11,9 @@ import {
   retriable,
   retry,
 } from '../../lib/index.js';
+import { enableAsyncContext } from '../../lib/node/index.js';
 import { never, runScript, sleep, track, useFakeClock } from '../support/index.js';
-import { atOnce, guard, metered, succeeded } from './support.js';
+import { atOnce, flow, guard, metered, succeeded, tooMany, unavailable } from './support.js';
 
 describe('calls that adaptivePolicy holds back', () => {
   const clock = useFakeClock();
@@ -134,6 +135,96 @@ describe('calls that adaptivePolicy holds back', () => {
     await clock.tick(500);
     expect(succeeded(calls)).to.equal(2000);
   });
+
+  for (const context of [false, true]) {
+    it(`do not block a method that calls itself by the thousand, ${context ? 'with' : 'without'} the async context`, async () => {
+      const undo = context ? enableAsyncContext() : undefined;
+      const walk = guard(
+        async (depth) => {
+          await sleep(10);
+          if (depth > 0) await Promise.all(Array.from({ length: 10 }, () => walk(depth - 1)));
+        },
+        { timeout: '10s' },
+      );
+      const root = track(walk(4));
+      await clock.tick(5000);
+      undo?.();
+      expect([succeeded([root]), walk.starts.length]).to.deep.equal([1, 11_111]);
+    }).timeout(20_000);
+  }
+
+  it('are let go by degrees in a batch whose first answers are long in coming', async () => {
+    const call = guard(() => sleep(30_000), { timeout: '1m' });
+    const calls = atOnce(1000, call);
+    await clock.tick(2000);
+    expect(call.starts).to.have.length(32);
+    await clock.tick(40_000);
+    expect(succeeded(calls)).to.equal(1000);
+  });
+
+  it("do not include another tenant's, while one tenant's calls wait for their own rate limit", async () => {
+    const perTenant = rateLimit({ limit: 5, per: '1s', key: (item) => (item < 0 ? 'quiet' : 'busy') });
+    const call = guard(() => sleep(10), { rateLimit: perTenant });
+    const busy = atOnce(1000, call);
+    await clock.tick(500);
+    const quiet = track(call(-1));
+    await clock.tick(10);
+    expect([succeeded([quiet]), succeeded(busy)]).to.deep.equal([1, 5]);
+    await clock.tick(220_000);
+    expect(succeeded(busy)).to.equal(1000);
+  });
+
+  for (const by of ['within', 'signal']) {
+    it(`go newest first once the oldest get their turn only as their ${by} ends`, async () => {
+      const admit = metered(() => 10);
+      const policy = adaptivePolicy();
+      const call = () => {
+        const controller = new AbortController();
+        if (by === 'signal') setTimeout(() => controller.abort(), 2000);
+        const limit = by === 'signal' ? { signal: controller.signal } : { within: '2s' as const };
+        return retry(() => admit().then(() => sleep(500)), { ...policy, ...limit });
+      };
+      const calls = await flow(clock, call, 40, 60_000);
+      await clock.tick(2000);
+      expect(succeeded(calls)).to.be.above(0.93 * 600);
+    }).timeout(20_000);
+  }
+
+  it('keep their order when some that had waited are cancelled together', async () => {
+    const controller = new AbortController();
+    const policy = adaptivePolicy();
+    const started: number[] = [];
+    const call = (item) =>
+      retry(() => (started.push(item), sleep(100)), {
+        ...policy,
+        signal: item < 70 ? controller.signal : null,
+      });
+    atOnce(1000, call);
+    await clock.tick(150);
+    controller.abort();
+    await clock.tick(2000);
+    expect(started).to.deep.equal([...Array(1000).keys()]);
+  });
+
+  for (const [what, method, timeout, longest] of [
+    ['fails', () => Promise.reject(unavailable()), '1s', 5000],
+    ['hangs', never, '10s', 75_000],
+  ] as const) {
+    it(`end soon when a quiet client's dependency ${what} for good`, async () => {
+      const calls = await flow(clock, guard(method, { timeout }), 1, 200_000);
+      await clock.tick(longest);
+      expect(Math.max(...calls.map(({ at }, item) => (at ?? Infinity) - 1000 * item))).to.be.below(longest);
+    });
+  }
+
+  it('end within minutes when thousands wait and everything is throttled', async () => {
+    const calls = atOnce(
+      2000,
+      guard(() => Promise.reject(tooMany())),
+    );
+    await clock.tick(600_000);
+    expect(calls.filter(({ error }) => error?.status === 429)).to.have.length(2000);
+  }).timeout(20_000);
 
   it('keep their order among hundreds of functions with one policy', async () => {
     const policy = adaptivePolicy();

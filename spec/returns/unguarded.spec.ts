@@ -13,7 +13,10 @@ describe('an Observable or a stream that has to go into a promise', () => {
     it(`is no success, and keeps no slot, if it is ${what}`, async () => {
       const policy = { circuit: new Circuit(), bulkhead: bulkhead({ limit: 1 }) };
       const get = retriable(() => result, { ...policy, sync: false });
-      expect(await Promise.all([get(), get()])).to.have.members([result, result]);
+      expect(await Promise.all([get(), get()].map((one) => Promise.resolve(one)))).to.have.members([
+        result,
+        result,
+      ]);
       expect(warn.args.join('|')).to.match(/^[^|]*unguarded[^|]*leave out sync: false\.$/);
       expect(await retry(() => result, policy)).to.equal(result);
       expect(await policy.circuit.run(() => result)).to.equal(result);

@@ -73,7 +73,7 @@ describe('results on a real PostgreSQL', () => {
     await db.raw('SELECT 1');
     expectRefused(() => later.where({ id: 7 }), '.where');
     await rejection(later);
-    expectRefused(() => users.archive().toString(), '.toString');
+    expectRefused(() => (users.archive() as { toString(): string }).toString(), '.toString');
     expect(await db('users').where({ archived: true })).to.deep.equal([]);
     expect(await users.archive()).to.equal(9);
   });

@@ -1,4 +1,4 @@
-import type { RateLimitOptions } from '../../../../lib/index.js';
+import type { rateLimit } from '../../../../lib/index.js';
 import type { Member } from './fleet.js';
 
 /** The most that started in any span of `per`. A start is a time, or a time and a cost. */
@@ -18,7 +18,7 @@ export function busiest(starts: (number | [number, number])[], per: number) {
 /** A member's calls under the shared limit `api`. The first argument of each is its cost, and the second its work. */
 export function limited(
   { core, store }: Pick<Member, 'core' | 'store'>,
-  options: Partial<RateLimitOptions>,
+  options: Partial<Parameters<typeof rateLimit>[0]>,
   policy = {},
 ) {
   const limit = core.rateLimit({

@@ -3,9 +3,9 @@
 
 // As in TCP's retransmission timer, since the next delay may well be longer than any so far.
 const SAFETY = 4;
-const LARGEST_SHARE = 0.04;
+const LARGEST_SHARE = 0.05;
 // After a rest, requests are held up for longer, as they have to open connections.
-const LARGEST_COLD_SHARE = 0.25;
+const LARGEST_COLD_SHARE = 0.3;
 const LONGEST = 500;
 
 /** Goes by how much the time to an answer has varied, and is 0 while it has not. In ms. */
@@ -22,13 +22,17 @@ export class Margin {
 
   /** Whether it is worth timing an attempt, when `share` of the limit is used. */
   isWanted(share: number): boolean {
-    return share > 0.5 && this.cold < this.most;
+    return (
+      share > 0.5 && (this.cold < this.most || this.warm < Math.min(LARGEST_SHARE * this.per, this.most))
+    );
   }
 
   observe(latency: number): void {
     this.fastest = Math.min(this.fastest, latency);
     this.slowest = Math.max(this.slowest, latency);
-    this.cold = Math.min(SAFETY * (this.slowest - this.fastest), this.most);
-    this.warm = Math.min(this.cold, LARGEST_SHARE * this.per);
+    const variation = SAFETY * (this.slowest - this.fastest);
+    this.warm = Math.min(variation, LARGEST_SHARE * this.per, this.most);
+    // Cold requests may all have been held up alike, but each has arrived by the time that it is answered.
+    if (variation > 0) this.cold = Math.min(Math.max(variation, this.slowest), this.most);
   }
 }

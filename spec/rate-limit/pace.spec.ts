@@ -84,7 +84,7 @@ describe('rateLimit', () => {
     expect(times()).to.deep.equal([0, 20, 40]);
   });
 
-  it('leaves a margin of at most 4% once answers vary in time, and none before', async () => {
+  it('leaves a margin of at most 5% once answers vary in time, and none before', async () => {
     const startsWith = async (latencies) => {
       const [limit, from] = [rateLimit({ limit: 1, per: '1s' }), performance.now()];
       const remote = service(...latencies.map((ms) => () => sleep(ms)));
@@ -92,17 +92,24 @@ describe('rateLimit', () => {
       return remote.times.map((time) => time - from);
     };
     expect(await startsWith([300, 300, 300])).to.deep.equal([0, 1000, 2000]);
-    expect(await startsWith([300, 305, 900, 1])).to.deep.equal([0, 1000, 2020, 3060]);
+    expect(await startsWith([300, 305, 900, 1])).to.deep.equal([0, 1000, 2020, 3070]);
   });
 
-  it('leaves a margin of up to 25% after a rest, when connections must be opened', async () => {
+  it('leaves a margin of up to 30% after a rest, when connections must be opened', async () => {
     const remote = service(...[10, 200, 10, 200].map((ms) => () => sleep(ms)));
     const limit = rateLimit({ limit: 1.5, per: '1s' });
     const burst = () => clock.run(Promise.all([1, 2, 3].map(() => retry(remote, { rateLimit: limit }))));
     await burst();
     await clock.tick(10_000 - performance.now());
     await burst();
-    expect(remote.times).to.deep.equal([0, 1000, 2040, 10_000, 11_250, 12_290]);
+    expect(remote.times).to.deep.equal([0, 1000, 2050, 10_000, 11_300, 12_350]);
+  });
+
+  it('leaves a margin as long as the slowest answer after a rest, if all were held up alike', async () => {
+    const remote = service(...[200, 201, 200].map((ms) => () => sleep(ms)));
+    const limit = rateLimit({ limit: 3, per: '1s' });
+    await clock.run(Promise.all([1, 2, 3, 4].map(() => retry(remote, { rateLimit: limit }))));
+    expect(remote.times).to.deep.equal([0, 0, 0, 1201]);
   });
 
   it('holds a timer only while someone waits', async () => {

@@ -1,5 +1,5 @@
 // Sends a list to an API that allows 50 requests a second. Start every item: the limit keeps them in line.
-import { currentAttempt, httpPolicy, rateLimit, retriable } from 'steadycall';
+import { adaptivePolicy, currentAttempt, rateLimit, retriable } from 'steadycall';
 import { withFakeApi } from './fake-api.js';
 
 const send = retriable(
@@ -8,8 +8,8 @@ const send = retriable(
     if (!response.ok) throw Object.assign(new Error(`HTTP ${response.status}`), { response });
     return response.text();
   },
-  // A job would rather retry than give up, so it has no budget.
-  httpPolicy({ rateLimit: rateLimit({ limit: 50, per: '1s' }), attempts: 5, budget: null }),
+  // A job would rather wait than be refused.
+  adaptivePolicy({ rateLimit: rateLimit({ limit: 50, per: '1s' }), maxWait: Infinity }),
 );
 
 let accepted: number[] = [];

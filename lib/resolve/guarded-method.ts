@@ -48,6 +48,7 @@ export class GuardedMethod implements Learnt {
   driver: Driver | undefined = undefined;
   declared: Driver | undefined = undefined;
   varies = false;
+  buildsQuery = false;
   members: object | undefined = undefined;
   retries = false;
   id: unknown = this;

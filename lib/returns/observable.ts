@@ -150,7 +150,10 @@ function serve(subscriber: Subscriber, begin: Begin, Base: ObservableClass): voi
   function end(result: unknown): void {
     if (hasEnded) return;
     hasEnded = true;
-    const isOwn = call.last?.kind === 'returned' && Object.is(result, source?.first?.value);
+    const { last, plan } = call;
+    // A fallback may give the very value that was turned down.
+    const isReplaced = plan.settings.fallback !== undefined && last?.retriable === true;
+    const isOwn = last?.kind === 'returned' && !isReplaced && Object.is(result, source?.first?.value);
     if (!isOwn) {
       source?.close();
       source = new Source();

@@ -23,6 +23,8 @@ import { mendFor, passThrough, warnIfLazy } from './unguarded.js';
 export interface Learnt extends Target {
   /** For the lazy result that it last returned. */
   driver: Driver | undefined;
+  /** Whether that was a query, which does nothing when it is built. */
+  buildsQuery: boolean;
   /** For the one that its declaration promises. It may still be a Subject, so this serves only if there is no result. */
   declared: Driver | undefined;
   /** Whether it has also returned anything else, so that nothing can be assumed. */
@@ -38,7 +40,7 @@ export function runValue(call: Call): unknown {
   const canAssume = !learnt.varies && settings.enabled && !call.handOver;
   const known = canAssume ? learnt.driver : undefined;
   const expected = known ?? (canAssume && !call.isAsync ? learnt.declared : undefined);
-  if (known && !isClear(call)) return standIn(known, call);
+  if (known && !learnt.buildsQuery && !isClear(call)) return standIn(known, call);
   if (expected && call.gates.some((gate) => gate.refusesFor?.())) return standIn(expected, call);
 
   // The gates are for the call that a lazy result begins later, so a run that is known to give one skips them.
@@ -53,12 +55,16 @@ export function runValue(call: Call): unknown {
 
     if (kind === 'returned') {
       const driver = driverFor(value, isPending, call);
+      learnt.buildsQuery = isPending;
       if (driver) return postpone((learnt.driver = driver), attempt, outcome);
       learnt.varies = true;
     } else if (expected && !learnt.varies) return postpone(expected, attempt, barrier ? undefined : outcome);
     if (skipsGates) {
-      // It gave something else this time, so the gates must hear of it after all.
-      attempt.admit();
+      // It gave something else this time, so the gates hear of it after all, if they would have let it in.
+      if (attempt.admit()) {
+        leave(attempt);
+        attempt.permits.length = 0;
+      }
       attempt.start();
     }
     if (isPending || call.isAsync) return handOver(attempt, outcome, isPending);

@@ -65,6 +65,27 @@ describe('a method that returns a lazy query', () => {
     });
   }
 
+  it('is built from its arguments as they were at the call, behind a bulkhead too', async () => {
+    const build = ({ id }) => new Query(() => Promise.resolve(id));
+    const remove = retriable(build, { bulkhead: bulkhead({ limit: 1, queue: 5 }) });
+    await remove({ id: 0 });
+    const filter = { id: 0 };
+    const queries = [1, 2].map((id) => remove(Object.assign(filter, { id })));
+    expect(await Promise.all(queries)).to.deep.equal([1, 2]);
+  });
+
+  it('frees no slot that it never had, if it returns a promise instead while a bulkhead is full', async () => {
+    const slots = bulkhead({ limit: 1 });
+    const get = retriable((lazy) => (lazy ? new Query(() => sleep(100)) : Promise.resolve('now')), {
+      bulkhead: slots,
+    });
+    const running = Promise.resolve(get(true));
+    await clock.tick(10);
+    expect([await get(false), slots.stats().running]).to.deep.equal(['now', 1]);
+    await clock.run(running);
+    expect(slots.stats().running).to.equal(0);
+  });
+
   it('stays lazy through another guarded method', async () => {
     const remote = service('rows');
     const inner = retriable(() => new Query(remote));

@@ -277,6 +277,11 @@ describe('a method that returns an Observable', () => {
       });
     }
 
+    it('in place of an unwanted value, even with that very value', async () => {
+      const policy = { attempts: 1, retryOnResult: (value) => value === 0, fallback: () => 0 };
+      expect(await allOf(retriable(() => of(0, 2, 3), policy)())).to.deep.equal([0, 'done']);
+    });
+
     it('in place of an unwanted value, and unsubscribes from both', async () => {
       const [own, spare] = [silent(), silent()];
       const policy = { attempts: 1, retryOnResult: () => true, fallback: () => concat(of(2), spare.source) };

@@ -59,7 +59,8 @@ export class Backlog<T> {
     let next;
     for (const { running, waiting } of busy) {
       const entry = newestFirst ? waiting.last : waiting.first;
-      if (entry && running < share && (next === undefined || entry.order > next.order === newestFirst))
+      if (entry === undefined || running >= share) continue;
+      if (next === undefined || (newestFirst ? entry.order > next.order : entry.order < next.order))
         next = entry;
     }
     return next?.item;

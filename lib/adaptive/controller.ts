@@ -29,7 +29,12 @@ export class Controller {
 
   /** Attempts at once. */
   get limit(): number {
-    return this.outage.isOverdue ? Infinity : Math.min(this.slowStart.limit, this.latency.limit);
+    return this.outage.isOverdue ? Infinity : this.learntLimit;
+  }
+
+  /** The same, even while an overdue pause sets it aside. */
+  get learntLimit(): number {
+    return Math.min(this.slowStart.limit, this.latency.limit);
   }
 
   get rate(): number {

@@ -50,15 +50,14 @@ export class Limiter implements TicketIssuer {
     const depth = outer instanceof Ticket && outer.limiter === this ? outer.depth + 1 : 0;
     const ticket = new Ticket(this, call, backlog.laneOf(depth > 0 ? depth : call.plan.methodId), depth);
     // All is well: the clock, which is slow to read, is not needed.
-    if (backlog.waiting === 0 && backlog.running < controller.limit && !controller.isPacing)
-      return this.letIn(ticket);
+    if (this.hasFreeSlot && !controller.isPacing) return this.letIn(ticket);
 
     const time = this.alarm.now();
     if (backlog.running + backlog.waiting === 0) controller.resume(time);
     // The circuit spaces its own probes.
     if (!this.dependency.isClosed) return this.admit(ticket, time);
     this.heedCircuit();
-    const hasRoom = backlog.waiting === 0 && backlog.running < controller.limit && this.paceWait(time) <= 0;
+    const hasRoom = this.hasFreeSlot && this.paceWait(time) <= 0;
     if (hasRoom || !call.isAsync) return this.admit(ticket, time);
     // Neither a retry nor a nested call is new work.
     const refusal = call.hasRun || depth > 0 ? undefined : this.refusal(call, maxWait, time);
@@ -130,8 +129,9 @@ export class Limiter implements TicketIssuer {
       dependency.declareDead(call, kind === 'returned' ? undefined : value);
     this.heedCircuit();
     const from = this.announced;
-    if (from === controller.state) return;
-    this.announced = controller.state;
+    const to = controller.state;
+    if (from === to) return;
+    this.announced = to;
     announce(call, dependency, from, controller, backlog);
   }
 
@@ -173,8 +173,16 @@ export class Limiter implements TicketIssuer {
     if (outage.state === 'dead' && this.dependency.isClosed) outage.end();
   }
 
+  private get hasFreeSlot(): boolean {
+    return this.backlog.waiting === 0 && this.backlog.running < this.controller.limit;
+  }
+
+  private nextStartAt(time: number): number {
+    return this.lastStart + this.controller.intervalAt(time, this.backlog.waiting);
+  }
+
   private paceWait(time: number): number {
-    return this.lastStart + this.controller.intervalAt(time, this.backlog.waiting) - time;
+    return this.nextStartAt(time) - time;
   }
 
   private limitWait(time: number): number {
@@ -184,7 +192,7 @@ export class Limiter implements TicketIssuer {
   }
 
   private admit(ticket: Ticket, time: number): Ticket {
-    const due = this.lastStart + this.controller.intervalAt(time, this.backlog.waiting);
+    const due = this.nextStartAt(time);
     this.lastStart = ticket.place ? Math.max(Math.min(due, time), time - CATCH_UP) : time;
     this.leave(ticket);
     return this.letIn(ticket);

@@ -65,7 +65,7 @@ export class AdaptiveGate implements Gate {
   stats(): { limit: number; waiting: number } {
     const total = { limit: 0, waiting: 0 };
     for (const { controller, backlog } of this.measured.values()) {
-      total.limit += Math.ceil(Math.min(controller.slowStart.limit, controller.latency.limit));
+      total.limit += Math.ceil(controller.learntLimit);
       total.waiting += backlog.waiting;
     }
     return total;

@@ -1,4 +1,4 @@
-import { readObject, refuse } from '../checks.js';
+import { readObject } from '../checks.js';
 import { CircuitGate } from '../circuit/gate.js';
 import { CircuitGroup, namedGroup } from '../circuit/group.js';
 import { matchersIn } from '../circuit/judge.js';
@@ -12,7 +12,7 @@ import { merge } from '../policy/merge.js';
 import type { Policy } from '../policy/options.js';
 import { BUILT_IN, type Adaptive } from '../policy/settings.js';
 import type { CircuitLookup } from '../resolve/guarded-method.js';
-import { circuitLookup } from '../resolve/method-circuit.js';
+import { circuitLookup, keyedBreaker } from '../resolve/method-circuit.js';
 import { random } from '../time/clock.js';
 import { readCap, type Duration } from '../time/duration.js';
 import { adaptiveCircuit } from './adaptive-circuit.js';
@@ -55,10 +55,9 @@ class AdaptiveOption extends AdaptiveGate implements Adaptive {
   ownCircuit(label: string, self: unknown, args?: unknown[]): CircuitGate {
     const { values, matchers } = (this.merged ??= this.merge());
     const group = (this.group ??= newGroup(label, values));
-    if (values.key === undefined || args === undefined) return new CircuitGate(group.breaker(), matchers);
-    const key = values.key.apply(self, args);
-    if (typeof key === 'string') return new CircuitGate(group.breaker(key), matchers);
-    return refuse(key, 'the result of key', WHERE, 'return a string');
+    const breaker =
+      values.key && args ? keyedBreaker(group, values.key.apply(self, args), WHERE) : group.breaker();
+    return new CircuitGate(breaker, matchers);
   }
 
   private merge() {

@@ -1,5 +1,6 @@
 // Which circuit a `@CircuitMethod` runs through, and what the method declares for it.
 import { refuse } from '../checks.js';
+import type { Breaker } from '../circuit/breaker.js';
 import { CircuitGate } from '../circuit/gate.js';
 import { CircuitGroup, namedGroup } from '../circuit/group.js';
 import { matchersIn } from '../circuit/judge.js';
@@ -171,6 +172,12 @@ function update(method: GuardedMethod, defaults: Defaults, layer: Layer): void {
   }
 }
 
+/** The breaker for what a user's `key` function gave. */
+export function keyedBreaker(group: CircuitGroup, key: unknown, where?: string): Breaker {
+  if (typeof key === 'string') return group.breaker(key);
+  return refuse(key, 'the result of key', where ?? `circuit ${group.settings.name}`, 'return a string');
+}
+
 class FoundCircuit implements MethodCircuit {
   readonly isKeyed: boolean;
   private readonly matchers;
@@ -190,10 +197,8 @@ class FoundCircuit implements MethodCircuit {
 
   gateFor(owner: object, state: InstanceState | undefined, args: unknown[]): CircuitGate {
     const group = this.groupFor(owner, state);
-    if (this.key === undefined) return new CircuitGate(group.breaker(), this.matchers);
-    const key = this.key.apply(owner, args);
-    if (typeof key === 'string') return new CircuitGate(group.breaker(key), this.matchers);
-    return refuse(key, 'the result of key', `circuit ${group.settings.name}`, 'return a string');
+    const breaker = this.key ? keyedBreaker(group, this.key.apply(owner, args)) : group.breaker();
+    return new CircuitGate(breaker, this.matchers);
   }
 
   groupFor(owner: object, known: InstanceState | undefined): CircuitGroup {

@@ -39,6 +39,10 @@ export class BudgetGate implements Gate {
     };
   }
 
+  admitsAll(): boolean {
+    return true;
+  }
+
   caveat(attempts: number): string | undefined {
     return attempts - 1 > (this.ledger.assured ?? 0) ? 'the retry budget can end it sooner' : undefined;
   }

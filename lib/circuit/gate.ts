@@ -68,6 +68,10 @@ export class CircuitGate implements Gate {
     return permit;
   }
 
+  admitsAll(): boolean {
+    return this.breaker.refresh().state.name === 'closed';
+  }
+
   refusesFor(): number {
     return this.breaker.retryAfter();
   }

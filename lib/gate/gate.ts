@@ -9,10 +9,14 @@ export interface Gate {
   readonly name: string;
   /** Why a call that it turns away has given up. */
   readonly reason: GiveUpReason;
+  /** Set if an attempt pays when it starts, and gets nothing back when it ends. */
+  readonly chargesAtStart?: boolean;
   /** Asked before each attempt. What it throws ends the call. */
   enter(call: GatedCall): Permit;
   /** A shortcut for a first attempt: a permit that has started, or nothing if `enter` must be asked. */
   enterAtOnce?(plan: GatedPlan, self: unknown, args: unknown[]): Permit | undefined;
+  /** Whether it would let in any number of attempts now. Without this, it is taken to have a limit. */
+  admitsAll?(): boolean;
   /** For an option that takes a list: the one gate that stands for all of `gates`, which are of this kind. */
   join?(gates: readonly Gate[]): Gate;
   /** How long it will refuse every attempt, in ms. A call gives up at once unless `retryOn` asks to wait for that. */

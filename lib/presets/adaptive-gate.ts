@@ -77,6 +77,7 @@ export const adaptiveBudget: Gate = {
   name: 'budget',
   reason: 'budget',
   enter: () => FREE,
+  admitsAll: () => true,
   caveat: (attempts) => (attempts > 1 ? 'the retry budget can end it sooner' : undefined),
   allowsRetry(call, outcome) {
     if (!call.gates.some((gate) => gate.name === 'adaptive')) return true;

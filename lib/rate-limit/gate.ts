@@ -10,6 +10,7 @@ import { RatePermit, type Charge } from './permit.js';
 export class RateLimitGate implements Gate {
   readonly name = 'rate-limit';
   readonly reason = 'throttled';
+  readonly chargesAtStart = true;
   private readonly maxWait: number;
   private readonly isShared: boolean;
   /** Set if there is one limit, within this process, and every attempt costs it 1. */

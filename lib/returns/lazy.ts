@@ -56,15 +56,12 @@ export function beginLike(model: Call, early?: EarlyRun): Begin {
 
 function alreadyPaid(gate: Gate): Gate {
   const enter: Gate['enter'] = (call) => (call.hasRun ? gate.enter(call) : {});
-  return gate.name === 'rate-limit' ? (Object.create(gate, { enter: { value: enter } }) as Gate) : gate;
+  return gate.chargesAtStart ? (Object.create(gate, { enter: { value: enter } }) as Gate) : gate;
 }
 
 /** Whether no gate could hold an attempt back, so that the method may as well run now, as it would without us. */
 export function isClear(call: Call): boolean {
-  const { plan, self, args, gates } = call;
-  const isOpenToAll = (gate: Gate) =>
-    gate.name === 'budget' || (gate.name === 'circuit' && gate.enterAtOnce?.(plan, self, args));
-  return !call.cancellation() && gates.every(isOpenToAll);
+  return !call.cancellation() && call.gates.every((gate) => gate.admitsAll?.());
 }
 
 /** Keeps the caller's signals in force for what comes after the first value. Returns the remover. */

@@ -30,14 +30,15 @@ export function pass(attempt: Attempt, barrier: Outcome | Permit): Promise<unkno
 }
 
 function waitAtGate(attempt: Attempt, permit: Permit): Promise<unknown> {
-  const watch = new Watch(attempt.call, attempt);
+  const { call } = attempt;
+  const watch = new Watch(call, attempt, Infinity, call.plan.settings.unref);
   const since = now();
   return watch.race(permit.turn as Promise<void>).then(() => {
     const waited = now() - since;
     attempt.waited += waited;
     reportWait(attempt, permit, waited);
     const interruption = watch.stop();
-    return interruption ? conclude(attempt, interruption) : admit(attempt.call, attempt);
+    return interruption ? conclude(attempt, interruption) : admit(call, attempt);
   });
 }
 

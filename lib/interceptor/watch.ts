@@ -18,11 +18,12 @@ export class Watch {
     private readonly call: Call,
     private readonly attempt?: Attempt,
     timeout = Infinity,
+    unref = false,
   ) {
     const remaining = call.ownRemaining();
     if (timeout < remaining) this.timer = new Timer(timeout, () => this.interrupt(timedOut(call, timeout)));
     else if (remaining < Infinity)
-      this.timer = new Timer(Math.max(0, remaining), () => this.interrupt(call.expiry()));
+      this.timer = new Timer(Math.max(0, remaining), () => this.interrupt(call.expiry()), unref);
 
     if (call.signals.length === 0) return;
     this.cancel = (reason) => this.interrupt(call.cancellation() ?? { kind: 'cancelled', value: reason });

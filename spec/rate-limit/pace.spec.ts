@@ -126,10 +126,12 @@ describe('rateLimit', () => {
   it('lets the process exit during a wait only under unref, in a process of its own', async () => {
     const script = (
       unrefs,
+      within = null as number | null,
     ) => `const s = require('steadycall'), rateLimit = s.rateLimit({ limit: 1, per: 100 });
-      for (const unref of ${JSON.stringify(unrefs)}) s.retry(() => console.log('ran'), { rateLimit, unref });`;
+      for (const unref of ${JSON.stringify(unrefs)}) s.retry(() => console.log('ran'), { rateLimit, unref, within: ${within} });`;
     sinon.restore();
     expect((await runScript(script([true, true]))).stdout).to.equal('ran\n');
+    expect((await runScript(script([true, true], 10_000))).stdout).to.equal('ran\n');
     expect((await runScript(script([true, true, false]))).stdout).to.equal('ran\nran\nran\n');
   });
 

@@ -26,7 +26,7 @@ describe("a user's bundle", () => {
   }
 
   const optional =
-    /builders|trip|transient|classify\/(clients|diagnose)|budget|bulkhead|rate-limit|adaptive|cache\/|waiter|hedge|explain|snapshot|in-force/;
+    /builders|curve|trip|transient|classify\/(clients|diagnose)|budget|bulkhead|rate-limit|adaptive|cache\/|waiter|hedge|explain|snapshot|in-force/;
 
   it('holds no circuit, decorator or optional part for retry alone', async () => {
     expect(await modulesFor('retry'))

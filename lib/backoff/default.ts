@@ -1,10 +1,17 @@
-import { curve } from './curve.js';
+import { random } from '../time/clock.js';
 import { toBackoff, type Schedule } from './schedule.js';
 
-// Not made with the builder, so that the builders stay out of a bundle that does not use them.
+const longest = (n: number) => Math.min(200 * 2 ** (n - 1), 30_000);
+
+// Not made with the builder, so that builders and jitter stay out of a bundle that does not use them.
 function build(): Schedule {
   const name = 'exponential(200, 2, max 30000, jitter full)';
-  const schedule = curve(name, (n) => 200 * 2 ** (n - 1), { max: 30_000, jitter: 'full' });
+  const schedule: Schedule = {
+    given: undefined,
+    identity: name,
+    wait: ({ attempt }) => random() * longest(attempt),
+    range: (n) => ({ min: 0, max: longest(n) }),
+  };
   toBackoff(schedule, name);
   return schedule;
 }

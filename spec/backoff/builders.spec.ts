@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import sinon from 'sinon';
 import { backoff, configure, explain, retry } from '../../lib/index.js';
-import { skipWaits } from '../../lib/testing/index.js';
+import { seedRandom, skipWaits } from '../../lib/testing/index.js';
 import { expectConfigError, expectRefused, failing, rejection, service } from '../support/index.js';
 
 describe('backoff', () => {
@@ -16,6 +16,15 @@ describe('backoff', () => {
   }
   const rangesOf = (waits, attempts) =>
     explain({ backoff: waits, attempts }).waits.map(({ min, max }) => [min, max]);
+
+  it('is by default exponential from 200 ms to 30 s, with full jitter', async () => {
+    const built = backoff.exponential(200, { max: '30s', jitter: 'full' });
+    seedRandom(1);
+    const byDefault = await waitsOf(undefined, 12);
+    seedRandom(1);
+    expect(byDefault).to.deep.equal(await waitsOf(built, 12));
+    expect(rangesOf(undefined, 12)).to.deep.equal(rangesOf(built, 12));
+  });
 
   const exact = {
     'a duration': ['1.5s', [1500, 1500]],

@@ -57,7 +57,7 @@ export const READERS = /* @__PURE__ */ new Map<string, Reader<unknown>>([
 
 // What other libraries call these options.
 const MENDS: [RegExp, string][] = [
-  [/^maxWait$/, 'give it to adaptivePolicy() or rateLimit()'],
+  [/^max.?wait/i, 'maxWait is an option of adaptivePolicy() and rateLimit()'],
   [/^(max_?)?(retries|tries|attempts?)$/i, 'use attempts, which counts the first call'],
   [/^(deadline|max(Retry|Elapsed)Time)$/, 'use within'],
   [

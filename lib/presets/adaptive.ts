@@ -4,7 +4,6 @@ import { CircuitGroup, namedGroup } from '../circuit/group.js';
 import { matchersIn } from '../circuit/judge.js';
 import { readCircuitValues, type CircuitValues, type Matchers } from '../circuit/options.js';
 import { SharedSettings } from '../circuit/settings.js';
-import { ConfigError } from '../errors.js';
 import { GATE } from '../gate/option.js';
 import { asSettings } from '../policy/circuit-option.js';
 import { readLayer, type Layer } from '../policy/layer.js';
@@ -84,9 +83,6 @@ export function adaptivePolicy(options: AdaptivePolicyOptions = {}): HttpPolicy 
   const { maxWait, circuit, ...rest } = readObject(options, 'options', WHERE) as AdaptivePolicyOptions;
   // It cannot do without a circuit, and the built-in one would open for a partly failing dependency.
   const given = { ...rest, circuit: circuit ?? undefined };
-  const misspelt = Object.keys(rest).find((key) => /^max.?wait/i.test(key));
-  if (misspelt)
-    throw new ConfigError(`${WHERE}: there is no option ${JSON.stringify(misspelt)}; use maxWait.`);
   const adaptive = new AdaptiveOption(
     maxWait == null ? undefined : readCap(maxWait, 'maxWait', WHERE),
     readLayer(given, WHERE, asSettings),

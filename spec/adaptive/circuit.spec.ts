@@ -158,7 +158,7 @@ describe('the circuit settings of adaptivePolicy', () => {
   });
 
   it('are refused with a misspelt maxWait, which is named', () => {
-    expect(() => adaptivePolicy({ maxwait: 1 } as never)).to.throw(/no option "maxwait"; use maxWait/);
+    expect(() => adaptivePolicy({ maxwait: 1 } as never)).to.throw(/'maxwait' \(1\); maxWait is an option/);
   });
 });
 

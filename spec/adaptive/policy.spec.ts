@@ -96,7 +96,7 @@ describe('adaptivePolicy', () => {
     expectRefused(() => adaptivePolicy({ retries: 2 } as never), 'adaptivePolicy()', 'use attempts');
     expectRefused(() => adaptivePolicy({ circuit: { trip: 0 } }), 'adaptivePolicy(): trip cannot be 0');
     expectRefused(() => adaptivePolicy(5 as never), 'options cannot be 5');
-    expectRefused(() => httpPolicy({ maxWait: 5 } as never), 'give it to adaptivePolicy()');
+    expectRefused(() => httpPolicy({ maxWait: 5 } as never), 'maxWait is an option of adaptivePolicy()');
     expectRefused(() => explain({ adaptive: true as never }), 'make one with adaptivePolicy()');
   });
 

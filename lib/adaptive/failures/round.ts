@@ -58,6 +58,8 @@ export class Rounds {
     const elapsed = endedAt - this.began;
     // With no success, it would say nothing of capacity.
     if (answers < MIN_ANSWERS || elapsed < slowest + minLength || failures === answers) return undefined;
+    // A coarse clock may not have moved.
+    if (elapsed === 0) return undefined;
     this.restartAt(endedAt);
     // While traffic grows, quick errors outnumber the slow successes that were sent with them.
     const sent = Math.max(answers, this.lastNumber - this.firstNumber);

@@ -67,8 +67,9 @@ export class LatencyLimit {
     if (round === undefined || timeout === Infinity) return;
     this.throughput.update(endedAt, timeout);
     this.evidence?.add(round, this.throughput.atLeast, sample);
-    // What started before the limit was set cannot show its effect.
-    if (round.began >= this.restrictedAt) this.judge(round, sample);
+    // What started before the limit was set cannot show its effect, and a coarse clock may not tell the two apart.
+    const missedLimit = round.limit === Infinity && this.limit < Infinity;
+    if (round.began >= this.restrictedAt && !missedLimit) this.judge(round, sample);
     if (round.fast < Infinity) this.answered = round;
     this.measuredAt = endedAt;
   }

@@ -53,6 +53,14 @@ describe('the cutting of attempts into rounds of failures', () => {
     expect(add(1, 'success', { endedAt: 1700 })).to.have.length(1);
   });
 
+  it('needs the clock to have moved, so that its rates are finite', () => {
+    const rounds = new Rounds();
+    const at = (endedAt) => rounds.add(sample('success', { endedAt }), 0);
+    for (let failure = 0; failure < 19; failure++) rounds.add(sample('failure'), 0);
+    expect(at(0)).to.equal(undefined);
+    expect(at(1)).to.include({ rate: 21 });
+  });
+
   it('needs a success', () => {
     add(1, 'failure', { endedAt: 0 });
     expect(add(50, 'failure', { endedAt: 5000 })).to.have.length(0);

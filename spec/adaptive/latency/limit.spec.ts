@@ -84,6 +84,14 @@ describe('the latency limit', () => {
     });
   });
 
+  it('ignores a round that began with no limit, at the same reading of a coarse clock', () => {
+    const load = new Load(100, 100, 250);
+    const [climbing, unlimited] = [load.begin(3600), load.begin(4000)];
+    const { limit } = climbing(400);
+    expect(limit).to.be.below(Infinity);
+    expect(unlimited(0).limit).to.equal(limit);
+  });
+
   describe('when a whole round hangs', () => {
     it('is set, and halved each time', () => {
       expectNear(after(100, HANG).limit, 30);

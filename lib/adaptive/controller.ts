@@ -10,6 +10,8 @@ import { SlowStart } from './slow-start.js';
 
 // After this long with no calls, limits that were learnt under load would only hold back the next burst.
 const STALE_AFTER = 10 * SECOND;
+// A run of failures or throttling may span a backoff or a Retry-After, but not a silence this long.
+const UNRELATED_AFTER = 90 * SECOND;
 // A dependency that has throttled everything for this long is not metering a quota.
 const THROTTLED_TOO_LONG = 90 * SECOND;
 const CALM_AFTER = 200;
@@ -70,7 +72,12 @@ export class Controller {
 
   /** A call has come while nothing runs or waits. */
   resume(time: number): void {
-    if (time - this.endedAt < STALE_AFTER || this.endedAt === Infinity) return;
+    const silence = time - this.endedAt;
+    if (silence < STALE_AFTER) return;
+    if (silence >= UNRELATED_AFTER) {
+      this.throttledSince = Infinity;
+      if (this.outage.state !== 'dead') this.outage.end();
+    }
     this.slowStart = new SlowStart();
     this.latency = new LatencyLimit();
     this.quota = new QuotaPace();

@@ -177,6 +177,25 @@ describe('the adaptive controller', () => {
       expect(forgottenAt(controller, 15_000)).to.eql(['slowStart', 'latency', 'quota', 'failures']);
     });
 
+    it('takes throttling after 90 s of it as new', () => {
+      const retriesAt = (time: number) => {
+        const controller = record(new Controller(), 'throttled');
+        record(controller, 'throttled', { endedAt: 1000 }).resume(time);
+        return retries(record(controller, 'throttled', { endedAt: time }), { wasThrottled: true });
+      };
+      expect([retriesAt(90_999), retriesAt(91_000)]).to.eql([0, 100]);
+    });
+
+    it('ends a pause after 90 s of it, but leaves a dead dependency to its circuit', () => {
+      const stateAt = (time: number, state: string) => {
+        const controller = record(whose({ outage: { state } }), 'failure');
+        controller.resume(time);
+        return controller.state;
+      };
+      const states = [stateAt(89_999, 'paused'), stateAt(90_000, 'paused'), stateAt(90_000, 'dead')];
+      expect(states).to.eql(['paused', 'normal', 'down']);
+    });
+
     it('forgets nothing until there has been an answer, nor twice for one silence', () => {
       const controller = new Controller();
       expect(forgottenAt(controller, 60_000)).to.eql([]);

@@ -14,7 +14,7 @@ export class KeyedThrottling {
   /** Whether retries have been throttled more often than the share among first attempts explains. */
   get isFound(): boolean {
     const { firsts, throttledFirsts, throttledRetries } = this.counts;
-    return throttledRetries > 0 && ((throttledFirsts + 2) / (firsts + 4)) ** throttledRetries < UNLIKELY;
+    return ((throttledFirsts + 2) / (firsts + 4)) ** throttledRetries < UNLIKELY;
   }
 
   record({ signal, attempt }: Sample): void {

@@ -91,8 +91,13 @@ export class QuotaPace {
       this.rate = this.chance.record(sample, this.rate);
       if (isThrottled) this.lower(sample);
       else if (sample.waiting > 0) this.raise(sample);
-      else if (endedAt - this.neededAt > UNNEEDED_AFTER) this.rate = Infinity;
+      else if (endedAt - this.neededAt > UNNEEDED_AFTER) this.lift();
     }
+  }
+
+  private lift(): void {
+    this.rate = Infinity;
+    this.chance = new ChanceThrottling();
   }
 
   /** By degrees, since a flood would lose calls if the quota is everyone's after all. */

@@ -284,6 +284,10 @@ describe('the pace for a quota', () => {
       expect(inVain().rate).to.equal(19.5 - 0.5);
     });
 
+    it('forgets that share when the rate is lifted', () => {
+      expect(inVain().at(20_000, '.').pace).to.include({ rate: Infinity, isInVain: false });
+    });
+
     it('takes half as much off for a throttling answer, even in a run', () => {
       expect(inVain().at(5100, 'x').rate).to.equal(18.5);
       expect(inVain().at(5100, 'xx').at(7000, 'xx').rate).to.equal(17);

@@ -11,22 +11,28 @@ class Prices {
   async of(item: string): Promise<number> {
     const response = await fetch(`${this.url}/${item}`, { signal: currentAttempt().signal });
     if (!response.ok) throw Object.assign(new Error(`HTTP ${response.status}`), { response });
-    return Number(await response.text());
+    // Whatever is returned is kept, so an empty answer or a maintenance page must throw too.
+    const price: unknown = await response.json().catch(() => undefined);
+    if (typeof price !== 'number') throw Object.assign(new Error('No price in the answer'), { status: 502 });
+    return price;
   }
 }
 
-let [requests, down] = [0, false];
+let requests = 0;
+let answer = { status: 200, body: '3.5' };
 
 void withFakeApi(
   (_request, response) => {
     requests++;
-    response.writeHead(down ? 503 : 200).end(down ? '' : '3.5');
+    response.writeHead(answer.status).end(answer.body);
   },
   async (url) => {
     const prices = new Prices(url);
     await Promise.all(Array.from({ length: 500 }, () => prices.of('tea')));
     console.log(`500 calls, ${requests} request`);
-    down = true;
+    answer = { status: 200, body: '' };
+    console.log(`tea: ${await prices.of('tea')}`);
+    answer = { status: 503, body: '' };
     console.log(`tea: ${await prices.of('tea')}`);
     console.log(`milk: ${await prices.of('milk').catch(String)}`);
   },

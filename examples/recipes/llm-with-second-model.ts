@@ -27,19 +27,23 @@ class Writer {
   private async *stream(model: string, content: string, signal: AbortSignal): AsyncGenerator<string> {
     const request = { model, messages: [{ role: 'user' as const, content }], stream: true as const };
     for await (const chunk of await this.openai.chat.completions.create(request, { signal })) {
-      yield chunk.choices[0]?.delta.content ?? '';
+      // The first item ends the attempt, and a stream opens with an empty chunk.
+      const words = chunk.choices[0]?.delta.content;
+      if (words) yield words;
     }
   }
 }
 
-const event = (content: string) => `data: ${JSON.stringify({ choices: [{ delta: { content } }] })}\n\n`;
+const event = (data: object) => `data: ${JSON.stringify(data)}\n\n`;
+const say = (content: string) => event({ choices: [{ delta: { content } }] });
 
 void withFakeApi(
   (request, response) =>
     void json(request).then((body) => {
       const { model } = body as { model: string };
-      if (model === 'large') response.writeHead(404).end();
-      else response.end(`${event('Hello from ')}${event(model)}data: [DONE]\n\n`);
+      response.write(say(''));
+      if (model === 'large') response.end(event({ error: { type: 'server_error', message: 'Try again' } }));
+      else response.end(`${say('Hello from ')}${say(model)}data: [DONE]\n\n`);
     }),
   async (baseURL) => {
     const writer = new Writer(new OpenAI({ baseURL, apiKey: 'dummy', maxRetries: 0 }));

@@ -25,13 +25,16 @@ class Accounts {
 
 async function main(connectionString: string): Promise<void> {
   const pool = new Pool({ connectionString });
+  // pg also emits a lost connection as an event, which ends the process unless something listens.
+  pool.on('error', console.error).on('connect', (client) => client.on('error', () => undefined));
   await pool.query('CREATE TABLE recipe_accounts AS SELECT id, 1000 AS cents FROM generate_series(1, 2) id');
   const accounts = new Accounts(pool);
-  await Promise.all([
+  const results = await Promise.allSettled([
     accounts.transfer(1, 2, 300),
     accounts.transfer(2, 1, 100),
     accounts.transfer(1, 2, 50),
   ]);
+  for (const result of results) if (result.status === 'rejected') console.log(String(result.reason));
   console.log((await pool.query('SELECT cents FROM recipe_accounts ORDER BY id')).rows);
   await pool.query('DROP TABLE recipe_accounts');
   await pool.end();

@@ -6,7 +6,7 @@ import { withFakeApi } from './fake-api.js';
 function guard(stripe: Stripe): Stripe {
   decorate(stripe.customers, {
     retrieve: [Retriable(), CircuitMethod()],
-    // A write is not retried, but it still counts for the circuit.
+    // We never repeat a write, but it counts for the circuit. Stripe does once, safely, if the connection closes.
     create: CircuitMethod(),
   });
   configure(stripe.customers, adaptivePolicy({ timeout: '5s' }));

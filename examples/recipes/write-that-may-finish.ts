@@ -1,37 +1,52 @@
-// At shutdown, a write that is under way may finish, but no new attempt starts.
-// The `signal` option would stop waiting for the running attempt, and leave you not knowing how it went.
+// At shutdown, a write that is under way may finish, but no new attempt starts and no wait is sat out.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Retriable, currentAttempt, giveUp, httpPolicy } from 'steadycall';
+import { httpPolicy, retry } from 'steadycall';
 import { withFakeApi } from './fake-api.js';
 
 class Orders {
+  private readonly policy = httpPolicy({ timeout: null });
+
   constructor(
     private readonly url: string,
     private readonly stopping: AbortSignal,
   ) {}
 
-  @Retriable(httpPolicy())
   async place(id: string): Promise<string> {
-    const { signal, lastError } = currentAttempt();
-    if (this.stopping.aborted) throw giveUp(lastError ?? this.stopping.reason);
-    const response = await fetch(`${this.url}/${id}`, { method: 'PUT', signal });
+    let latest: Promise<string> | undefined;
+    try {
+      return await retry(() => (latest = this.put(id)), { ...this.policy, signal: this.stopping });
+    } catch (error) {
+      // The signal ends the call at once, and only the latest attempt can tell how the write went.
+      if (this.stopping.aborted && latest) return latest;
+      throw error;
+    }
+  }
+
+  // It has a timeout of its own, since the attempt's signal would abort it at shutdown.
+  private async put(id: string): Promise<string> {
+    const response = await fetch(`${this.url}/${id}`, { method: 'PUT', signal: AbortSignal.timeout(10_000) });
     if (!response.ok) throw Object.assign(new Error(`HTTP ${response.status}`), { response });
     return response.text();
   }
 }
 
+const shutdown = new AbortController();
 let requests = 0;
 
 void withFakeApi(
   (request, response) => {
     requests++;
-    void sleep(100).then(() => response.writeHead(request.url === '/good' ? 200 : 503).end('placed'));
+    if (request.url === '/refused') response.writeHead(503, { 'retry-after': '55' }).end();
+    else {
+      shutdown.abort();
+      void sleep(100).then(() => response.end('placed'));
+    }
   },
   async (url) => {
-    const shutdown = new AbortController();
     const orders = new Orders(url, shutdown.signal);
-    const underWay = ['good', 'bad'].map((id) => orders.place(id).catch(String));
-    shutdown.abort();
-    console.log(`${(await Promise.all(underWay)).join(', ')}; ${requests} requests`);
+    const waiting = orders.place('refused').catch(String);
+    await sleep(500);
+    const underWay = orders.place('slow').catch(String);
+    console.log(`${await underWay}, ${await waiting}; ${requests} requests`);
   },
 );

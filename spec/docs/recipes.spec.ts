@@ -8,7 +8,7 @@ describe('the recipes', function () {
   const printed = {
     'batch-under-quota': '120 of 120 delivered',
     'llm-with-second-model': 'Hello from small',
-    'cache-through-outage': '500 calls, 1 request\ntea: 3.5\nmilk: Error: HTTP 503',
+    'cache-through-outage': '500 calls, 1 request\ntea: 3.5\ntea: 3.5\nmilk: Error: HTTP 503',
     'wrap-an-sdk': 'cus_7 after 2 requests; the circuit is closed',
     'write-that-may-finish': 'placed, Error: HTTP 503; 2 requests',
     'settings-from-env': '2 attempts of up to 5s; a wait of 0–200ms; at most 10.2s',

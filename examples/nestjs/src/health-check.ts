@@ -1,4 +1,4 @@
-// A health route that names each dependency whose circuit is not closed. Run it with `npm run health`.
+// A health route that names each dependency whose circuit is open. Run it with `npm run health`.
 import { Controller, Get, Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { HealthCheck, HealthCheckService, HealthIndicatorService, TerminusModule } from '@nestjs/terminus';
@@ -20,8 +20,10 @@ class HealthController {
   // `down()` would answer 503 on every replica at once, and with no traffic no probe would close the circuit.
   private circuits() {
     const indicator = this.indicators.check('circuits');
+    // A half-open circuit stays so until someone calls, which on an idle app may be long after the outage.
+    const refusing = openCircuits().filter(({ state }) => state !== 'half-open');
     // Keys stay out, as they come from arguments and may name customers.
-    const open = [...new Set(openCircuits().map(({ name }) => name))];
+    const open = [...new Set(refusing.map(({ name }) => name))];
     return open.length === 0 ? indicator.up() : indicator.degraded({ open });
   }
 }
@@ -40,5 +42,6 @@ async function printHealth(): Promise<void> {
 
 await printHealth();
 getCircuit('warehouse').open();
+getCircuit('courier', { resetAfter: 0 }).open();
 await printHealth();
 await app.close();

@@ -7,6 +7,11 @@ import { diagnose, isErrorResponse } from './diagnose.js';
  * not transient. Never throws.
  *
  * Transient does not mean safe to repeat: a write that timed out may have been applied.
+ *
+ * @example
+ * ```ts
+ * await retry(loadUser, { retryOn: [isTransient, 409] });
+ * ```
  */
 export function isTransient(errorOrResponse: unknown): boolean {
   return (diagnose(errorOrResponse)?.kind ?? 'lasting') !== 'lasting';

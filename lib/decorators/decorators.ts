@@ -1,3 +1,4 @@
+// The examples are inline code, since an editor takes any other @ for a new tag, even inside a fence.
 import { isObject, readObject } from '../checks.js';
 import { readCircuitValues, type MethodCircuitOptions } from '../circuit/options.js';
 import { ConfigError } from '../errors.js';
@@ -30,12 +31,7 @@ function readRetriable(policy: unknown, where: string): Layer {
  * By default it makes 3 attempts, with jittered exponential waits.
  *
  * @example
- * ```ts
- * class Users {
- *   @Retriable({ attempts: 4, timeout: '2s' })
- *   async get(id: string) {}
- * }
- * ```
+ * `@Retriable({ attempts: 4, timeout: '2s' }) async get(id: string) { … }`
  */
 export function Retriable<M extends Method, This>(
   policy?: NoInfer<RetryOptionsFor<M, This>> | string,
@@ -55,12 +51,7 @@ export function Retriable(...args: unknown[]): PolicyDecorator {
  * opens on the 5th failure in a row, for 5 s. Without `@Retriable` the method is attempted once.
  *
  * @example
- * ```ts
- * class Stock {
- *   @CircuitMethod({ resetAfter: '30s', fallback: () => 0 })
- *   async count(item: string): Promise<number> {}
- * }
- * ```
+ * `@CircuitMethod({ resetAfter: '30s', fallback: () => 0 }) async count(item: string) { … }`
  */
 export function CircuitMethod<M extends Method, This>(
   options?: NoInfer<CircuitMethodOptions<M, This>>,
@@ -81,13 +72,7 @@ export function CircuitMethod(...args: unknown[]): PolicyDecorator {
  * Sets defaults for the decorated methods of a class and its subclasses, inherited ones included. It wraps nothing.
  *
  * @example
- * ```ts
- * @RetryDefaults(adaptivePolicy({ timeout: '2s' }))
- * class Users {
- *   @Retriable()
- *   async get(id: string) {}
- * }
- * ```
+ * `@RetryDefaults(adaptivePolicy({ timeout: '2s' })) class Users { … }`
  */
 export function RetryDefaults<Type extends { prototype: unknown }>(
   policy: NoInfer<Policy<Type['prototype']>> | string,

@@ -180,7 +180,14 @@ export class Circuit {
   }
 }
 
-/** The one circuit of this name in the process, made on first use. Two uses must not disagree on its settings. */
+/**
+ * The one circuit of this name in the process, made on first use. Two uses must not disagree on its settings.
+ *
+ * @example
+ * ```ts
+ * getCircuit('payments').isolate();
+ * ```
+ */
 export function getCircuit(name: string, options?: Omit<CircuitOptions, 'name'>): Circuit {
   const where = 'getCircuit()';
   const values = readStandAlone(options, where);

@@ -18,6 +18,12 @@ function reaches(layer: Layer | undefined, name: string, seen: Set<Layer>): bool
 /**
  * Names a policy, for `@Retriable('name')`, `retry(fn, 'name')` and `extends`. Names are looked up at
  * call time, so a class may use one that is defined later.
+ *
+ * @example
+ * ```ts
+ * definePolicy('patient', { attempts: 8, timeout: '5s' });
+ * await retry(sendMail, 'patient');
+ * ```
  */
 export function definePolicy(
   name: string,

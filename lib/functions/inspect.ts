@@ -95,6 +95,11 @@ function locateUnnamed(owner: object, members: Map<Key, Member>): ReturnType<typ
 /**
  * The circuit of an instance, or of a class for static methods and `scope: 'class'`. Name the `method`
  * if it has a circuit of its own, and give the `key` of a keyed one.
+ *
+ * @example
+ * ```ts
+ * if (circuitOf(users).state === 'open') showBanner();
+ * ```
  */
 export function circuitOf(classOrInstance: object, method?: string | symbol, key?: string): Circuit {
   const where = 'circuitOf()';

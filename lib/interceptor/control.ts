@@ -11,12 +11,26 @@ function steer(message: string, control: Control, options?: ErrorOptions): Error
   return Object.defineProperty(new Error(message, options), CONTROL, { value: control });
 }
 
-/** `throw giveUp(error)` ends the call with `error`: no retry, no fallback, and nothing against the circuit. */
+/**
+ * `throw giveUp(error)` ends the call with `error`: no retry, no fallback, and nothing against the circuit.
+ *
+ * @example
+ * ```ts
+ * if (order.isPaid) throw giveUp(new Error('Already paid'));
+ * ```
+ */
 export function giveUp(error: unknown): Error {
   return steer('giveUp() was thrown outside an attempt', { error }, { cause: error });
 }
 
-/** `throw tryAgain()` runs the method again without using up an attempt. `within` and `signal` still hold. */
+/**
+ * `throw tryAgain()` runs the method again without using up an attempt. `within` and `signal` still hold.
+ *
+ * @example
+ * ```ts
+ * if (job.status === 'pending') throw tryAgain({ after: '1s' });
+ * ```
+ */
 export function tryAgain(options?: {
   /** How long to wait first. Default: 0. */
   after?: Duration | undefined;

@@ -51,6 +51,12 @@ function putInForce(next: typeof inForce): void {
  * Reports every call and circuit in the process to OpenTelemetry: metrics, and an event on the active
  * span for each retry and refusal. A second call takes over from the first until it is undone, so nothing
  * is counted twice. Returns its undo.
+ *
+ * @example
+ * ```ts
+ * sdk.start();
+ * instrument();
+ * ```
  */
 export function instrument(options?: InstrumentOptions): () => void {
   const { meter } = readOptions(options, 'instrument()', {

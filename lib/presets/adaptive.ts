@@ -78,6 +78,11 @@ function newGroup(label: string, values: CircuitValues): CircuitGroup {
  * errors and responses as `httpPolicy()` does, with the same `timeout` of 10 s. `options` lie over these.
  *
  * Under `retry()` and `retriable()`, what it learns is kept in the object that it returns, so make that once.
+ *
+ * @example
+ * ```ts
+ * const load = retriable(loadUser, adaptivePolicy({ timeout: '2s', within: '6s' }));
+ * ```
  */
 export function adaptivePolicy(options: AdaptivePolicyOptions = {}): HttpPolicy {
   const { maxWait, circuit, ...rest } = readObject(options, 'options', WHERE) as AdaptivePolicyOptions;

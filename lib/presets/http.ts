@@ -15,7 +15,7 @@ export interface HttpCircuit extends NonNullable<Policy['circuit']> {
 
 /** What `httpPolicy()` and `adaptivePolicy()` return. It can be given, or spread, wherever a policy is taken. */
 export interface HttpPolicy extends Omit<Policy, 'fallback'> {
-  /** Settings for `@CircuitMethod()` methods; unused, and no error, elsewhere. */
+  /** Circuit settings. Those of `httpPolicy()` apply only to `@CircuitMethod()` methods. */
   circuit: HttpCircuit;
 }
 

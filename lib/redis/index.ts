@@ -54,7 +54,15 @@ const readPrefix: Reader<string> = (value, option, where) => {
   return refuse(value, option, where, 'empty braces scatter the keys over a cluster, so leave them out');
 };
 
-/** Makes a store from your own client, connected or not. One store serves any number of circuits and rate limits. */
+/**
+ * Makes a store from your own client, connected or not. One store serves any number of circuits and rate limits.
+ *
+ * @example
+ * ```ts
+ * const store = redisStore(new Redis(url), { prefix: 'shop' });
+ * const quota = rateLimit({ name: 'payments', store, limit: 40, per: '1s' });
+ * ```
+ */
 export function redisStore(client: RedisClient, options?: RedisStoreOptions): RedisStore {
   const where = 'redisStore()';
   const { prefix = 'steadycall' } = readOptions(options, where, { prefix: readPrefix });

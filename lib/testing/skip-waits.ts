@@ -36,7 +36,15 @@ const replaceWaits = replaceable<true>(({ length }) => {
   seams.addElapsed = length > 0 ? addElapsed : undefined;
 });
 
-/** Makes every wait between attempts, or for a rate limit, pass at once. It still counts toward `within`. Returns its undo. */
+/**
+ * Makes every wait between attempts, or for a rate limit, pass at once. It still counts toward `within`. Returns its undo.
+ *
+ * @example
+ * ```ts
+ * beforeEach(() => void skipWaits());
+ * afterEach(() => reset());
+ * ```
+ */
 export function skipWaits(): () => void {
   return replaceWaits(true);
 }

@@ -13,8 +13,7 @@ describe('a backlog', () => {
   it('gives the oldest of any method, or else the newest', () => {
     const backlog = backlogOf(['a1', 'b1', 'a2', 'b2', 'a3', 'b3']);
     expect([backlog.next(1), backlog.next(1, true)]).to.deep.equal(['a1', 'b3']);
-    backlog.remove(backlog.places[0]);
-    backlog.remove(backlog.places[5]);
+    for (const place of backlog.places.filter((_, at) => at === 0 || at === 5)) backlog.remove(place);
     expect([backlog.next(1), backlog.next(1, true), backlog.waiting]).to.deep.equal(['b1', 'a3', 4]);
   });
 

@@ -3,7 +3,6 @@ import { expect } from 'chai';
 import sinon from 'sinon';
 import { Limiter } from '../../lib/adaptive/limiter.js';
 import type { Signal } from '../../lib/adaptive/sample.js';
-import type { Ticket } from '../../lib/adaptive/ticket.js';
 import { ThrottledError } from '../../lib/index.js';
 import { reset, skipWaits } from '../../lib/testing/index.js';
 import { fakeLogger, useFakeClock, type Tracked } from '../support/index.js';
@@ -34,19 +33,18 @@ describe('an adaptive limit', () => {
       elapsed: () => 0,
       ...fields,
     };
-    return limiter.enter(call, maxWait, outer) as Ticket;
+    return limiter.enter(call, maxWait, outer) as Tracked['value'];
   }
 
   const many = (count: number, fields = {}) => Array.from({ length: count }, () => enter(fields));
-  const letIn = (tickets: Ticket[]) =>
-    tickets.flatMap(({ turn, refusal }, at) => (turn || refusal ? [] : at));
+  const letIn = (tickets) => tickets.flatMap(({ turn, refusal }, at) => (turn || refusal ? [] : at));
 
-  function end(ticket: Ticket, signal?: Signal, outcome = {}) {
+  function end(ticket, signal?: Signal, outcome = {}) {
     ticket.release();
     ticket.end({ kind: 'threw', value: undefined, signal, ...outcome } as never);
   }
 
-  function run(ticket: Ticket, signal?: Signal, outcome = {}) {
+  function run(ticket, signal?: Signal, outcome = {}) {
     ticket.start();
     end(ticket, signal, outcome);
   }
@@ -296,14 +294,14 @@ describe('an adaptive limit', () => {
 
   describe('turns to the newest', () => {
     /** Whether it does so after three that had waited end in this way. */
-    function turnsAfter(finish: (ticket: Ticket) => void, fields = {}) {
+    function turnsAfter(finish: (ticket) => void, fields = {}) {
       limitTo(1);
       const tickets = many(10, fields);
       run(tickets[0]);
       for (const ticket of tickets.slice(1, 4)) finish(ticket);
       return letIn(tickets).includes(9);
     }
-    const runOut = (ticket: Ticket) => run(ticket, undefined, { kind: 'deadline' });
+    const runOut = (ticket) => run(ticket, undefined, { kind: 'deadline' });
 
     it('when the oldest keep running out of time', () => {
       expect(turnsAfter(runOut)).to.equal(true);

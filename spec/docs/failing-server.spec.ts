@@ -1,9 +1,11 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
+import { createRequire } from 'node:module';
 import type { AddressInfo } from 'node:net';
 import { relative } from 'node:path';
 import { compileFunction } from 'node:vm';
 import { expect } from 'chai';
+import { Pool } from 'pg';
 import sinon from 'sinon';
 import ts from 'typescript';
 import * as steadycall from '../../lib/index.js';
@@ -17,7 +19,7 @@ async function load(code: string, fetch) {
   const exports = {};
   const run = compileFunction(`return (async () => {${outputText}})()`, ['exports', 'require', 'fetch']);
   await Promise.allSettled([
-    run(exports, (name) => (name === 'steadycall' ? steadycall : import(name)), fetch),
+    run(exports, (name) => (name === 'steadycall' ? steadycall : createRequire(__filename)(name)), fetch),
   ]);
   return Object.values<any>(exports).filter((value) => typeof value === 'function'); // eslint-disable-line @typescript-eslint/no-explicit-any
 }
@@ -42,29 +44,61 @@ describe('a sample that calls a service', () => {
   let requests: number;
   const server = createServer((_request, response) => {
     requests++;
-    response.writeHead(503, { connection: 'close' }).end('0');
+    response.writeHead(503, { connection: 'close' }).end('{"error":{}}');
+  });
+  server.on('clientError', (_error, socket) => {
+    requests++;
+    socket.destroy();
   });
   before(() => once(server.listen(0, '127.0.0.1'), 'listening'));
   after(() => void server.close());
 
+  const port = () => (server.address() as AddressInfo).port;
   const calling = [...samples].filter(([, code]) => /\bfetch\(/.test(code));
+
+  async function expectGivesUp(act: () => Promise<unknown>) {
+    requests = 0;
+    skipWaits();
+    const listener = sinon.spy();
+    const unsubscribe = steadycall.subscribe(listener);
+    await act().finally(unsubscribe);
+    const endings = listener.args.map(([{ type }]) => type);
+    expect(endings).to.include('give-up').and.not.include('success');
+    expect(requests).to.be.above(0);
+  }
 
   it('is found', () => expect(calling.length).to.be.above(3));
 
   for (const [name, code] of calling) {
-    it(`takes no 503 for a success: ${relative(root, name)}`, async () => {
-      requests = 0;
-      skipWaits();
-      const listener = sinon.spy();
-      const unsubscribe = steadycall.subscribe(listener);
+    it(`takes no 503 for a success, and passes a signal on: ${relative(root, name)}`, async () => {
       // Whatever address a sample names, its request goes to this server.
-      const toServer = (_url, options) =>
-        fetch(`http://127.0.0.1:${(server.address() as AddressInfo).port}`, options);
-      for (const exported of await load(code, toServer)) await use(exported);
-      unsubscribe();
-      const endings = listener.args.map(([{ type }]) => type);
-      expect(endings).to.include('give-up').and.not.include('success');
-      expect(requests).to.be.above(0);
+      const toServer = sinon.spy((_url, options) => fetch(`http://127.0.0.1:${port()}`, options));
+      await expectGivesUp(async () => {
+        for (const exported of await load(code, toServer)) await use(exported);
+      });
+      for (const [, options] of toServer.args) expect(options?.signal).to.be.instanceOf(AbortSignal);
     });
   }
+
+  it('takes no 503 for a success through Stripe', async () => {
+    const [, code = ''] = [...samples].find(([, text]) => text.includes('new Stripe(')) ?? [];
+    const local = code.replace(
+      'maxNetworkRetries',
+      `host: '127.0.0.1', port: ${port()}, protocol: 'http', telemetry: false, $&`,
+    );
+    expect(local).to.include('127.0.0.1');
+    const [retrieve] = await load(
+      `${local}\nexport const get = (id) => stripe.customers.retrieve(id);`,
+      fetch,
+    );
+    await expectGivesUp(() => use(retrieve));
+    expect(requests).to.equal(3);
+  });
+
+  it('takes no failed connection for a success through pg', async () => {
+    const [, code = ''] = [...samples].find(([, text]) => text.includes('pool.connect(')) ?? [];
+    const [connect] = await load(code, fetch);
+    const pool = new Pool({ host: '127.0.0.1', port: port(), user: 'nobody' });
+    await expectGivesUp(() => use(() => connect(pool))).finally(() => pool.end());
+  });
 });

@@ -61,7 +61,7 @@ function retryWait(call: Call, retrying: Retrying, outcome: Outcome): number | G
   // The gate has said when to come back, which is all the wait that such a refusal needs.
   if (outcome.reason === 'circuit-open') return 0;
   if (error instanceof ThrottledError) return Math.max(wait, error.retryAfter);
-  if (maxRetryAfter === false || outcome.kind === 'refused') return wait;
+  if (maxRetryAfter === false) return wait;
   const hint = retryAfterOf(outcome.value) ?? 0;
   return hint > maxRetryAfter ? 'retry-after' : Math.max(wait, adaptive?.gate.spread(hint) ?? hint);
 }

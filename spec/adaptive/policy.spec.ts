@@ -1,5 +1,6 @@
 import { expect } from 'chai';
 import {
+  Circuit,
   CircuitOpenError,
   ConfigError,
   TimeoutError,
@@ -169,5 +170,12 @@ describe('adaptivePolicy', () => {
       reset();
       expect(await Promise.all([call(), call()])).to.deep.equal(['back', 'back']);
     });
+  });
+
+  it('runs through a Circuit that is given beside it, and through no other', async () => {
+    const circuit = new Circuit({ trip: 1000 });
+    const policy = { ...adaptivePolicy({ attempts: 1, circuit: { trip: 1 } }), circuit };
+    for (let call = 0; call < 2; call++) await rejection(retry(service(unavailable()), policy));
+    expect(circuit.stats().failures).to.equal(2);
   });
 });

@@ -301,4 +301,10 @@ describe('backoff', () => {
     await waitsOf(backoff.from(stuck), 2);
     expect(report.firstCall.firstArg).to.include('a backoff iterator');
   });
+
+  it('draws the waits of one call from one iterator', async () => {
+    const waits = sinon.spy(() => [1, 2, 3]);
+    expect(await waitsOf(backoff.from(waits), 4)).to.deep.equal([1, 2, 3]);
+    expect(waits.callCount).to.equal(1);
+  });
 });

@@ -234,6 +234,14 @@ describe('the values in a cache', () => {
         ['stale', undefined, ['tea']],
       ]);
     });
+
+    it('release the body of the failure that they replace', async () => {
+      const response = new Response('down', { status: 503 });
+      const method = service('good', errorWith({ response }));
+      const call = retriable(method, { attempts: 1, cache: cache({ staleIfError: 1000 }) });
+      await call();
+      expect([await call(), response.bodyUsed]).to.deep.equal(['good', true]);
+    });
   });
 });
 

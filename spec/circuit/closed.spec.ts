@@ -1,5 +1,13 @@
 import { expect } from 'chai';
-import { BulkheadFullError, Circuit, CircuitOpenError, ConfigError, TimeoutError } from '../../lib/index.js';
+import {
+  BulkheadFullError,
+  Circuit,
+  CircuitOpenError,
+  ConfigError,
+  TimeoutError,
+  bulkhead,
+  retry,
+} from '../../lib/index.js';
 import {
   errorWith,
   expectConfigError,
@@ -102,5 +110,15 @@ describe('a closed circuit', () => {
     );
     expectConfigError(await run({ timeout: '5' }), 'run(): timeout');
     expectConfigError(await run(5), 'run(): options cannot be 5');
+  });
+
+  it('holds a passed within against the dependency, unless over a tenth of it was spent in a queue', async () => {
+    async function failuresAfterWaiting(ms: number) {
+      const [circuit, slots] = [new Circuit(), bulkhead({ limit: 1, queue: 1 })];
+      void retry(() => sleep(ms), { bulkhead: slots });
+      await clock.run(retry(never, { circuit, bulkhead: slots, within: 1000 }));
+      return circuit.stats().failures;
+    }
+    expect([await failuresAfterWaiting(101), await failuresAfterWaiting(100)]).to.deep.equal([0, 1]);
   });
 });

@@ -55,6 +55,11 @@ describe('calls that wait out an open circuit', () => {
     const ends = await endsOf(3, () => retry(() => sleep(10), { circuit, retryOn, attempts: 2 }));
     expect(ends).to.deep.equal([1060, 1070, 1070]);
   });
+
+  it("give up on another copy's isolated circuit, which they know only by its error", async () => {
+    const isolated = service(new CircuitOpenError('Isolated', { retryAfter: Infinity }));
+    expect(await retry(isolated, { retryOn, fallback: ({ reason }) => reason })).to.equal('circuit-open');
+  });
 });
 
 describe('a restored circuit', () => {

@@ -1,5 +1,6 @@
 import { deepStrictEqual } from 'node:assert';
 import { expect } from 'chai';
+import sinon from 'sinon';
 import {
   Circuit,
   CircuitMethod,
@@ -7,6 +8,7 @@ import {
   Retriable,
   RetryDefaults,
   TimeoutError,
+  bulkhead,
   circuitOf,
   configure,
   getCircuit,
@@ -105,6 +107,18 @@ describe('@CircuitMethod', () => {
       const users = api();
       circuitOf(users).isolate();
       expect(await users.a(() => 1, overrides({ enabled: false }))).to.equal(1);
+    });
+
+    it("runs through its class's bulkhead too", async () => {
+      const instance = api({ bulkhead: bulkhead({ limit: 1 }) });
+      void instance.a(never);
+      expect(await rejection(instance.b(service('ok')))).to.include({ name: 'BulkheadFullError' });
+    });
+
+    it('tells its own listener of a change, and reports no fault where its class has none', async () => {
+      const [onStateChange, stderr] = [sinon.spy(), sinon.stub(console, 'error')];
+      await rejection(api({}, { trip: 1, onStateChange }).a(fail));
+      expect([onStateChange.callCount, stderr.callCount]).to.deep.equal([1, 0]);
     });
   });
 

@@ -134,4 +134,10 @@ describe('a result that no caller gets', () => {
     expect((await clock.run(hedge(slowFirst, { after: 10, onDiscard }))).value).to.equal(2);
     expect(onDiscard.args).to.deep.equal([[{ result: 1, attempt: 1 }]]);
   });
+
+  it('is no reason for tryAgain to replace an earlier error', async () => {
+    const boom = new Error('boom');
+    const method = service(boom, tryAgain({ after: 1000 }));
+    expect((await clock.run(retry(method, { backoff: 0, within: 500, onDiscard }))).error).to.equal(boom);
+  });
 });

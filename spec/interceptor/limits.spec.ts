@@ -1,4 +1,5 @@
 import { expect } from 'chai';
+import sinon from 'sinon';
 import { TimeoutError, policyOf, retry, RetryDefaults, configure } from '../../lib/index.js';
 import { expectRefused, failing, never, service, sleep, track, useFakeClock } from '../support/index.js';
 
@@ -143,6 +144,12 @@ describe('time limits', () => {
       const slow = () => sleep(100).then(() => 'spare');
       const call = retry(never, { within: 10, onGiveUp: slow, fallback: slow, onFinally: slow });
       expect(await clock.run(call)).to.deep.equal({ value: 'spare', at: 310 });
+    });
+
+    it('is not put to retryOn when it passes', async () => {
+      const retryOn = sinon.stub().returns(true);
+      const { error } = await clock.run(retry(never, { within: 100, retryOn }));
+      expect([error.kind, retryOn.callCount]).to.deep.equal(['call', 0]);
     });
   });
 

@@ -125,4 +125,12 @@ describe('signal', () => {
     abort();
     expect(new Set(await Promise.all(calls))).to.deep.equal(new Set([reason]));
   });
+
+  it('keeps a call that is already cancelled from being refused, or counted as such', async () => {
+    const circuit = new Circuit();
+    circuit.open();
+    abort();
+    expect(await rejection(retry(never, { circuit, signal }))).to.equal(reason);
+    expect(circuit.stats().rejected).to.equal(0);
+  });
 });

@@ -48,4 +48,10 @@ describe('the log of refused calls', () => {
     expect([heard, policy.logger.lines.length]).to.deep.equal([50, 2]);
     expect(policy.logger.lines[1]).to.equal('retry had 49 more calls refused in 10s (bulkhead-full)');
   });
+
+  it('has a line for each call that never ran for another reason', async () => {
+    const logger = fakeLogger();
+    for (let n = 0; n < 2; n++) await rejection(retry(never, { signal: AbortSignal.abort(), logger }));
+    expect(logger.lines).to.have.length(2);
+  });
 });

@@ -1,5 +1,5 @@
 import { expect } from 'chai';
-import { CircuitOpenError, backoff, explain, httpPolicy } from '../../lib/index.js';
+import { CircuitOpenError, backoff, bulkhead, explain, httpPolicy } from '../../lib/index.js';
 
 describe('explain', () => {
   it('gives attempts, waits and both worst cases', () => {
@@ -75,5 +75,10 @@ describe('explain', () => {
 
   it('bounds unlimited attempts with no waits by within', () => {
     expect(explain({ retryFor: '1m', backoff: 0, timeout: 10 }).worstCase).to.equal(60_000);
+  });
+
+  it('takes a policy with a bulkhead', () => {
+    const policy = { attempts: 1, timeout: 100, bulkhead: bulkhead({ limit: 1 }) };
+    expect(explain(policy).worstCase).to.equal(100);
   });
 });

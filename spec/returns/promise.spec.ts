@@ -112,4 +112,12 @@ describe('a first attempt that starts quickly', () => {
     injectFaults({ rate: 1 });
     expect((await once({})).value).to.equal('attempts');
   });
+
+  it('retries a throw from a method that has been returning promises', async () => {
+    const method = sinon.stub().resolves('ok');
+    method.onSecondCall().throws(new Error('boom'));
+    const call = retriable(() => method());
+    await call();
+    expect([(await clock.run(call())).value, method.callCount]).to.deep.equal(['ok', 3]);
+  });
 });

@@ -46,6 +46,10 @@ export function announce(
     publish({ type: 'circuit', ...change });
   });
   if (waiting > 1) return;
-  for (const deliver of pending) deliver();
-  pending.length = 0;
+  try {
+    for (const deliver of pending) deliver();
+  } finally {
+    // Even the report of a listener's fault can throw, where a test set-up makes `console.error` do so.
+    pending.length = 0;
+  }
 }

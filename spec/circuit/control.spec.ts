@@ -199,6 +199,15 @@ describe('listening to a circuit', () => {
     circuit.close();
     expect([first.callCount, second.callCount]).to.deep.equal([1, 1]);
   });
+
+  it('goes on after console.error has thrown at the report of a fault', () => {
+    sinon.stub(console, 'error').throws(new Error('Unexpected console.error'));
+    const faulty = new Circuit({ onStateChange: () => expect.fail('a bug') });
+    expect(() => faulty.open()).to.throw('Unexpected console.error');
+    const onStateChange = sinon.spy();
+    new Circuit({ onStateChange }).open();
+    expect(onStateChange.callCount).to.equal(1);
+  });
 });
 
 describe('named circuits', () => {

@@ -60,6 +60,16 @@ describe('calls that wait out an open circuit', () => {
     const isolated = service(new CircuitOpenError('Isolated', { retryAfter: Infinity }));
     expect(await retry(isolated, { retryOn, fallback: ({ reason }) => reason })).to.equal('circuit-open');
   });
+
+  it("pass a cancelled probe's place to one that is still waiting", async () => {
+    const [circuit, probe, gone] = [opened(), new AbortController(), new AbortController()];
+    await clock.tick(1000);
+    track(circuit.run(never, { signal: probe.signal }));
+    track(retry(never, { circuit, retryOn, signal: gone.signal }));
+    setTimeout(() => gone.abort(), 20);
+    setTimeout(() => probe.abort(), 50);
+    expect(await endsOf(1, () => retry(() => 1, { circuit, retryOn }))).to.deep.equal([1050]);
+  });
 });
 
 describe('a restored circuit', () => {
@@ -118,5 +128,13 @@ describe('an abort that failOn asks for', () => {
     for (const failOn of [undefined, 503, Error, () => true, ({ response }) => response.status > 499]) {
       expect(await failuresUnder({ failOn })).to.equal(0);
     }
+  });
+
+  it('is a failure, even for a predicate that throws at other errors', async () => {
+    const circuit = new Circuit({ failOn: ({ cause }) => cause.name === 'AbortError' });
+    await rejection(
+      circuit.run(() => abort().catch((cause: unknown) => Promise.reject(new Error('lost', { cause })))),
+    );
+    expect(circuit.stats()).to.include({ failures: 1, successes: 0 });
   });
 });

@@ -352,6 +352,12 @@ describe('@CircuitMethod', () => {
       for (const method of ['a', 'b']) await rejection(users[method](fail));
       expect(statesOf(users)).to.deep.equal(['open', 'open']);
     });
+
+    it("is logged to its class's logger when it is changed by hand", () => {
+      const logger = fakeLogger();
+      circuitOf(api({ logger })).open();
+      expect(logger.lines).to.deep.equal(['Circuit Api went from closed to open']);
+    });
   });
 
   it("counts the policy's time limits, and not a caller's", async () => {

@@ -131,6 +131,16 @@ describe('onStateChange on a named circuit', () => {
       }
       return Users;
     },
+    'a class with a static method': (name, onStateChange) => {
+      @RetryDefaults({ circuit: { name, onStateChange } })
+      class Users {
+        readonly id = 1;
+
+        @CircuitMethod()
+        static async get() {}
+      }
+      return Users;
+    },
     'the process': (name, onStateChange) => {
       class Users {
         @CircuitMethod({ name })
@@ -148,6 +158,13 @@ describe('onStateChange on a named circuit', () => {
       expect(listener.args.map(([{ to }]) => to)).to.deep.equal(['open']);
     });
   }
+
+  it('hears from each of any number of classes', () => {
+    const [name, listener] = [freshName(), sinon.spy()];
+    for (let index = 0; index < 150; index++) ways['a class that names it'](name, () => listener(index));
+    getCircuit(name).open();
+    expect(listener.callCount).to.equal(150);
+  });
 });
 
 describe('a preset in @Retriable', () => {

@@ -106,10 +106,27 @@ describe("an async function after other compilers' work", () => {
     'function () { return _async_to_generator._(function* () {}).call(this); }',
     'function () { return (0,tslib__WEBPACK_IMPORTED_MODULE_0__.__awaiter)(this, void 0, void 0, function* () {}); }',
     'function(e){return t(this,void 0,void 0,(function*(){}))}',
+    'e=>t(this,void 0,void 0,function*(){})',
+    'function(){var self=this;return __async2(self,null,function*(){})}',
   ]) {
     it(`is known in ${source}`, async () => {
       const load = retriable(runInThisContext(`(${source})`) as () => unknown, { circuit: openCircuit() });
       expect(await rejection(load())).to.be.instanceOf(CircuitOpenError);
+    });
+  }
+
+  it('is known as a stream by a helper that the bundler has numbered', async () => {
+    const source = '(function () { return __asyncGenerator$1(this, arguments, function* () {}); })';
+    const items = retriable(runInThisContext(source) as () => AsyncGenerator, { circuit: openCircuit() });
+    expect(await rejection(items().next())).to.be.instanceOf(CircuitOpenError);
+  });
+
+  for (const helper of ['my__async', '__asyncish', 'my__asyncGenerator', '__asyncGeneratorOf']) {
+    it(`is not seen in a call of ${helper}`, () => {
+      const source = `(function () { return ${helper}(this); })`;
+      expect(retriable(runInThisContext(source) as () => unknown, { circuit: openCircuit() })).to.throw(
+        CircuitOpenError,
+      );
     });
   }
 });

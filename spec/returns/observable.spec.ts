@@ -354,4 +354,16 @@ describe('a method that returns an Observable', () => {
       'give it cache: null',
     );
   });
+
+  it('is not called before it is subscribed to while its circuit is half-open', async () => {
+    const [circuit, method] = [new Circuit({ resetAfter: 10 }), sinon.spy(() => of(1))];
+    const call = retriable(() => method(), { circuit });
+    heard(call());
+    circuit.open();
+    await clock.tick(10);
+    expect(circuit.state).to.equal('half-open');
+    const result = call();
+    expect(method.callCount).to.equal(1);
+    expect(heard(result)).to.deep.equal([1, 'done']);
+  });
 });

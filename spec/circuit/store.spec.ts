@@ -60,7 +60,7 @@ describe('a circuit with a store', () => {
     ]);
   });
 
-  it('refuses for as long as another process holds the lease', async () => {
+  it('refuses for as long as the lease is held elsewhere', async () => {
     const { api } = await halfOpen(() => 700);
     expect(await rejection(api.outer()))
       .to.be.instanceOf(CircuitOpenError)
@@ -110,7 +110,7 @@ describe('a circuit with a store', () => {
     ]);
   });
 
-  it('passes on to its keys what another process did to its name', async () => {
+  it('passes on to its keys what was done to its name elsewhere', async () => {
     const { store, links } = fakeStore();
     const api = keyed(store);
     await api.get('eu');

@@ -1,7 +1,42 @@
-// Specs that start a process run the built package, which holds no mutant, and only cost time.
-const inOtherProcesses = [
+// One part of the source is mutated at a time, as `PART` says. Its own specs run first, and the first failure ends a run.
+const folders = (...names) => ({
+  mutate: names.map((name) => `lib/${name}/**/*.ts`),
+  first: names.map((name) => `spec/${name}/**/*.spec.js`),
+});
+
+// A mutant here can leave a module's variable wrong, which would fail the runs of later mutants in that process.
+const withState = [
+  'lib/interceptor/context.ts',
+  'lib/circuit/announce.ts',
+  'lib/rate-limit/line.ts',
+  'lib/cache/waits.ts',
+  'lib/gate/{heartbeat,stack}.ts',
+];
+
+const parts = {
+  core: folders('interceptor', 'policy', 'backoff'),
+  circuit: folders('circuit', 'resolve'),
+  returns: folders('returns'),
+  gates: folders('cache', 'rate-limit', 'functions/cache', 'bulkhead', 'budget', 'gate'),
+  adaptive: {
+    mutate: ['lib/adaptive/**/*.ts', 'lib/presets/adaptive*.ts'],
+    first: ['spec/adaptive/*/*.spec.js', 'spec/adaptive/!(circuit|rules|waiting).spec.js'],
+  },
+  state: { mutate: withState, first: ['spec/{cache,circuit,interceptor,rate-limit}/*.spec.js'] },
+};
+
+const { PART } = process.env;
+if (!Object.hasOwn(parts, PART)) throw new Error(`Set PART to one of ${Object.keys(parts).join(', ')}.`);
+
+// The first three take a second each. The rest start a process, which runs the built package, and that holds no mutant.
+const leftOut = [
+  '100,000 waiters',
+  '20,000 lines',
+  'after any number of attempts',
+
   'in a process of its own',
   'another process',
+  'a process with',
   'a soak',
   'reportUnhandled',
   'a million keys',
@@ -11,9 +46,8 @@ const inOtherProcesses = [
 ];
 
 export default {
-  mutate: [
-    'lib/{resolve,returns,interceptor,policy,gate,circuit,bulkhead,rate-limit,adaptive,cache,backoff}/**/*.ts',
-  ],
+  mutate: [...parts[PART].mutate, ...(PART === 'state' ? [] : withState.map((file) => `!${file}`))],
+  maxTestRunnerReuse: PART === 'state' ? 1 : 0,
   ignorePatterns: ['/bench', '/docs', '/spec/compat', '/spec/mutation', '/spec/services'],
   // Compiled once, beside the source, since many mutants need everything loaded afresh.
   buildCommand: 'tsc --project spec --noEmit false --noCheck',
@@ -24,18 +58,23 @@ export default {
     'no-config': true,
     file: ['spec/support/hooks.js'],
     spec: [
-      'spec/{adaptive,backoff,budget,bulkhead,cache,circuit,decorators,functions,gate,interceptor,node,observe,parity,policy,presets,rate-limit,resolve,returns,testing,time}/*.spec.js',
+      ...parts[PART].first,
+      'spec/{backoff,budget,bulkhead,cache,circuit,decorators,functions,gate,interceptor,node,observe,parity,policy,presets,rate-limit,resolve,returns,testing,time}/*.spec.js',
       'spec/decorators/standard/*.spec.js',
       'spec/classify/matchers.spec.js',
-      'spec/otel/span-events.spec.js',
+      'spec/otel/!(example).spec.js',
       'spec/redis/options.spec.js',
+      // The long scenes would more than double the time of each survivor.
+      `spec/adaptive/${PART === 'adaptive' ? '*' : 'policy'}.spec.js`,
     ],
-    grep: `^(?!.*(${inOtherProcesses.join('|')}))`,
+    grep: `^(?!.*(${leftOut.join('|')}))`,
   },
   coverageAnalysis: 'perTest',
   concurrency: 2,
   timeoutMS: 3000,
   reporters: ['clear-text', 'json', 'html', 'progress-append-only'],
+  jsonReporter: { fileName: `reports/mutation/${PART}.json` },
+  htmlReporter: { fileName: `reports/mutation/${PART}.html` },
   clearTextReporter: { reportMutants: false, reportTests: false },
   thresholds: { high: 95, low: 90, break: 90 },
 };

@@ -138,6 +138,44 @@ describe('a method that returns a lazy query', () => {
     await clock.tick(10);
     expect(remote.times).to.deep.equal([]);
   });
+
+  it('refuses for await and its own toString, and has none of its private members', () => {
+    const brand = Symbol('brand');
+    class Sql extends Query {
+      _state = 1;
+      in_ = 2;
+      [brand] = 3;
+      override toString() {
+        return 'SELECT 1';
+      }
+      async *[Symbol.asyncIterator]() {}
+    }
+    const find = retriable(() => new Sql(service()));
+    expectRefused(() => find()[Symbol.asyncIterator](), 'move for await into');
+    expectRefused(() => find().toString(), 'move .toString into');
+    expectRefused(() => find().in_, 'move .in_ into');
+    expect([find()._state, find()[brand]]).to.deep.equal([undefined, undefined]);
+  });
+
+  it('has its rows judged', async () => {
+    const remote = service([], ['row']);
+    const find = retriable(() => new Query(remote), {
+      backoff: 0,
+      retryOnResult: (rows) => rows.length === 0,
+    });
+    expect(await find()).to.deep.equal(['row']);
+  });
+
+  it('is not built for a gate that it will not pass, if it has also returned a promise', async () => {
+    const circuit = new Circuit();
+    const method = sinon.spy((result) => result);
+    const find = retriable(method, { circuit });
+    await find(new Query(service('rows')));
+    await find(Promise.resolve('cached'));
+    circuit.open();
+    expect(() => find(Promise.resolve('cached'))).to.throw(CircuitOpenError);
+    expect(method.callCount).to.equal(2);
+  });
 });
 
 describe('a method that returns a promise with helpers', () => {
@@ -158,4 +196,34 @@ describe('a method that returns a promise with helpers', () => {
       expect(get(overrides({ enabled: false })).json()).to.equal('parsed');
     });
   }
+
+  it("starts at once if it is another library's promise", async () => {
+    const then = sinon.spy((resolve) => resolve('ok'));
+    class Bluebird {
+      static resolve = sinon.spy();
+      then = then;
+      tap = sinon.spy();
+    }
+    void retriable(() => new Bluebird())();
+    await clock.tick(0);
+    expect(then.callCount).to.equal(1);
+  });
+
+  it('starts at once through another guarded method, which retries it unawaited', async () => {
+    const remote = service(boom, 'ok');
+    const inner = retriable(() => rich(remote()), { attempts: 1 });
+    void retriable(() => inner(), { backoff: 10 })();
+    await clock.tick(10);
+    expect(remote.times).to.deep.equal([0, 10]);
+  });
+
+  it('leaves no unhandled rejection behind a refused helper', async () => {
+    const result = retriable(() => rich(Promise.reject(boom)), { attempts: 1 })();
+    const unhandled = sinon.spy();
+    process.once('unhandledRejection', unhandled);
+    expectRefused(() => result.json(), '.json');
+    await new Promise(setImmediate);
+    process.off('unhandledRejection', unhandled);
+    expect([unhandled.callCount, await rejection(result)]).to.deep.equal([0, boom]);
+  });
 });

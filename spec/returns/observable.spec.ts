@@ -215,6 +215,29 @@ describe('a method that returns an Observable', () => {
       await allOf(retriable(() => from(sleep(5)), { signal })());
       expect(getEventListeners(signal, 'abort')).to.deep.equal([]);
     });
+
+    it('by a signal that aborts while its first value is judged', () => {
+      const controller = new AbortController();
+      const onSuccess = () => controller.abort('stop');
+      const call = retriable(() => concat(of(1), NEVER), { signal: controller.signal, onSuccess });
+      expect(heard(call())).to.deep.equal(['stop']);
+
+      it('passes through if it has state of its own, under whatever name', () => {
+        sinon.stub(console, 'warn');
+        for (const name of ['resource', 'sourceId']) {
+          const stateful = Object.assign(of(1), { [name]: 1 });
+          expect(retriable(() => stateful)()).to.equal(stateful);
+        }
+      });
+    });
+
+    it('before a promised source comes, which is then never subscribed to', async () => {
+      const { counts, source } = silent();
+      const method = sinon.stub().returns(sleep(100).then(() => source));
+      method.onFirstCall().returns(broken());
+      const [error] = await allOf(retriable(() => method(), { attempts: 2, backoff: 0, timeout: 50 })());
+      expect([error instanceof TimeoutError, counts.opened]).to.deep.equal([true, 0]);
+    });
   });
 
   describe('passes the gates', () => {
@@ -263,6 +286,34 @@ describe('a method that returns an Observable', () => {
         expect(remote.times.map((time) => Math.floor((time - start) / 1000))).to.deep.equal([0, 0, 1, 1]);
       });
     }
+
+    it('paying a rate limit for each subscription to its first result', async () => {
+      const limit = rateLimit({ limit: 10, per: '1s' });
+      const result = retriable(() => of(1), { rateLimit: limit })();
+      for (let subscriber = 0; subscriber < 3; subscriber++) heard(result);
+      expect(limit.stats().available).to.equal(7);
+    });
+
+    it('and is not run early for a closed circuit if a bulkhead may hold it back', () => {
+      const method = sinon.spy(() => of(1));
+      const call = retriable(() => method(), { circuit: new Circuit(), bulkhead: bulkhead({ limit: 1 }) });
+      heard(call());
+      call();
+      expect(method.callCount).to.equal(1);
+    });
+
+    it('giving a plain value again once it has returned both', () => {
+      const call = retriable((result) => result, { bulkhead: bulkhead({ limit: 1 }) });
+      expect(call(5)).to.equal(5);
+      heard(call(of(1)));
+      expect(call(6)).to.equal(6);
+    });
+
+    it('or none under enabled: false, where a throw stays a throw', () => {
+      const fails = retriable((result) => result ?? expect.fail('no source'));
+      heard(fails(of(1)));
+      expect(() => fails(undefined, overrides({ enabled: false }))).to.throw('no source');
+    });
   });
 
   describe('falls back', () => {
@@ -291,6 +342,10 @@ describe('a method that returns an Observable', () => {
         { opened: 1, closed: 1 },
         0,
       ]);
+    });
+
+    it('only when it must, and otherwise emits all that the source does', async () => {
+      expect(await allOf(retriable(() => of(1, 2), { fallback: () => 0 })())).to.deep.equal([1, 2, 'done']);
     });
   });
 

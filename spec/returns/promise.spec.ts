@@ -2,8 +2,12 @@ import { expect } from 'chai';
 import sinon from 'sinon';
 import {
   Circuit,
+  CircuitMethod,
+  Retriable,
   bulkhead,
+  circuitOf,
   currentAttempt,
+  rateLimit,
   retriable,
   retry,
   retryBudget,
@@ -119,5 +123,17 @@ describe('a first attempt that starts quickly', () => {
     const call = retriable(() => method());
     await call();
     expect([(await clock.run(call())).value, method.callCount]).to.deep.equal(['ok', 3]);
+  });
+
+  it('passes both its circuit and its rate limit', async () => {
+    class Api {
+      @Retriable({ rateLimit: rateLimit({ limit: 10, per: '1s' }) })
+      @CircuitMethod()
+      async get() {}
+    }
+    const api = new Api();
+    await api.get();
+    circuitOf(api).open();
+    expect(await rejection(api.get())).to.include({ name: 'CircuitOpenError' });
   });
 });

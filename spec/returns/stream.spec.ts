@@ -282,5 +282,32 @@ describe('async * methods', () => {
       await retriable(() => iterator)().return();
       expect(iterator.return.callCount).to.equal(1);
     });
+
+    it("are known in Babel's form, which keeps its state in _invoke", async () => {
+      let runs = 0;
+      const feed = retriable(
+        () =>
+          Object.assign(
+            ++runs < 2
+              ? broken()
+              : (async function* () {
+                  yield 1;
+                })(),
+            { _invoke: 0 },
+          ),
+        { backoff: 0 },
+      );
+      expect(await collect(feed())).to.deep.equal([1]);
+    });
+
+    it('can be left after their first item', async () => {
+      const stream = retriable(() =>
+        (async function* () {
+          yield* [1, 2];
+        })(),
+      )();
+      await stream.next();
+      expect(await stream.return(undefined)).to.deep.equal({ value: undefined, done: true });
+    });
   });
 });

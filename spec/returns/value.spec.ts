@@ -7,9 +7,11 @@ import {
   Circuit,
   CircuitOpenError,
   TimeoutError,
+  bulkhead,
   currentAttempt,
   overrides,
   retriable,
+  retry,
   tryAgain,
 } from '../../lib/index.js';
 import {
@@ -18,6 +20,7 @@ import {
   freshName,
   never,
   rejection,
+  sleep,
   useFakeClock,
 } from '../support/index.js';
 
@@ -226,5 +229,12 @@ describe('synchronous methods', () => {
       { fallback: ({ reason }) => reason },
     );
     expect(poll()).to.equal('attempts');
+  });
+
+  it('queue at their very first call under sync: false', async () => {
+    const slots = bulkhead({ limit: 1, queue: 1 });
+    void retry(() => sleep(100), { bulkhead: slots });
+    const call = retriable(() => 'ok', { sync: false, bulkhead: slots });
+    expect(await clock.run(call())).to.deep.equal({ value: 'ok', at: 100 });
   });
 });

@@ -22,7 +22,8 @@ describe('the options of rateLimit', () => {
     expectRefused(make({ per: undefined }), 'per cannot be undefined');
     for (const limit of [0, -1, NaN, Infinity, '5', undefined])
       expectRefused(make({ limit }), 'rateLimit(): limit cannot be');
-    expectRefused(make({ limit: 0.5 }), 'give 1 and a longer per');
+    expectRefused(make({ limit: 0, cost: () => 0 }), 'limit cannot be 0; give more than 0');
+    expectRefused(make({ limit: 0.5 }), 'limit cannot be 0.5', 'give 1 and a longer per');
     expectRefused(make({ cost: 5 }), 'cost cannot be 5; give a function');
     expectRefused(make({ queue: -1 }), 'queue cannot be -1');
     expectRefused(make({ interval: 5 }), "unknown option 'interval'");
@@ -40,6 +41,7 @@ describe('the options of rateLimit', () => {
       [{ cost: () => -1 }, 'the cost under its rateLimit cannot be -1; return a number from 0 to 10'],
       [{ cost: () => NaN }, 'cannot be NaN'],
       [{ cost: () => '3' }, "cannot be '3'"],
+      [{ cost: () => '11' }, "cannot be '11'; return a number from 0 to 10"],
       [{ cost: () => 11 }, 'above the limit of 10, so it could never start'],
       [{ cost: sinon.stub().throws(bug) }, 'the cost function of its rateLimit threw TypeError: bug', bug],
       [{ key: sinon.stub().throws(bug) }, 'the key function of its rateLimit threw TypeError: bug', bug],
@@ -55,6 +57,12 @@ describe('the options of rateLimit', () => {
       const left = limits.map((limit) => limit.stats().available);
       expect([error.cause, remote.times, left, pool.stats().running]).to.deep.equal([cause, [], [10, 10], 0]);
     }
+  });
+
+  it('say how many arguments a cost function was given when it throws', async () => {
+    const limit = rateLimit({ limit: 1, per: '1s', cost: sinon.stub().throws() });
+    const error = await rejection(retriable(service('ok'), { rateLimit: limit })('a', 'b'));
+    expectConfigError(error, "it is given the call's arguments, of which there are 2");
   });
 
   it('show in policyOf as they were given, and an empty list is none', () => {
@@ -90,6 +98,24 @@ describe("a rate limit in a user's tests", () => {
     const calls = await Promise.allSettled(Array.from({ length: 7 }, () => send()));
     expect(elapsed).to.deep.equal([0, 0, 60_000, 60_000, 120_000, 120_000]);
     expect([calls.at(-1)?.status, clock.timers()]).to.deep.equal(['rejected', 0]);
+  });
+
+  it('counts a whole span for each call in turn, however much was skipped before', async () => {
+    skipWaits();
+    const onSuccess = sinon.spy();
+    const policy = { rateLimit: rateLimit({ limit: 1, per: '1m' }), onSuccess };
+    for (let call = 0; call < 4; call++) await retry(service('ok'), policy);
+    expect(onSuccess.args.map(([{ elapsed }]) => elapsed)).to.deep.equal([0, 60_000, 60_000, 60_000]);
+  });
+
+  it('counts for a call only what was skipped after it joined the line', async () => {
+    skipWaits();
+    const onSuccess = sinon.spy();
+    const policy = { rateLimit: rateLimit({ limit: 1, per: '1m' }), onSuccess };
+    const send = () => retry(service('ok'), policy);
+    // The last joins after one minute, and starts after three.
+    await Promise.all([send(), send().then(send), send()]);
+    expect(onSuccess.args.map(([{ elapsed }]) => elapsed)).to.deep.equal([0, 60_000, 120_000, 120_000]);
   });
 
   it('counts a skipped Retry-After once', async () => {

@@ -23,20 +23,7 @@ import {
   track,
   useFakeClock,
 } from '../support/index.js';
-
-/** `send(cost, …)` notes the time at which each call starts. */
-function paced(limits, policy = {}) {
-  const started: [unknown, number][] = [];
-  const send = retriable(async (...args) => void started.push([args[0], performance.now()]), {
-    rateLimit: limits,
-    ...policy,
-  });
-  return { send, started, times: () => started.map(([, time]) => time) };
-}
-
-const tokens = (limit, more = {}) => rateLimit({ limit, per: '1s', cost: (cost: number) => cost, ...more });
-const oneASecond = (more = {}) => rateLimit({ limit: 1, per: '1s', ...more });
-const throttling = (seconds) => errorWith({ status: 429, headers: { 'retry-after': String(seconds) } });
+import { cancellable, oneASecond, paced, throttling, tokens } from './support.js';
 
 describe('rateLimit', () => {
   const clock = useFakeClock();
@@ -110,6 +97,25 @@ describe('rateLimit', () => {
     const limit = rateLimit({ limit: 3, per: '1s' });
     await clock.run(Promise.all([1, 2, 3, 4].map(() => retry(remote, { rateLimit: limit }))));
     expect(remote.times).to.deep.equal([0, 0, 0, 1201]);
+  });
+
+  it('learns no margin from answers that came while it was far from the limit', async () => {
+    const limit = rateLimit({ limit: 4, per: '1s' });
+    await clock.run(Promise.all([10, 200].map((ms) => retry(() => sleep(ms), { rateLimit: limit }))));
+    const { send, times } = paced(limit);
+    await clock.run(Promise.all([send(), send(), send()]));
+    expect(times()).to.deep.equal([200, 200, 1000]);
+  });
+
+  it('lets no newcomer take the room that has just come free for a waiter', async () => {
+    const { send, started } = paced(oneASecond());
+    setTimeout(() => track(send('newcomer')), 1000);
+    await clock.run(Promise.all([send('first'), send('waiter')]));
+    expect(started).to.deep.equal([
+      ['first', 0],
+      ['waiter', 1000],
+      ['newcomer', 2000],
+    ]);
   });
 
   it('holds a timer only while someone waits', async () => {
@@ -283,6 +289,12 @@ describe('rateLimit', () => {
       ).to.equal(0);
     });
 
+    it('takes the hint from an error that has no headers, but not from a result that only looks like one', async () => {
+      const fields = { status: 429, retryAfter: 3 };
+      expect(await nextStartAfter(errorWith(fields))).to.equal(3000);
+      expect(await nextStartAfter(fields)).to.equal(0);
+    });
+
     it('holds back those who wait, and refuses at once those who cannot wait that long', async () => {
       const limit = oneASecond();
       const { send } = paced(limit);
@@ -351,6 +363,31 @@ describe('rateLimit', () => {
         ['b', 0],
         ['a', 1000],
       ]);
+    });
+
+    it('holds nothing of a limit that all share while a tenant waits for its own', async () => {
+      const { send, started } = paced([rateLimit({ limit: 2, per: '1s' }), byTenant()]);
+      await clock.run(Promise.all(['a', 'a', 'b'].map((tenant) => send(tenant))));
+      expect(started).to.deep.equal([
+        ['a', 0],
+        ['b', 0],
+        ['a', 1000],
+      ]);
+    });
+
+    it('does not count it as a use of a key when a waiter from before it was forgotten leaves', () => {
+      const limit = byTenant({ maxKeys: 2 });
+      const { send } = paced(limit);
+      const [cancelA, cancelB] = ['a', 'b'].map((tenant) => {
+        track(send(tenant));
+        return cancellable(send, tenant);
+      });
+      // 'c' pushes 'a' out, which then starts afresh in its place.
+      for (const tenant of ['c', 'a']) track(send(tenant));
+      cancelB?.();
+      cancelA?.();
+      track(send('d'));
+      expect([limit.stats('a').available, limit.stats('b').available]).to.deep.equal([1, 0]);
     });
 
     it('serves 20,000 lines that wake each other', async () => {

@@ -1,5 +1,6 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
+import { of } from 'rxjs';
 import { retriable, retry, retryBudget, tryAgain } from '../../lib/index.js';
 import {
   expectConfigError,
@@ -34,6 +35,14 @@ describe('retryBudget', () => {
     const budget = retryBudget({ ratio: 0.5, minPerSecond: 2, period: '3s' });
     await succeed(budget, 8);
     expect(await exhaust(budget)).to.equal(10);
+  });
+
+  it('does not put off a method that returns an Observable until that is subscribed to', () => {
+    let runs = 0;
+    const watch = retriable(() => of(++runs), { budget: retryBudget() });
+    watch();
+    watch();
+    expect(runs).to.equal(2);
   });
 
   it('loses no retry to rounding', async () => {

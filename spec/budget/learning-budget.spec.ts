@@ -157,6 +157,36 @@ describe("httpPolicy's budget", () => {
     expect(await send(500, never)).to.equal(10);
   });
 
+  it('learns nothing from the failures of a pause in which it was not strained', async () => {
+    const { send } = clientOf(learning(), 2);
+    await send(400, never);
+    clock.burn(1000);
+    await send(200, always);
+    // Only the 10 that it has saved up, and no refunds.
+    expect(await send(30, onRetry)).to.equal(10);
+  });
+
+  it('learns nothing from the successes of a pause in which it was not strained', async () => {
+    const { send } = clientOf(learning(), 2);
+    await send(400, always);
+    await send(300, never);
+    clock.burn(999);
+    await send(1, never);
+    clock.burn(1);
+    await send(50, always);
+    expect(await send(30, onRetry)).to.equal(30);
+  });
+
+  it("lets a cancelled call end with its signal's reason", async () => {
+    const controller = new AbortController();
+    const call = retriable(async () => new Promise(() => undefined), {
+      budget: learning(),
+      signal: controller.signal,
+    })();
+    controller.abort('gone');
+    expect(await rejection(call)).to.equal('gone');
+  });
+
   it('saves up 10 refunds at most', async () => {
     const { budget } = httpPolicy();
     const { send } = await convinced(budget);

@@ -40,6 +40,12 @@ describe('a bulkhead slot that is lent to nested calls', () => {
     expect(started).to.deep.equal(['outer@0', 'a@0', 'b@10', 'c@20', 'other@30']);
   });
 
+  it('comes back to the lender when the last parallel call has ended', async () => {
+    const { run } = pooled({ limit: 1, queue: 1 });
+    const outer = run('outer', () => Promise.all([run('a', () => 'a'), run('b', () => 'b')]));
+    expect((await clock.run(outer)).value).to.deep.equal(['a', 'b']);
+  });
+
   it('leaves a second parallel call to be refused if there is no queue', async () => {
     const { run } = pooled({ limit: 1 });
     const { error } = await clock.run(run('outer', () => Promise.all([run('a', 10), run('b', 10)])));

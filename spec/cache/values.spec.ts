@@ -284,6 +284,26 @@ describe('a cache refuses', () => {
     }
   });
 
+  it('any body, async iterable or streaming Body, but not data that only resembles a stream', async () => {
+    const resultOf = (result) => retriable(async () => result, { cache: cache() })();
+    for (const result of [
+      { bodyUsed: false },
+      { [Symbol.asyncIterator]: never },
+      { Body: Readable.from([]) },
+    ]) {
+      expectConfigError(await rejection(resultOf(result)), 'can be read only once');
+    }
+    for (const data of [{ pipe: never }, { read: never }, { bodyUsed: 'no' }, { Body: 'text' }]) {
+      expect(await resultOf(data)).to.equal(data);
+    }
+  });
+
+  it('no thrown value, even one that can be read only once', async () => {
+    const response = { status: 404, bodyUsed: false };
+    const get = retriable(async () => Promise.reject(response), { cache: cache(), attempts: 1 });
+    expect(await rejection(get())).to.equal(response);
+  });
+
   it('a synchronous method, and a stream', async () => {
     expectRefused(
       retriable(() => 1, { cache: cache() }),

@@ -46,8 +46,8 @@ export class Quota {
   lines: Map<string, Contender> | undefined = undefined;
   private reservations = 0;
   private readonly shared: Lease | undefined;
-  /** The lines that wait for the store to confirm what they have reserved. */
-  private confirming: Set<Contender> | undefined = undefined;
+  /** The lines that must look again when the store answers, whether or not it is their turn. */
+  private awaitingAnswer: Set<Contender> | undefined = undefined;
 
   constructor(
     readonly usage: Usage,
@@ -80,13 +80,17 @@ export class Quota {
   /** The wait for what `line` has reserved: the quota may have been paused since, or its lease have run out. */
   confirm(line: Contender, call: GatedCall): number {
     const wait = this.lease?.waitFor(0, call.remaining()) ?? 0;
-    if (wait > 0) (this.confirming ??= new Set()).add(line);
+    if (wait > 0) this.wakeOnAnswer(line);
     return Math.max(wait, this.window.pausedFor(this.usage.now()));
   }
 
+  wakeOnAnswer(line: Contender): void {
+    (this.awaitingAnswer ??= new Set()).add(line);
+  }
+
   wake(): void {
-    const lines = this.confirming ?? [];
-    this.confirming = undefined;
+    const lines = this.awaitingAnswer ?? [];
+    this.awaitingAnswer = undefined;
     for (const line of lines) line.wake();
     this.contenders.first?.wake();
   }

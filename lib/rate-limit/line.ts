@@ -125,8 +125,11 @@ export class Line implements Contender {
       const wait = this.reserveFor(permit, call);
       const time = alarm.now();
       // The store's answer is awaited even past `maxWait`, or a limit that allows no wait would refuse every call.
-      if (wait > 0 && this.quotas.some(({ lease }) => lease?.asking))
+      const asking = this.quotas.find(({ lease }) => lease?.asking);
+      if (wait > 0 && asking) {
+        asking.wakeOnAnswer(this);
         return alarm.set(time + wait, this.refs === 0);
+      }
       // With an infinite wait it stands behind another line, which wakes it.
       const isLate = wait > 0 && (wait === Infinity ? time >= deadline : time + wait > deadline);
       if (wait > 0 && !isLate) return alarm.set(Math.min(time + wait, deadline), this.refs === 0);

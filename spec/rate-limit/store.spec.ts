@@ -237,4 +237,13 @@ describe('a rate limit with a store', () => {
     await clock.run(Promise.all([send(1), send(1)]));
     expect(times()).to.deep.equal([0, 1200]);
   });
+
+  it('keeps to the maxWait of a line that stood behind another while the store was asked', async () => {
+    const { limit, lease } = shared();
+    lease.ask();
+    setTimeout(() => lease.answer(3000), 40);
+    track(paced(limit).send());
+    const { error, at } = await clock.run(paced([limit, oneASecond({ name: 'z', maxWait: 400 })]).send());
+    expect([error instanceof ThrottledError, at]).to.deep.equal([true, 400]);
+  });
 });

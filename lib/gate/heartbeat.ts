@@ -21,6 +21,7 @@ export function reclaimAbandoned(): void {
 
 export class Heartbeat {
   expires = Infinity;
+  hasTimer = false;
   private readonly silence: number;
 
   /** `beat` runs in the request that made the heartbeat, and `abandon` in any other. */
@@ -33,6 +34,7 @@ export class Heartbeat {
     try {
       this.schedule();
       beating.add(this);
+      this.hasTimer = true;
     } catch {
       // While a module loads there are no timers, and no request that could end.
     }

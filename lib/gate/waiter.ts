@@ -28,7 +28,7 @@ export abstract class Waiter implements Permit {
   proceed(refusal?: Error): void {
     this.turn = undefined;
     this.refusal = refusal;
-    if (!this.heartbeat) this.wake?.();
+    if (!this.heartbeat?.hasTimer) this.wake?.();
   }
 
   isCurrent(): boolean {

@@ -165,6 +165,14 @@ describe('on a simulated workerd', () => {
       void pooled().run(never);
       expect(pool.stats().running).to.equal(1);
     });
+
+    it('lets in a call that queued while the module loaded', async () => {
+      const { pool, run } = pooled(1);
+      const noTimers = sinon.stub().throws(new Error('Disallowed operation'));
+      const calls = withTimers(noTimers, () => [1, 2].map((value) => track(run(() => value))));
+      await clock.tick(0);
+      expect([calls.map(({ value }) => value), pool.stats().running]).to.deep.equal([[1, 2], 0]);
+    });
   });
 
   describe('a rate limit', () => {

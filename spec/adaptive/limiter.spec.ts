@@ -41,7 +41,7 @@ describe('an adaptive limit', () => {
 
   function end(ticket, signal?: Signal, outcome = {}) {
     ticket.release();
-    ticket.end({ kind: 'threw', value: undefined, signal, ...outcome } as never);
+    ticket.end({ kind: 'threw', value: undefined, signal, ...outcome });
   }
 
   function run(ticket, signal?: Signal, outcome = {}) {

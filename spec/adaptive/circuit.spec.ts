@@ -118,14 +118,17 @@ describe('the circuit of adaptivePolicy', () => {
   it('opens after 100 failures in a row and a minute, for a user of it that has no adaptive limit', async () => {
     const call = named(() => 1);
     await call();
+    await clock.tick(60_000);
     const run = () => call.circuit.run(downUntil(Infinity));
     await flow(clock, run, 10, 59_000);
     expect(call.circuit.state).to.equal('closed');
     await flow(clock, run, 10, 1100);
     expect(call.circuit.state).not.to.equal('closed');
     call.circuit.close();
-    await flow(clock, run, 1, 90_000);
+    await flow(clock, run, 1, 99_000);
     expect(call.circuit.state).to.equal('closed');
+    await flow(clock, run, 1, 1000);
+    expect(call.circuit.state).not.to.equal('closed');
   });
 });
 

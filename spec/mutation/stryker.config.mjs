@@ -4,12 +4,13 @@ const folders = (...names) => ({
   first: names.map((name) => `spec/${name}/**/*.spec.js`),
 });
 
-// A mutant here can leave a module's variable wrong, which would fail the runs of later mutants in that process.
+// A mutant here can spoil a module's variable or a global, which would fail the runs of later mutants in that process.
 const withState = [
   'lib/interceptor/context.ts',
   'lib/circuit/announce.ts',
   'lib/rate-limit/line.ts',
   'lib/cache/waits.ts',
+  'lib/returns/builder.ts',
   'lib/gate/{heartbeat,stack}.ts',
 ];
 
@@ -22,7 +23,7 @@ const parts = {
     mutate: ['lib/adaptive/**/*.ts', 'lib/presets/adaptive*.ts'],
     first: ['spec/adaptive/*/*.spec.js', 'spec/adaptive/!(circuit|rules|waiting).spec.js'],
   },
-  state: { mutate: withState, first: ['spec/{cache,circuit,interceptor,rate-limit}/*.spec.js'] },
+  state: { mutate: withState, first: ['spec/{cache,circuit,interceptor,rate-limit,returns}/*.spec.js'] },
 };
 
 const { PART } = process.env;

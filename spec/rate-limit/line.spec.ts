@@ -113,4 +113,13 @@ describe('the line at a rate limit', () => {
     await clock.tick(100);
     expect(times()).to.deep.equal([0, 30]);
   });
+
+  for (const waiting of [2, 300]) {
+    it(`tells a call that it refuses behind ${waiting} the wait for the slowest of its limits`, async () => {
+      const { send } = paced([rateLimit({ limit: 1000, per: '1s' }), oneASecond()]);
+      for (let call = 0; call <= waiting; call++) track(send());
+      const { retryAfter } = await rejection(send(overrides({ within: 500 })));
+      expect(retryAfter).to.equal((waiting + 1) * 1000);
+    });
+  }
 });

@@ -176,6 +176,12 @@ describe('a method that returns a lazy query', () => {
     expect(() => find(Promise.resolve('cached'))).to.throw(CircuitOpenError);
     expect(method.callCount).to.equal(2);
   });
+
+  it('still runs after a library has only looked at one of its methods, or printed it', async () => {
+    const query = retriable(() => new Query(service('rows')))();
+    expect([typeof query.where, String(query)]).to.deep.equal(['function', '[object Promise]']);
+    expect(await query).to.equal('rows');
+  });
 });
 
 describe('a method that returns a promise with helpers', () => {

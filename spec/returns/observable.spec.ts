@@ -221,14 +221,6 @@ describe('a method that returns an Observable', () => {
       const onSuccess = () => controller.abort('stop');
       const call = retriable(() => concat(of(1), NEVER), { signal: controller.signal, onSuccess });
       expect(heard(call())).to.deep.equal(['stop']);
-
-      it('passes through if it has state of its own, under whatever name', () => {
-        sinon.stub(console, 'warn');
-        for (const name of ['resource', 'sourceId']) {
-          const stateful = Object.assign(of(1), { [name]: 1 });
-          expect(retriable(() => stateful)()).to.equal(stateful);
-        }
-      });
     });
 
     it('before a promised source comes, which is then never subscribed to', async () => {
@@ -393,6 +385,14 @@ describe('a method that returns an Observable', () => {
     method.onCall(1).callsFake(() => sleep(15).then(() => interval(1)));
     method.onCall(2).resolves('ok');
     expect(await allOf(retriable(method, { timeout: 10 })())).to.deep.equal(['ok', 'done']);
+  });
+
+  it('passes through if it has state of its own, under whatever name', () => {
+    sinon.stub(console, 'warn');
+    for (const name of ['resource', 'sourceId']) {
+      const stateful = Object.assign(of(1), { [name]: 1 });
+      expect(retriable(() => stateful)()).to.equal(stateful);
+    }
   });
 
   it('is untouched under enabled: false', () => {

@@ -179,7 +179,8 @@ describe('a method that returns a lazy query', () => {
 
   it('still runs after a library has only looked at one of its methods, or printed it', async () => {
     const query = retriable(() => new Query(service('rows')))();
-    expect([typeof query.where, String(query)]).to.deep.equal(['function', '[object Promise]']);
+    expect(typeof query.where).to.equal('function');
+    expect([query].map(String)).to.deep.equal(['[object Promise]']);
     expect(await query).to.equal('rows');
   });
 });

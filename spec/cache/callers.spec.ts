@@ -11,9 +11,7 @@ import {
 } from '../../lib/index.js';
 import { useClock } from '../../lib/testing/index.js';
 import { failing, rejection, service, sleep, track, useFakeClock } from '../support/index.js';
-
-const cached = (remote, policy = {}) =>
-  retriable(async (...args) => remote(...args), { cache: cache(), ...policy });
+import { cached } from './support.js';
 
 /** Makes a call, and gives the function that cancels it. */
 function cancellable(get, policy = {}) {

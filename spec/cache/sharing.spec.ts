@@ -23,9 +23,7 @@ import {
   track,
   useFakeClock,
 } from '../support/index.js';
-
-const cached = (remote, policy = {}) =>
-  retriable(async (...args) => remote(...args), { cache: cache(), ...policy });
+import { cached } from './support.js';
 const slowly = (ms, value: unknown = 'ok') => service(() => sleep(ms).then(() => value));
 
 describe('calls that overlap under a cache', () => {

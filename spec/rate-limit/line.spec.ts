@@ -1,7 +1,7 @@
-import { createRequire } from 'node:module';
 import { expect } from 'chai';
 import sinon from 'sinon';
 import { ThrottledError, overrides, rateLimit, retry } from '../../lib/index.js';
+import * as timer from '../../lib/time/timer.js';
 import { rejection, service, track, useFakeClock } from '../support/index.js';
 import { cancellable, oneASecond, paced, throttling, tokens } from './support.js';
 
@@ -107,7 +107,7 @@ describe('the line at a rate limit', () => {
 
   it('looks for room every 10 ms on workerd, where no request can wake another', async () => {
     // The runtime is found out once, so a navigator that is faked here would come too late.
-    sinon.stub(createRequire(__filename)('../../lib/time/timer'), 'onWorkerd').returns(true);
+    sinon.stub(timer, 'onWorkerd').returns(true);
     const { send, times } = paced(rateLimit({ limit: 1, per: 25 }));
     track(Promise.all([send(), send()]));
     await clock.tick(100);

@@ -125,8 +125,8 @@ export class Line implements Contender {
       const wait = this.reserveFor(permit, call);
       const time = alarm.now();
       // The store's answer is awaited even past `maxWait`, or a limit that allows no wait would refuse every call.
-      const asking = this.quotas.find(({ lease }) => lease?.asking);
-      if (wait > 0 && asking) {
+      const asking = wait > 0 && this.quotas.find(({ lease }) => lease?.asking);
+      if (asking) {
         asking.wakeOnAnswer(this);
         return alarm.set(time + wait, this.refs === 0);
       }

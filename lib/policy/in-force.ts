@@ -14,13 +14,15 @@ export type PolicyInForce = {
   readonly within?: number;
   /** In ms. */
   readonly timeout?: number;
+  /** In ms. */
+  readonly idleTimeout?: number;
   /** In ms, or `false`. */
   readonly maxRetryAfter: number | false;
   /** The settings that `@CircuitMethod()` uses. */
   readonly circuit: { readonly [K in keyof MethodCircuitOptions]?: NonNullable<MethodCircuitOptions[K]> };
 };
 
-const LIMITS = ['within', 'timeout', 'slowCall'];
+const LIMITS = ['within', 'timeout', 'idleTimeout', 'slowCall'];
 
 function shown(key: string, value: unknown): unknown {
   if (Array.isArray(value)) return value.length > 1 ? Object.freeze([...(value as unknown[])]) : value[0];

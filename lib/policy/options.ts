@@ -36,6 +36,11 @@ export interface CallOptions<Result = unknown, Args = unknown[], This = unknown,
   /** A bound on one attempt. It aborts the attempt's signal and fails it with `TimeoutError`. Default: none. */
   timeout?: Duration | null | undefined;
   /**
+   * Guards a stream or an Observable to its end, and fails it with `TimeoutError` after this long a wait for its
+   * source's next item. Default: none, and the policy ends at the first item.
+   */
+  idleTimeout?: Duration | null | undefined;
+  /**
    * The waits between attempts: a duration, a list (the last repeats), a `backoff` builder or a function.
    * Default: `backoff.exponential('200ms', { max: '30s', jitter: 'full' })`.
    */

@@ -23,6 +23,7 @@ export const READERS = /* @__PURE__ */ new Map<string, Reader<unknown>>([
   ['retryFor', readLimit],
   ['within', readLimit],
   ['timeout', readLimit],
+  ['idleTimeout', readLimit],
   ['backoff', readSchedule],
   ['retryOn', readErrorFilter],
   ['neverRetryOn', readErrorFilter],

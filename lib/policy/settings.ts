@@ -28,6 +28,7 @@ export interface Settings {
   attempts: number | 'while-within' | undefined;
   within: number;
   timeout: number;
+  idleTimeout: number;
   backoff: Schedule;
   retryOn: Filter | undefined;
   neverRetryOn: Filter | undefined;
@@ -66,6 +67,7 @@ export const BUILT_IN: Readonly<Settings> = {
   attempts: undefined,
   within: Infinity,
   timeout: Infinity,
+  idleTimeout: Infinity,
   backoff: DEFAULT_SCHEDULE,
   retryOn: undefined,
   neverRetryOn: undefined,
@@ -103,6 +105,7 @@ export function copyOf(settings: Readonly<Settings>): Settings {
     attempts: settings.attempts,
     within: settings.within,
     timeout: settings.timeout,
+    idleTimeout: settings.idleTimeout,
     backoff: settings.backoff,
     retryOn: settings.retryOn,
     neverRetryOn: settings.neverRetryOn,

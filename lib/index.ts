@@ -45,7 +45,7 @@ export * as backoff from './backoff/builders.js';
 export type { Backoff, BackoffInfo, WaitRange } from './backoff/schedule.js';
 
 export type { Matcher, OneOrMany, Predicate } from './classify/matchers.js';
-export { retryAfterOf } from './classify/retry-after.js';
+export { isRefusal, retryAfterOf } from './classify/refusal.js';
 export { isTransient } from './classify/transient.js';
 
 export { retryBudget } from './budget/budget.js';

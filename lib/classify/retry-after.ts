@@ -11,13 +11,7 @@ const HEADERS_IN_MS = [
   'grpc-retry-pushback-ms',
 ];
 
-/**
- * How long the server asked its client to wait, in ms, or `undefined` if it gave no usable hint.
- *
- * Reads `Retry-After` (seconds or an HTTP date), its forms in ms, `RateLimit-Reset` on a throttling answer,
- * and a field such as `retryAfterMs`, from a response, an error or the error that it wraps. A time in the
- * past gives 0. Never throws.
- */
+/** How long the server asked its client to wait, in ms. Unlike the public function, it passes over our refusals. */
 export function retryAfterOf(errorOrResponse: unknown): number | undefined {
   let hint: number | undefined;
   someCause(errorOrResponse, (link) => (hint = hintOf(link)) !== undefined, wrappedBy);

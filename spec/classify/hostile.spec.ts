@@ -3,7 +3,7 @@ import { expect } from 'chai';
 import fc from 'fast-check';
 import { faultOf } from '../../lib/classify/fault.js';
 import { isThrottling } from '../../lib/classify/throttling.js';
-import { Circuit, isTransient, retry, retryAfterOf } from '../../lib/index.js';
+import { Circuit, isRefusal, isTransient, retry, retryAfterOf } from '../../lib/index.js';
 
 function fail(): never {
   throw new Error('do not touch');
@@ -51,6 +51,7 @@ describe('classifying hostile values', () => {
     it(`finds nothing in ${name}`, () => {
       expect(isTransient(value)).to.equal(false);
       expect(isThrottling(value)).to.equal(false);
+      expect(isRefusal(value)).to.equal(false);
       expect(retryAfterOf(value)).to.equal(undefined);
       expect(faultOf(value)).to.be.oneOf([undefined, 'Error', '403', 'MongoServerError']);
     });

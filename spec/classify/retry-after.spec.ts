@@ -142,10 +142,13 @@ describe('retryAfterOf', () => {
         expect(hintIn({ retryAfter })).to.equal(undefined);
     });
 
-    it('is not looked for in data, or in our own refusals', () => {
+    it('is not looked for in data', () => {
       expect(retryAfterOf({ retryAfter: 2 })).to.equal(undefined);
-      expect(retryAfterOf(new CircuitOpenError('Open', { retryAfter: 2 }))).to.equal(undefined);
-      expect(hintIn({ code: 'STEADYCALL_THROTTLED', retryAfter: 2 })).to.equal(undefined);
+    });
+
+    it('is in ms in our own refusals', () => {
+      expect(retryAfterOf(new CircuitOpenError('Open', { retryAfter: 2 }))).to.equal(2);
+      expect(hintIn({ code: 'STEADYCALL_THROTTLED', retryAfter: 2 })).to.equal(2);
     });
   });
 

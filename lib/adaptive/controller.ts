@@ -1,94 +1,92 @@
-// Feeds each attempt to the rules, and gives the strictest of their answers. It has no queue and no clock.
+// Feeds each attempt of one method to the rules. It has no queue and no clock. Which rule wins:
+//
+// 1. What the server has stated, as a wait or as a quota, holds every attempt.
+// 2. A pause spaces its probes. The pace does not learn from those.
+// 3. The pace spaces starts. It hears of attempts that were turned away or failed.
+// 4. The limits bound the attempts at once, and the lowest applies. They hear of latency and timeouts.
+//
+// An attempt waits for the longest of 1 to 3, and then for room under 4.
 import type { AdaptiveState } from '../observe/events.js';
-import { FailurePace } from './failures/pace.js';
+import { BackgroundLimit } from './background-limit.js';
+import { BackgroundRetries } from './background-retries.js';
 import { LatencyLimit } from './latency/limit.js';
-import { Outage } from './outage.js';
-import { QuotaPace } from './quota/pace.js';
+import { Pace, UNNEEDED_AFTER } from './pace/pace.js';
+import { LONGEST_WINDOW, Pause } from './pause.js';
 import { RetryCredit } from './retry-credit.js';
-import { SECOND, type Sample } from './sample.js';
+import type { Sample, Signal } from './sample.js';
 import { SlowStart } from './slow-start.js';
+import { StatedWait } from './stated-wait.js';
 
-// After this long with no calls, limits that were learnt under load would only hold back the next burst.
-const STALE_AFTER = 10 * SECOND;
-// A run of failures or throttling may span a backoff or a Retry-After, but not a silence this long.
-const UNRELATED_AFTER = 90 * SECOND;
-// A dependency that has throttled everything for this long is not metering a quota.
-const THROTTLED_TOO_LONG = 90 * SECOND;
 const CALM_AFTER = 200;
-const PLENTY_OF_PROBES = 10;
 
 export class Controller {
+  readonly statedWait = new StatedWait();
+  readonly pause = new Pause();
+  pace = new Pace();
   slowStart = new SlowStart();
   latency = new LatencyLimit();
-  quota = new QuotaPace();
-  failures = new FailurePace();
-  readonly outage = new Outage();
+  background = new BackgroundLimit();
+  readonly backgroundRetries = new BackgroundRetries();
   private readonly credit = new RetryCredit();
   private starts = 0;
   private successesInARow = 0;
+  private lastFailure: Signal = 'success';
   private endedAt = Infinity;
-  private throttledSince = Infinity;
 
-  /** Attempts at once. */
+  /** Attempts at once, for calls that are not in the background. */
   get limit(): number {
-    return this.outage.isOverdue ? Infinity : this.learntLimit;
-  }
-
-  /** The same, even while an overdue pause sets it aside. */
-  get learntLimit(): number {
     return Math.min(this.slowStart.limit, this.latency.limit);
-  }
-
-  get rate(): number {
-    return Math.min(this.quota.rate, this.failures.rate);
   }
 
   /** Whether starts may have to be spaced. */
   get isPacing(): boolean {
-    return this.rate < Infinity || this.outage.state !== 'none' || this.quota.isProbing;
+    return this.pace.rate < Infinity || this.pause.state !== 'none' || this.statedWait.until > -Infinity;
+  }
+
+  /** Whether nothing succeeds, and that is not throttling. */
+  get isFailing(): boolean {
+    return this.pause.state !== 'none' && this.lastFailure !== 'throttled';
   }
 
   /** The rate at which a backlog will drain, if the dependency is known to be held to one. */
   get capacity(): number {
-    return Math.min(this.latency.capacity, this.quota.rate, this.failures.capacity);
+    return Math.min(this.latency.capacity, this.pace.cause ? this.pace.rate : Infinity);
   }
 
   /** A pause is part of how the other states work, so it shows only by itself. */
   get state(): AdaptiveState {
-    if (this.outage.state === 'dead') return 'down';
-    if (this.quota.rate < Infinity) return 'throttled';
+    const { pause, pace } = this;
+    if (pause.state === 'dead') return 'down';
+    if (pace.cause === 'throttled' || (pause.state === 'paused' && !this.isFailing)) return 'throttled';
     if (this.latency.capacity < Infinity) return 'queueing';
-    if (this.failures.capacity < Infinity) return 'overloaded';
-    return this.outage.state === 'paused' ? 'paused' : 'normal';
+    return pace.cause ?? (pause.state === 'paused' ? 'paused' : 'normal');
   }
 
   /** The least time from one start to the next. */
-  intervalAt(time: number, waiting: number): number {
-    // The calls that wait then get their one attempt without waiting for hours.
-    const longest = time - this.throttledSince < THROTTLED_TOO_LONG ? Infinity : THROTTLED_TOO_LONG / waiting;
-    const quota = Math.min(longest, this.quota.intervalAt(time));
-    return Math.max(quota, this.failures.intervalAt(time), this.outage.intervalAt(time));
+  intervalAt(time: number, waiting: number, isBackground: boolean): number {
+    const { pause, pace } = this;
+    const gap = pause.gapAt(time, waiting, isBackground);
+    return pause.isOverdue && !isBackground ? gap : Math.max(gap, 1 / pace.rate);
   }
 
-  /** A call has come while nothing runs or waits. */
+  /** A call has come while nothing runs or waits. Limits that were learnt under load would only hold back a new burst. */
   resume(time: number): void {
-    const silence = time - this.endedAt;
-    if (silence < STALE_AFTER) return;
-    if (silence >= UNRELATED_AFTER) {
-      this.throttledSince = Infinity;
-      if (this.outage.state !== 'dead') this.outage.end();
-    }
-    this.slowStart = new SlowStart();
-    this.latency = new LatencyLimit();
-    this.quota = new QuotaPace();
-    this.failures = new FailurePace();
+    const silence = time - Math.max(this.endedAt, this.statedWait.until);
+    if (silence < UNNEEDED_AFTER) return;
+    this.statedWait.until = -Infinity;
+    if (silence >= LONGEST_WINDOW && this.pause.state !== 'dead') this.pause.end();
+    // Calls that failed may only be between their attempts.
+    if (this.pause.state !== 'none') return;
+    [this.slowStart, this.latency] = [new SlowStart(), new LatencyLimit()];
+    [this.pace, this.background] = [new Pace(), new BackgroundLimit()];
     this.endedAt = Infinity;
   }
 
   /** Gives the attempt's number. */
   start(time: number, timeout: number): number {
     this.credit.started(time);
-    this.quota.started(time, ++this.starts);
+    this.statedWait.started(time);
+    this.pace.started(time, ++this.starts);
     this.latency.started(time, this.starts, timeout);
     return this.starts;
   }
@@ -98,26 +96,46 @@ export class Controller {
     return this.successesInARow >= CALM_AFTER && !this.isPacing && this.latency.countUnsampled(number);
   }
 
-  record(sample: Sample): void {
+  /** `hint` is the wait that the answer states, or 0. */
+  record(sample: Sample, hint: number): void {
     const { signal, endedAt } = sample;
+    const { pause, pace } = this;
+    const wasPaused = pause.state !== 'none';
     this.successesInARow = signal === 'success' ? this.successesInARow + 1 : 0;
     this.endedAt = endedAt;
-    this.throttledSince = signal === 'throttled' ? Math.min(this.throttledSince, endedAt) : Infinity;
-    this.outage.record(sample);
-    this.quota.record(sample);
+    // Timeouts that a queue explains are the limits' to mend.
+    if (signal !== 'timeout' || (this.latency.limit === Infinity && !sample.isBackground))
+      pace.record(sample, wasPaused);
+    pause.record(sample);
+    const isPaused = pause.state !== 'none';
+    if (isPaused && !wasPaused) pace.paused(pause.since);
+    else if (wasPaused && !isPaused && this.lastFailure !== 'timeout')
+      pace.resume(sample, pause.since, this.lastFailure === 'throttled');
+    this.statedWait.record(sample, hint, this.starts, isPaused);
+    if (signal !== 'success') {
+      this.lastFailure = signal;
+      this.credit.failed();
+    }
     this.slowStart.ended(signal === 'success', sample.running, sample.waiting);
-    if (signal !== 'success') this.credit.failed();
     this.latency.record(sample);
-    // Timeouts that a queue explains are the latency limit's to mend.
-    if (signal !== 'throttled' && (signal !== 'timeout' || this.latency.limit === Infinity))
-      this.failures.record(sample, this.slowStart.isBatch);
+    this.background.record(sample);
+    this.backgroundRetries.record(sample);
   }
 
-  /** A retry is free where a pace already bounds what is sent: if a quota throttled it, or it was one of many probes. */
-  allowsRetry(wasThrottled: boolean, refusing: boolean, waiting: number): boolean {
-    if (wasThrottled && !this.quota.isInVain) return this.endedAt - this.throttledSince < THROTTLED_TOO_LONG;
-    if (this.outage.state === 'paused' && waiting >= PLENTY_OF_PROBES && !refusing) return true;
+  /** Whether an attempt was turned away by a limit, which says nothing against its call. */
+  isBackPressure(signal: Signal): boolean {
+    return (
+      signal === 'throttled' ||
+      (signal === 'unavailable' && (this.pace.cause !== undefined || this.pause.isLimited))
+    );
+  }
+
+  /** A retry needs no budget where a pace or a pause already bounds what is sent. */
+  allowsRetry(signal: Signal, refusing: boolean): boolean {
+    const { pause, pace } = this;
+    if (this.isBackPressure(signal) && pace.chance < 0.05) return !pause.isOverdue;
     // While calls are refused, a retry would only take the place of one of them.
-    return !refusing && this.credit.withdraw();
+    if (refusing) return false;
+    return (pause.state === 'paused' && !pause.isOverdue) || this.credit.withdraw();
   }
 }

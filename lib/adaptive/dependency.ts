@@ -1,10 +1,21 @@
-import type { GatedCall } from '../gate/gate.js';
+import type { GatedCall, GatedPlan, Outage } from '../gate/gate.js';
 
-/** What a limiter needs of the circuit that it lives with. */
+/** What a method's limiter needs of the circuit that it lives with, and shares with the other methods. */
 export interface Dependency {
   readonly name: string;
   readonly key: string | undefined;
-  readonly isClosed: boolean;
-  /** Opens the circuit, unless the user has given it another rule to open by. */
-  declareDead(call: GatedCall, cause: unknown): void;
+  /** How many attempts have succeeded, of any method. */
+  successes: number;
+  /** Changes when the circuit is closed by hand or by another process, which has the last word on what is dead. */
+  readonly closings: number;
+  /** Whether a method may be refused for dead. It may not if the user has given the circuit another rule. */
+  readonly mayBeDead: boolean;
+  /** Whether the circuit is not closed to this method, and so spaces its probes itself. */
+  covers(plan: GatedPlan): boolean;
+  /** Opens the circuit for this method, since no other is known to work. */
+  open(call: GatedCall, cause: unknown): void;
+  /** Hears whether an attempt has succeeded. */
+  record(call: GatedCall, succeeded: boolean): void;
+  /** The error for a call that is refused while the circuit itself would let it in. */
+  refuse(plan: GatedPlan, outage: Outage, cause: unknown): Error;
 }

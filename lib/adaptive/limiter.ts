@@ -1,250 +1,201 @@
-// The adaptive limit of one dependency: it lets attempts in as fast as its controller says, and holds the rest.
+// The adaptive limit of one method: it lets attempts start as fast as its controller says, and holds or refuses the rest.
 import { ThrottledError } from '../errors.js';
-import { Alarm } from '../gate/alarm.js';
-import type { GatedCall, Permit } from '../gate/gate.js';
-import { reclaimAbandoned } from '../gate/heartbeat.js';
-import type { Outcome } from '../gate/outcome.js';
-import { seams } from '../gate/seams.js';
-import type { AdaptiveState } from '../observe/events.js';
+import type { Blocker, GatedCall, LineView, Outage } from '../gate/gate.js';
+import { blockedBy } from '../gate/line.js';
+import { Patience } from '../gate/patience.js';
+import { MAX_BACKGROUND, Resource } from '../gate/resource.js';
 import { now } from '../time/clock.js';
 import { formatDuration } from '../time/duration.js';
-import { announce } from './announce.js';
-import { Backlog } from './backlog.js';
+import { Announcer } from './announce.js';
 import { Controller } from './controller.js';
 import type { Dependency } from './dependency.js';
 import { Order } from './order.js';
-import { SECOND, type Signal } from './sample.js';
-import { Ticket, type TicketIssuer } from './ticket.js';
+import { POOL, SECOND, type Sample } from './sample.js';
 
-// A pool of workers must never be refused: each would take its next item at once, and so burn through the list.
-const NEVER_REFUSED = 100;
-const MAX_WAITING = 1_000_000;
 // Timers are late and coarse, so a backlog may make up this much of its pace at once.
 const CATCH_UP = 10;
 
-const longestFor = ({ plan: { settings } }: GatedCall) => Math.min(settings.timeout, settings.within);
+export const longestFor = ({ plan: { settings } }: GatedCall) => Math.min(settings.timeout, settings.within);
 
-/** Nothing if the attempt says nothing of the dependency. */
-export type Judge = (call: GatedCall, outcome: Outcome) => Signal | undefined;
+/** What a limiter needs to know of an attempt that wants to start. */
+export interface Applicant {
+  readonly call: GatedCall;
+  /** Set if it was made in a running attempt of the same method, which may be waiting for it. */
+  readonly isNested: boolean;
+}
 
-export class Limiter implements TicketIssuer {
-  readonly backlog = new Backlog<Ticket>();
-  controller = new Controller();
-  private readonly alarm = new Alarm(() => this.ring());
-  private readonly order = new Order();
-  private announced: AdaptiveState = 'normal';
+export class Limiter extends Resource {
+  readonly controller = new Controller();
+  readonly order = new Order();
+  /** Retries and nested calls are not new work. They wait in a line of their own, which goes first. */
+  readonly unfinished = new Resource();
+  running = 0;
+  /** The time that `skipWaits()` has passed over. */
+  skipped = 0;
+  /** The calls that were told to wait. */
+  private readonly told = new WeakSet<GatedCall>();
+  private readonly announcer = new Announcer();
+  private readonly patience = new Patience();
   private lastStart = -Infinity;
   private refusedAt = -Infinity;
-  private resets = seams.resets;
+  private lastError: unknown = undefined;
+  /** What the dependency's counts were when this method began to fail. */
+  private closings = 0;
+  private successes = 0;
 
-  constructor(
-    private readonly dependency: Dependency,
-    private readonly judge: Judge,
-  ) {}
+  constructor(readonly dependency: Dependency) {
+    super();
+  }
 
-  /** `outer` is the permit of the attempt that `call` was made in, if that is known. */
-  enter(call: GatedCall, maxWait: number, outer: Permit | undefined): Permit {
-    reclaimAbandoned();
-    if (this.resets !== seams.resets) this.forget();
-    const { backlog, controller } = this;
-    const depth = outer instanceof Ticket && outer.limiter === this ? outer.depth + 1 : 0;
-    const ticket = new Ticket(this, call, backlog.laneOf(depth > 0 ? depth : call.plan.methodId), depth);
+  get isIdle(): boolean {
+    return this.running + this.waiting === 0;
+  }
+
+  get isRefusing(): boolean {
+    return this.now() - this.refusedAt < SECOND;
+  }
+
+  now(): number {
+    return now() + this.skipped;
+  }
+
+  override takesNewest(): boolean {
+    return this.order.takesNewest();
+  }
+
+  check({ call, isNested }: Applicant, line: LineView | undefined): Error | Blocker | undefined {
+    const { controller, running } = this;
+    const { isBackground } = call;
     // All is well: the clock, which is slow to read, is not needed.
-    if (this.hasFreeSlot && !controller.isPacing) return this.letIn(ticket);
+    if (this.waiting === 0 && running < controller.limit && !controller.isPacing && !isBackground)
+      return undefined;
 
-    const time = this.alarm.now();
-    if (backlog.running + backlog.waiting === 0) controller.resume(time);
-    // The circuit spaces its own probes.
-    if (!this.dependency.isClosed) return this.admit(ticket, time);
-    this.heedCircuit();
-    const hasRoom = this.hasFreeSlot && this.paceWait(time) <= 0;
-    if (hasRoom || !call.isAsync) return this.admit(ticket, time);
-    // Neither a retry nor a nested call is new work.
-    const refusal = call.hasRun || depth > 0 ? undefined : this.refusal(call, maxWait, time);
-    if (refusal === undefined) return this.queue(ticket);
-    ticket.release();
-    return { refusal };
+    const time = this.now();
+    if (this.isIdle) controller.resume(time);
+    const stated = controller.statedWait.waitAt(time, this.told.has(call));
+    const isProbe = this.dependency.covers(call.plan);
+    const refusal = this.refusalFor(call, stated) ?? (isProbe ? undefined : this.refusalInOutage(call, time));
+    if (refusal) return refusal;
+    if (!call.isAsync || (isProbe && stated <= 0)) return undefined;
+    const isNext = line?.isNextAt(this) ?? (this.isNext(isBackground) || (isNested && !controller.isPacing));
+    if (!isNext) return blockedBy(this);
+
+    const wait = Math.max(stated, this.nextStartAt(time, isBackground) - time);
+    if (wait > 0) return blockedBy(this, wait);
+    if (isNested) return undefined;
+    return isBackground ? this.checkBackgroundLimit(call, time) : this.checkLimit(call, time, line);
   }
 
-  allowsRetry(wasThrottled: boolean): boolean {
-    return this.controller.allowsRetry(wasThrottled, this.isRefusing(this.alarm.now()), this.backlog.waiting);
-  }
-
-  start(ticket: Ticket): void {
-    if (ticket.hasSteppedAside) this.letIn(ticket);
-    ticket.startedAt = now();
-    const time = ticket.startedAt + this.alarm.skipped;
-    if (this.backlog.running + this.backlog.waiting === 1) this.controller.resume(time);
-    ticket.number = this.controller.start(time, longestFor(ticket.call));
-  }
-
-  /** Only a limit that has been learnt is worth keeping the others waiting for, behind a gate that they may not need. */
-  stepAside(ticket: Ticket): void {
-    if (!ticket.holdsSlot || this.controller.latency.limit < Infinity) return;
-    this.leave(ticket);
-    ticket.hasSteppedAside = true;
-    this.serve();
-  }
-
-  // Its slot is free from the timeout on: a method that hangs and ignores its signal must not keep it.
-  end(ticket: Ticket, outcome: Outcome | undefined): void {
-    this.leave(ticket);
-    try {
-      const signal = outcome && this.judge(ticket.call, outcome);
-      if (signal) this.record(ticket, signal, outcome);
-      if (!ticket.wasOldest || ticket.number === 0) return;
-      if (outcome?.kind === 'deadline' || ticket.call.cancellation())
-        this.order.abandoned(ticket.startedAt, now());
-      else this.order.used();
-    } finally {
-      this.serve();
-    }
-  }
-
-  /** Gives up a ticket's place or its slot. Safe to repeat. */
-  leave(ticket: Ticket): void {
-    if (ticket.place) this.backlog.remove(ticket.place);
-    if (ticket.holdsSlot) this.backlog.countRunning(ticket.lane, -1);
-    ticket.place = undefined;
-    ticket.holdsSlot = ticket.hasSteppedAside = false;
-  }
-
-  private record({ call, number, startedAt }: Ticket, signal: Signal, { kind, value }: Outcome): void {
-    const { controller, backlog, dependency } = this;
-    if (signal === 'success' && backlog.waiting === 0 && controller.countSuccess(number)) return;
-    const { skipped } = this.alarm;
-    const endedAt = now() + skipped;
-    controller.record({
-      signal,
-      number,
-      attempt: call.attempt,
-      startedAt: startedAt + skipped,
-      endedAt,
-      timeout: longestFor(call),
-      running: backlog.running,
-      waiting: backlog.waiting,
-      refusing: this.isRefusing(endedAt),
-    });
-    if (controller.outage.state === 'dead' && dependency.isClosed)
-      dependency.declareDead(call, kind === 'returned' ? undefined : value);
-    this.heedCircuit();
-    const from = this.announced;
-    const to = controller.state;
-    if (from === to) return;
-    this.announced = to;
-    announce(call, dependency, from, controller, backlog);
-  }
-
-  /** Lets in whoever may start now, and sets the alarm for the next. */
-  serve(): void {
-    const { backlog, alarm, controller, order } = this;
-    while (backlog.waiting > 0) {
-      const time = alarm.now();
-      // Behind a circuit that has opened, they go back to it and are refused there.
-      if (!this.dependency.isClosed) {
-        this.dismiss(backlog.next(Infinity) as Ticket);
-        continue;
-      }
-      const ticket = backlog.next(controller.limit, order.isNewestFirst);
-      const wait = ticket ? this.paceWait(time) : this.limitWait(time);
-      if (wait > 0)
-        return alarm.set(time + wait, (ticket ?? backlog.next(Infinity))?.call.plan.settings.unref);
-      if (ticket === undefined) continue;
-      ticket.wasOldest = !order.isNewestFirst;
-      order.takeTurn();
-      this.wake(this.admit(ticket, time));
-    }
-    controller.slowStart.drained();
-    order.drained();
-    alarm.set(Infinity);
-  }
-
-  /** Time has passed. */
-  ring(): void {
-    const { backlog } = this;
-    const oldest = backlog.next(Infinity);
-    if (oldest) this.controller.slowStart.review(this.alarm.now(), backlog.waiting, longestFor(oldest.call));
-    this.serve();
-  }
-
-  /** A circuit that is closed, by hand or by a rule of the user's, has the last word on whether it is dead. */
-  private heedCircuit(): void {
-    const { outage } = this.controller;
-    if (outage.state === 'dead' && this.dependency.isClosed) outage.end();
-  }
-
-  private get hasFreeSlot(): boolean {
-    return this.backlog.waiting === 0 && this.backlog.running < this.controller.limit;
-  }
-
-  private nextStartAt(time: number): number {
-    return this.lastStart + this.controller.intervalAt(time, this.backlog.waiting);
-  }
-
-  private paceWait(time: number): number {
-    return this.nextStartAt(time) - time;
-  }
-
-  private limitWait(time: number): number {
-    const { slowStart, latency } = this.controller;
-    const { running, waiting } = this.backlog;
-    return latency.limit <= slowStart.limit ? Infinity : slowStart.waitAt(time, running, waiting);
-  }
-
-  private admit(ticket: Ticket, time: number): Ticket {
-    const due = this.nextStartAt(time);
-    this.lastStart = ticket.place ? Math.max(Math.min(due, time), time - CATCH_UP) : time;
-    this.leave(ticket);
-    return this.letIn(ticket);
-  }
-
-  private letIn(ticket: Ticket): Ticket {
-    this.backlog.countRunning(ticket.lane, 1);
-    ticket.holdsSlot = true;
-    return ticket;
-  }
-
-  private queue(ticket: Ticket): Ticket {
-    ticket.place = this.backlog.add(ticket.lane, ticket);
-    ticket.skippedBefore = this.alarm.skipped;
-    ticket.wait();
-    this.serve();
-    return ticket;
-  }
-
-  private wake(ticket: Ticket): void {
-    seams.addElapsed?.(ticket.call, this.alarm.skipped - ticket.skippedBefore);
-    ticket.proceed();
-  }
-
-  private dismiss(ticket: Ticket): void {
-    this.leave(ticket);
-    this.wake(ticket);
-  }
-
-  private refusal({ plan }: GatedCall, maxWait: number, time: number): Error | undefined {
-    const { waiting } = this.backlog;
+  /** Refuses a new call if the backlog would take longer than `maxWait`. */
+  refusalAtBacklog({ plan, isBackground }: GatedCall, maxWait: number): Error | undefined {
+    const waiting = isBackground ? this.background : this.waiting - this.background;
     const retryAfter = Math.ceil(waiting / this.controller.capacity);
-    if (waiting <= NEVER_REFUSED || (retryAfter <= maxWait && waiting < MAX_WAITING)) return undefined;
-    this.refusedAt = time;
-    const why =
-      waiting < MAX_WAITING
-        ? `about ${formatDuration(retryAfter)}, more than maxWait allows`
-        : 'the most that may';
-    return new ThrottledError(
-      `${plan.label} was refused: ${waiting} calls are waiting for its dependency, ${why}`,
-      { retryAfter },
-    );
+    const isFull = waiting >= MAX_BACKGROUND;
+    if (!isFull && (isBackground || waiting <= POOL || retryAfter <= maxWait)) return undefined;
+    this.refusedAt = this.now();
+    const why = isFull
+      ? 'the most that may'
+      : `about ${formatDuration(retryAfter)}, more than maxWait allows`;
+    const message = `${plan.label} was refused: ${waiting} calls are waiting for its dependency, ${why}`;
+    return new ThrottledError(message, { retryAfter });
   }
 
-  private isRefusing(time: number): boolean {
-    return time - this.refusedAt < SECOND;
+  /** Set if `call` is not to be held for a dependency that is failing. */
+  outageFor(call: GatedCall, time = this.now()): Outage | undefined {
+    const { controller } = this;
+    const { pause } = controller;
+    if (pause.state === 'dead' && this.closings !== this.dependency.closings) pause.end();
+    if (pause.state === 'none') return undefined;
+    const isOut = call.waitsOutFailures
+      ? this.patience.left(time, this.waiting > 0 || call.hasRun) <= 0
+      : pause.state === 'dead' || (controller.isFailing && call.plan.settings.fallback !== undefined);
+    const ms = Math.max(1, Math.ceil(this.nextStartAt(time, true) - time));
+    return isOut ? { reason: 'circuit-open', ms } : undefined;
   }
 
-  private forget(): void {
-    this.resets = seams.resets;
-    this.controller = new Controller();
-    this.announced = 'normal';
-    this.lastStart = this.refusedAt = -Infinity;
+  /** Gives the attempt's number. */
+  start(call: GatedCall, time: number, hasWaited: boolean): number {
+    const { controller } = this;
+    if (this.isIdle) controller.resume(time);
+    const due = hasWaited ? this.nextStartAt(time, call.isBackground) : time;
+    this.lastStart = Math.max(Math.min(due, time), time - CATCH_UP);
+    this.running++;
+    this.countStart(call.isBackground);
+    return controller.start(time, longestFor(call));
+  }
+
+  override count(attempts: number, cost: number, refs: number, isBackground: boolean): void {
+    super.count(attempts, cost, refs, isBackground);
+    if (this.waiting > this.background) return;
+    this.controller.slowStart.drained();
+    this.order.drained();
+  }
+
+  /** `hint` is the wait that the answer states, or 0. */
+  record(call: GatedCall, sample: Sample, hint: number, error: unknown): void {
+    const { controller, dependency } = this;
+    const { pause, statedWait } = controller;
+    const [before, statedUntil] = [pause.state, statedWait.until];
+    controller.record(sample, hint);
+    if (hint > 0) {
+      this.told.add(call);
+      this.patience.excuse(sample.endedAt, hint);
+    }
+    if (pause.state === 'none') this.patience.renew();
+    if (pause.state !== 'dead')
+      [this.closings, this.successes] = [
+        dependency.closings,
+        before === 'none' ? dependency.successes : this.successes,
+      ];
+    else if (!dependency.mayBeDead) pause.end();
+    else if (this.successes === dependency.successes) dependency.open(call, error);
+    this.lastError = pause.state === 'none' ? undefined : error;
+    // Those that are not next may have to be refused.
+    if (before !== pause.state || statedUntil !== statedWait.until) this.wakeAll();
+    this.announcer.update(call, dependency, controller, this.waiting, sample.endedAt);
+  }
+
+  private nextStartAt(time: number, isBackground: boolean): number {
+    return this.lastStart + this.controller.intervalAt(time, this.waiting, isBackground);
+  }
+
+  /** A call that cannot sit out a stated wait is told how long that is. */
+  private refusalFor(call: GatedCall, stated: number): Error | undefined {
+    if (stated <= 0) return undefined;
+    const { label, settings } = call.plan;
+    const wouldWait = call.isBackground || settings.fallback === undefined;
+    if (call.isAsync && wouldWait && stated <= (call.maxRetryAfter || 0) && stated < call.remaining())
+      return undefined;
+    const retryAfter = Math.ceil(Math.max(stated, this.controller.statedWait.until - this.now()));
+    const message = `${label} was refused: its dependency has asked for no calls for ${formatDuration(retryAfter)}`;
+    return new ThrottledError(message, { retryAfter });
+  }
+
+  /** A new call goes as a probe if one is due. */
+  private refusalInOutage(call: GatedCall, time: number): Error | undefined {
+    const outage = this.outageFor(call, time);
+    if (
+      outage === undefined ||
+      (!call.hasRun && this.nextStartAt(time, true) <= time && this.isNext(call.isBackground))
+    )
+      return undefined;
+    return this.dependency.refuse(call.plan, outage, this.lastError);
+  }
+
+  private checkLimit(call: GatedCall, time: number, line: LineView | undefined): Blocker | undefined {
+    const { slowStart, latency, pause, limit } = this.controller;
+    const { running } = this;
+    // The calls of an overdue pause get their attempt, whatever still hangs.
+    if (running < limit || pause.isOverdue) return undefined;
+    if (line === undefined || running >= latency.limit) return blockedBy(this);
+    const wait = slowStart.waitAt(time, running, this.waiting - this.background, longestFor(call));
+    return wait > 0 ? blockedBy(this, Infinity, wait) : undefined;
+  }
+
+  private checkBackgroundLimit(call: GatedCall, time: number): Blocker | undefined {
+    const { background, backgroundRetries, latency } = this.controller;
+    const limit = Math.min(background.limit, latency.limit, backgroundRetries.limitFor(call));
+    if (this.running + background.abandonedAt(time) < limit) return undefined;
+    return blockedBy(this, Infinity, background.nextExpiry - time);
   }
 }

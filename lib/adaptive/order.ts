@@ -11,14 +11,17 @@ export class Order {
   private wasted = 0;
   private wastedAt = -Infinity;
   private turns = 0;
+  private tookNewest = false;
 
-  get isNewestFirst(): boolean {
-    return this.wasted >= EVIDENCE && this.turns % OLDEST_EVERY !== 0;
+  /** Asked when the next to start is chosen. */
+  takesNewest(): boolean {
+    return (this.tookNewest = this.wasted >= EVIDENCE && this.turns % OLDEST_EVERY !== 0);
   }
 
-  /** A waiting attempt is let in. */
-  takeTurn(): void {
+  /** A waiting attempt starts. Says whether it is the oldest. */
+  takeTurn(): boolean {
     this.turns++;
+    return !this.tookNewest;
   }
 
   /** An attempt that was the oldest has had its answer. */

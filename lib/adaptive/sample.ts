@@ -1,5 +1,8 @@
-/** What one attempt says of the dependency. An error that is not transient, such as a 404, is a success. */
-export type Signal = 'success' | 'failure' | 'timeout' | 'throttled';
+/**
+ * What one attempt says of the dependency. An error that is not transient, such as a 404, is a success. `unavailable` is
+ * a 503, a refused connection or the like. `error` is a 500, which may well be the fault of what was sent.
+ */
+export type Signal = 'success' | 'throttled' | 'unavailable' | 'error' | 'timeout';
 
 /** An attempt that has ended, as the rules see it. Here and in the rules, times are in ms and rates are per ms. */
 export interface Sample {
@@ -8,6 +11,7 @@ export interface Sample {
   readonly number: number;
   /** Its place among the attempts of its call, from 1. */
   readonly attempt: number;
+  readonly isBackground: boolean;
   readonly startedAt: number;
   readonly endedAt: number;
   /** The longest that it could have taken. */
@@ -15,14 +19,12 @@ export interface Sample {
   /** How many other attempts are running, and how many wait. */
   readonly running: number;
   readonly waiting: number;
-  /** Whether new calls are being refused. */
-  readonly refusing: boolean;
 }
 
 export const SECOND = 1000;
 
-const MAX_STEP_SHARE = 1 / 8;
+/** Up to this many calls may be a pool of workers. One that is refused takes its next item, and so burns through the list. */
+export const POOL = 100;
 
-/** How far one answer moves a rate: a call a second, or less if the rate is low or the effect takes `delay` to show. */
-export const stepFor = (rate: number, delay: number) =>
-  Math.min(1 / Math.max(SECOND, delay), MAX_STEP_SHARE * rate);
+/** Whether the dependency did not even take the request on. */
+export const isTurnedAway = (signal: Signal) => signal === 'throttled' || signal === 'unavailable';

@@ -1,12 +1,10 @@
 // A batch that is sent all at once has done its harm before the first answer can warn of it. So a few calls go
 // first, and every two successes let three more go. A burst of hundreds is ordinary traffic, and is held only briefly.
-import { SECOND } from './sample.js';
+import { POOL, SECOND } from './sample.js';
 
 const FIRST_LIMIT = 32;
 // The faster it grows, the more attempts are under way when a quota runs out.
 const GROWTH = 0.5;
-// A pool of workers has no need of that: it is small, and is let through soon.
-const POOL = 100;
 const BURST_WAIT = 80;
 // With this many waiting, it is a batch.
 const BATCH = 900;
@@ -16,27 +14,24 @@ const PATIENCE = { share: 1 / 4, most: 2 * SECOND };
 export class SlowStart {
   /** Attempts at once. */
   limit = FIRST_LIMIT;
-  isBatch = false;
+  private isBatch = false;
   private fullSince: number | undefined = undefined;
   /** For a batch: since when no attempt has ended, and how many waited at the last look. */
   private silence: { readonly since: number; waiting: number } | undefined = undefined;
 
-  /** How long the calls that this limit holds back must wait. At 0 it has made room for them all. */
-  waitAt(time: number, running: number, waiting: number): number {
+  /** How long the calls that this limit holds back must wait. At 0 it has made room. */
+  waitAt(time: number, running: number, waiting: number, timeout: number): number {
     this.isBatch ||= waiting >= BATCH;
     const wait = (this.fullSince ??= time) + BURST_WAIT - time;
     if (wait > 0) return wait;
-    // Only `review` ends a batch's wait, since until a timer has run no answer can have come.
-    if (this.isBatch) return 1;
-    this.limit = running + waiting + FIRST_LIMIT;
     this.fullSince = undefined;
-    return 0;
+    if (this.isBatch) this.review(time, waiting, timeout);
+    else this.limit = running + waiting + FIRST_LIMIT;
+    return running < this.limit ? 0 : this.waitAt(time, running, waiting, timeout);
   }
 
   /** When calls keep coming and none ends, those that run may be waiting for them. */
-  review(time: number, waiting: number, timeout: number): void {
-    if (!this.isBatch || time < (this.fullSince ?? Infinity) + BURST_WAIT) return;
-    this.fullSince = undefined;
+  private review(time: number, waiting: number, timeout: number): void {
     const silence = (this.silence ??= { since: time, waiting });
     const patience = Math.min(PATIENCE.share * timeout, PATIENCE.most);
     if (waiting <= silence.waiting && time - silence.since < patience) return;

@@ -1,64 +1,124 @@
-import type { GatedCall } from '../gate/gate.js';
+import { retryAfterOf } from '../classify/retry-after.js';
+import type { Blocker, GatedCall, LineView, Need, Permit } from '../gate/gate.js';
+import { heartbeatFor, type Heartbeat } from '../gate/heartbeat.js';
 import type { Outcome } from '../gate/outcome.js';
-import { Waiter } from '../gate/waiter.js';
-import type { BacklogPlace, Lane } from './backlog.js';
+import { random } from '../time/clock.js';
+import { longestFor, type Applicant, type Limiter } from './limiter.js';
+import { SECOND, type Sample, type Signal } from './sample.js';
 
-/** What a ticket tells its limiter. */
-export interface TicketIssuer {
-  start(ticket: Ticket): void;
-  stepAside(ticket: Ticket): void;
-  end(ticket: Ticket, outcome: Outcome | undefined): void;
-  leave(ticket: Ticket): void;
-  serve(): void;
-  ring(): void;
-}
+/** Nothing if the attempt says nothing of the dependency. */
+export type Judge = (call: GatedCall, outcome: Outcome) => Signal | undefined;
 
-/** An attempt's claim, from joining the backlog until its call is done with it. */
-export class Ticket extends Waiter {
-  place: BacklogPlace<Ticket> | undefined = undefined;
-  holdsSlot = false;
-  /** Set if it was let in and then gave its slot up, to wait at a later gate. */
-  hasSteppedAside = false;
+/** One attempt at a method's limiter. */
+export class Ticket implements Permit, Applicant {
+  readonly isNested: boolean;
+  private isRunning = false;
+  private hasWaited = false;
   /** Whether it waited until none had waited longer. */
-  wasOldest = false;
-  /** 0 until the method is called. */
-  number = 0;
-  startedAt = 0;
-  skippedBefore = 0;
+  private wasOldest = false;
+  private number = 0;
+  private startedAt = 0;
+  private heartbeat: Heartbeat | undefined = undefined;
 
   constructor(
-    readonly limiter: TicketIssuer,
+    private readonly limiter: Limiter,
     readonly call: GatedCall,
-    readonly lane: Lane<Ticket>,
-    /** How many of the limiter's attempts it is nested in. */
-    readonly depth: number,
+    private readonly judge: Judge,
+    private readonly maxWait: number,
+    /** That of the attempt that the call was made in. */
+    private outer: Ticket | undefined,
   ) {
-    super(call);
+    let nearest = outer;
+    while (nearest && nearest.limiter !== limiter) nearest = nearest.outer;
+    this.isNested = nearest !== undefined;
   }
 
-  override isCurrent(): boolean {
-    return this.holdsSlot || this.hasSteppedAside || this.place !== undefined;
+  get needs(): Need[] {
+    const { limiter: resource, call, isNested } = this;
+    if (!isNested && !call.hasRun) return [{ resource, cost: 1 }];
+    // Probes are shared out among the calls, so that none runs out of attempts.
+    const rank = isNested || resource.controller.pause.state === 'none' ? -1 : 0;
+    return [
+      { resource: resource.unfinished, cost: 1 },
+      { resource, cost: 1, rank },
+    ];
   }
 
-  waitsAtLaterGate(): void {
-    this.limiter.stepAside(this);
+  check(line?: LineView): Error | Blocker | undefined {
+    this.hasWaited = line?.waitsFor(this.limiter) === true;
+    return this.limiter.check(this, line);
+  }
+
+  mayWait(line: LineView): Error | boolean {
+    const { limiter, call } = this;
+    if (!line.waitsFor(limiter) && limiter.check(this, undefined) === undefined) return false;
+    return (call.hasRun || this.isNested ? undefined : limiter.refusalAtBacklog(call, this.maxWait)) ?? true;
   }
 
   start(): void {
-    this.limiter.start(this);
+    const { limiter, call, hasWaited } = this;
+    this.wasOldest = hasWaited && limiter.order.takeTurn();
+    this.isRunning = true;
+    this.heartbeat = heartbeatFor(call.plan, this.abandon.bind(this));
+    this.startedAt = limiter.now();
+    this.number = limiter.start(call, this.startedAt, hasWaited);
   }
 
+  // Its slot is free from the timeout on: a method that hangs and ignores its signal must not keep it.
   end(outcome: Outcome | undefined): void {
-    this.limiter.end(this, outcome);
+    const { limiter, call } = this;
+    this.abandon();
+    const signal = outcome && this.judge(call, outcome);
+    if (signal) this.record(signal, outcome);
+    if (!this.wasOldest) return;
+    if (outcome?.kind === 'deadline' || call.cancellation())
+      limiter.order.abandoned(this.startedAt, limiter.now());
+    else limiter.order.used();
   }
 
-  protected leave(): void {
-    this.limiter.leave(this);
-    // If it has run, `end` follows, and the next attempt must wait for what that tells.
-    if (this.number === 0) this.limiter.serve();
+  private abandon(): void {
+    if (!this.isRunning) return;
+    this.isRunning = false;
+    this.outer = undefined;
+    this.heartbeat?.stop();
+    this.limiter.running--;
+    this.limiter.wake();
   }
 
-  protected override poll(): void {
-    this.limiter.ring();
+  private record(signal: Signal, outcome: Outcome): void {
+    const { limiter, call, number, startedAt } = this;
+    const { controller, running, waiting } = limiter;
+    const { attempt, isBackground } = call;
+    const succeeded = signal === 'success';
+    limiter.dependency.record(call, succeeded);
+    if (succeeded && waiting === 0 && !isBackground && controller.countSuccess(number)) return;
+    const [endedAt, timeout] = [limiter.now(), longestFor(call)];
+    const sample: Sample = {
+      signal,
+      number,
+      attempt,
+      isBackground,
+      startedAt,
+      endedAt,
+      timeout,
+      running,
+      waiting,
+    };
+    const hint = succeeded || call.maxRetryAfter === false ? 0 : (retryAfterOf(outcome.value) ?? 0);
+    limiter.record(call, sample, hint, outcome.kind === 'returned' ? undefined : outcome.value);
+    if (hint > 0) outcome.jitter = random() * Math.min(hint / 4, SECOND);
+    if (!succeeded && call.waitsOutFailures) this.charge(sample, outcome);
+  }
+
+  private charge(sample: Sample, outcome: Outcome): void {
+    const { controller, waiting, unfinished } = this.limiter;
+    const { pause, pace, latency, backgroundRetries } = controller;
+    // Only a call that fails lets a worker go on to the next item, which may show that it was a run of bad ones.
+    const mustLetItemsFail = sample.signal === 'error' && pause.isOverdue && waiting === unfinished.waiting;
+    const isExcused = pause.isWidespread && !mustLetItemsFail;
+    const isHeld = pace.rate < Infinity || latency.limit < Infinity || pause.isWidespread;
+    const charge = backgroundRetries.charge(this.call, sample, isHeld, isExcused);
+    if (charge === 'spent' || (mustLetItemsFail && pause.isWidespread)) outcome.spent = true;
+    else if (charge === 'free') outcome.isFree = true;
   }
 }

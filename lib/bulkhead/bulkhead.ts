@@ -1,11 +1,6 @@
 import { readOptions, wholeNumberIn } from '../checks.js';
-import { BulkheadFullError } from '../errors.js';
-import type { Gate, GatedCall, Permit } from '../gate/gate.js';
-import { reclaimAbandoned } from '../gate/heartbeat.js';
 import { GATE } from '../gate/option.js';
-import { Queue, type Place } from '../gate/queue.js';
-import { withoutStack } from '../gate/stack.js';
-import { Waiter } from '../gate/waiter.js';
+import { BulkheadGate } from './gate.js';
 
 declare const opaque: unique symbol;
 
@@ -22,95 +17,6 @@ export interface BulkheadOptions {
   limit: number;
   /** How many more may wait their turn, up to 1,000,000. Default: 0. */
   queue?: number | undefined;
-}
-
-/** An attempt's claim on a bulkhead, from joining the queue until the method settles. */
-class Slot extends Waiter {
-  private places: (Place<Slot> | undefined)[] | undefined;
-  private held = false;
-  private lender: Slot | undefined;
-  private borrower: Slot | undefined;
-  private wouldBorrow: Queue<Slot> | undefined;
-
-  constructor(
-    private readonly gate: BulkheadGate,
-    call: GatedCall,
-  ) {
-    super(call);
-  }
-
-  get canLend(): boolean {
-    return this.held && !this.released && !this.borrower;
-  }
-
-  /** Takes one of the bulkhead's slots, or the use of `lender`'s. */
-  take(lender?: Slot): this {
-    this.leaveQueues();
-    this.held = true;
-    this.lender = lender;
-    if (lender) lender.borrower = this;
-    else this.gate.running++;
-    this.proceed();
-    return this;
-  }
-
-  /** Waits for the bulkhead or for `lender`, whichever is free first. */
-  queue(lender?: Slot): this {
-    this.places = [this.gate.waiting.add(this), lender && (lender.wouldBorrow ??= new Queue()).add(this)];
-    this.wait();
-    return this;
-  }
-
-  protected leave(): void {
-    if (this.held) this.passOn();
-    else this.leaveQueues();
-  }
-
-  // The chain of loans closes over the gap, so it holds only attempts that still run.
-  private passOn(): void {
-    const { lender, borrower, gate } = this;
-    this.lender = this.borrower = undefined;
-    if (lender) lender.borrower = borrower;
-    if (borrower) borrower.lender = lender;
-    else if (lender) lender.wouldBorrow?.first?.take(lender);
-    else {
-      gate.running--;
-      gate.waiting.first?.take();
-    }
-  }
-
-  private leaveQueues(): void {
-    for (const place of this.places ?? []) Queue.leave(place);
-  }
-}
-
-class BulkheadGate implements Gate {
-  readonly name = 'bulkhead';
-  readonly reason = 'bulkhead-full';
-  running = 0;
-  readonly waiting = new Queue<Slot>();
-
-  constructor(
-    private readonly limit: number,
-    private readonly queue: number,
-  ) {}
-
-  enter(call: GatedCall): Permit {
-    reclaimAbandoned();
-    const { running, waiting } = this;
-    // An attempt lends its slot to the calls that it makes, or the two would wait for each other.
-    const lender = call.outerPermit(this) as Slot | undefined;
-    if (lender?.canLend) return new Slot(this, call).take(lender);
-    if (running < this.limit) return new Slot(this, call).take();
-    if (call.isAsync && waiting.size < this.queue) return new Slot(this, call).queue(lender);
-    const message = `${call.plan.label} was refused: its bulkhead has ${running} running and ${waiting.size} waiting`;
-    return { refusal: withoutStack(() => new BulkheadFullError(message)) };
-  }
-
-  stats(): { limit: number; running: number; waiting: number } {
-    reclaimAbandoned();
-    return { limit: this.limit, running: this.running, waiting: this.waiting.size };
-  }
 }
 
 /**

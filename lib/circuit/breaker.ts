@@ -4,6 +4,7 @@ import { now } from '../time/clock.js';
 import { announce, tell, type CircuitEvent, type Listening } from './announce.js';
 import { Health } from './health.js';
 import type { CircuitValues } from './options.js';
+import type { Recovery } from './waiting.js';
 import { identityOf } from './rule.js';
 import { withOwn, type CircuitSettings, type SharedSettings } from './settings.js';
 import type { Opening, State } from './state.js';
@@ -34,6 +35,10 @@ export class Breaker {
   state = FIRST_STATE;
   listenings: Set<Listening> | undefined = undefined;
   link: Link | undefined = undefined;
+  /** How often it was closed by hand or by a store. */
+  closings = 0;
+  /** Set once an attempt has had to wait for it. */
+  waiting: Recovery | undefined = undefined;
   /** What `Circuit.configure()` was given. */
   own: CircuitValues | undefined = undefined;
   private shared: CircuitSettings;
@@ -76,6 +81,12 @@ export class Breaker {
     return this.state;
   }
 
+  /** Whether it is anything but closed to this method. */
+  covers(methodId: unknown): boolean {
+    const { state } = this;
+    return 'opening' in state ? (state.opening.method ?? methodId) === methodId : state.name !== 'closed';
+  }
+
   /** Milliseconds until the circuit stops being open; 0 if it is not. */
   retryAfter(): number {
     const state = this.advance();
@@ -99,7 +110,7 @@ export class Breaker {
     else this.link?.probed();
   }
 
-  open(agent: Agent, cause?: unknown): void {
+  open(agent: Agent, cause?: unknown, only?: unknown): void {
     const { state } = this;
     if (state.name === 'isolated') return;
     // Only a failed probe lengthens the period.
@@ -108,11 +119,19 @@ export class Breaker {
     const cursor = { iterator: last.iterator };
     const failed = { attempt: count, error: cause, result: undefined, previous: last.period };
     const period = this.settings.resetAfter.wait(failed, Infinity, cursor) ?? last.period ?? 0;
-    this.enter({ name: 'open', opening: { ...cursor, cause, period, count }, until: now() + period }, agent);
+    this.enter(
+      {
+        name: 'open',
+        opening: { ...cursor, cause, period, count, method: last.method ?? only },
+        until: now() + period,
+      },
+      agent,
+    );
   }
 
   close(agent: Agent): void {
     this.health.reset();
+    if (typeof agent === 'string') this.closings++;
     if (this.state.name !== 'closed') this.enter({ name: 'closed' }, agent);
     // The fleet and the keys may not be closed. The state stays the same object, so attempts under way still count.
     else if (agent === 'user') this.enter(this.state, agent);
@@ -124,7 +143,13 @@ export class Breaker {
     if (portable.state !== 'open') return this.enter({ name: 'isolated' }, agent);
     const { period, openings: count, remaining } = portable;
     const known = 'opening' in this.state ? this.state.opening : undefined;
-    const opening = { iterator: known?.iterator, cause: known?.cause, period, count };
+    const opening = {
+      iterator: known?.iterator,
+      cause: known?.cause,
+      method: agent === 'store' ? known?.method : undefined,
+      period,
+      count,
+    };
     this.enter({ name: 'open', opening, until: now() + remaining }, agent);
   }
 
@@ -169,6 +194,8 @@ export class Breaker {
     const [from, to] = [this.state.name, state.name];
     if (this.key !== undefined && this.group.isolated && to !== 'isolated') return;
     this.state = state;
+    if (to === 'closed') this.waiting?.patience.renew();
+    this.waiting?.wakeAll();
     const byHand = agent === 'user' && to !== 'half-open';
     if (agent !== 'store' && to !== 'half-open') this.link?.changed(this.portable(), byHand);
     if (from !== to) this.announce(from, agent);

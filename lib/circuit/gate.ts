@@ -1,16 +1,13 @@
 import { CircuitOpenError } from '../errors.js';
-import type { Gate, GatedCall, GatedPlan, Permit } from '../gate/gate.js';
-import type { Outcome } from '../gate/outcome.js';
+import type { Gate, GatedCall, GatedPlan, Outage, Permit } from '../gate/gate.js';
+import { outages } from '../gate/outage.js';
 import { withoutStack } from '../gate/stack.js';
-import { now } from '../time/clock.js';
 import { formatDuration } from '../time/duration.js';
 import { titleOf } from './announce.js';
 import type { Breaker } from './breaker.js';
-import { judgeError } from './judge.js';
 import type { Matchers } from './options.js';
-import { wakeOnRecovery, wakeNextProbe } from './recovery.js';
-import type { State } from './state.js';
-import type { Probe } from './trial.js';
+import { CircuitPermit } from './permit.js';
+import { wakeOnRecovery } from './recovery.js';
 
 /** A circuit as one method uses it: it lets attempts in or refuses them, and judges how they went. */
 export class CircuitGate implements Gate {
@@ -36,34 +33,12 @@ export class CircuitGate implements Gate {
   }
 
   enter(call: GatedCall): Permit {
-    const { breaker } = this;
-    const { methodId, settings } = call.plan;
-    const state = breaker.advance(settings);
-    if (state.name === 'closed') return new CircuitPermit(this, call.plan, state, call);
-    if (state.name !== 'half-open') return { refusal: this.refuse(state, breaker.retryAfter()) };
-
-    const { trial } = state;
-    const time = now();
-    const probe = (leased: boolean) =>
-      new CircuitPermit(this, call.plan, state, call, trial.start(methodId, time, leased));
-    let wait = trial.waitFor(methodId, breaker.settings.probes, time);
-    if (wait === 0) {
-      // A method that a probe calls shares that probe's lease, or the two would lock each other out.
-      if (!breaker.link || trial.hasProbeBesides(methodId, time)) return probe(false);
-      const lease = breaker.link.lease(call.remaining());
-      if (lease === true) return probe(true);
-      if (typeof lease === 'number') wait = lease;
-      else if (call.isAsync) return { turn: lease, isCurrent: () => false };
-    }
-    const refusal = this.refuse(state, Math.ceil(wait));
-    trial.noteRefusal(methodId, refusal);
-    return { refusal };
+    return new CircuitPermit(this, call.plan, call);
   }
 
   enterAtOnce(plan: GatedPlan): Permit | undefined {
-    const { state } = this.breaker.refresh();
-    if (state.name !== 'closed') return undefined;
-    const permit = new CircuitPermit(this, plan, state);
+    if (!this.admitsAll()) return undefined;
+    const permit = new CircuitPermit(this, plan);
     permit.start();
     return permit;
   }
@@ -72,16 +47,33 @@ export class CircuitGate implements Gate {
     return this.breaker.refresh().state.name === 'closed';
   }
 
-  refusesFor(): number {
-    return this.breaker.retryAfter();
+  /** A background call waits at the gate instead. */
+  outage({ plan, waitsOutFailures }: GatedCall): Outage | undefined {
+    const ms = this.breaker.retryAfter();
+    const isRefused = this.breaker.covers(plan.methodId) && (!waitsOutFailures || ms === Infinity);
+    return isRefused ? this.outageOf(plan, ms) : undefined;
   }
 
-  onRecovery({ methodId }: GatedPlan, wake: () => void): () => void {
-    return wakeOnRecovery(this.breaker, methodId, wake);
+  private outageOf(plan: GatedPlan, ms: number): Outage | undefined {
+    const { breaker, reason } = this;
+    const onEnd = (wake: () => void, orWorsens: boolean) =>
+      wakeOnRecovery(breaker, plan.methodId, wake, orWorsens);
+    return ms > 0
+      ? { gate: this, reason, ms, mayEndSoon: breaker.state.name === 'half-open', onEnd }
+      : undefined;
   }
 
-  private refuse(state: State, retryAfter: number): CircuitOpenError {
+  skip(_call: GatedCall, ms: number): void {
     const { breaker } = this;
+    const open = breaker.portable();
+    if (breaker.waiting) breaker.waiting.skipped += ms;
+    if (open.state === 'open' && open.remaining > 0)
+      breaker.follow({ ...open, remaining: Math.max(0, open.remaining - ms) });
+  }
+
+  refuse(plan: GatedPlan, retryAfter: number): CircuitOpenError {
+    const { breaker } = this;
+    const { state } = breaker;
     const outlook =
       retryAfter === Infinity ? 'until it is closed' : `try again in ${formatDuration(retryAfter)}`;
     const refusal = withoutStack(
@@ -92,74 +84,10 @@ export class CircuitGate implements Gate {
           cause: 'opening' in state ? state.opening.cause : undefined,
         }),
     );
+    const outage = this.outageOf(plan, retryAfter);
+    if (outage) outages.set(refusal, outage);
     breaker.health.rejected++;
     breaker.tell('reject', refusal);
     return refusal;
-  }
-}
-
-/** Leave for one attempt. Its outcome counts only while the state that it began in lasts. */
-class CircuitPermit implements Permit {
-  /** The time after which the attempt counts as slow. */
-  private slowAfter: number | undefined = undefined;
-
-  constructor(
-    private readonly gate: CircuitGate,
-    private readonly plan: GatedPlan,
-    private readonly state: State,
-    private readonly call?: GatedCall,
-    private readonly probe?: Probe,
-  ) {}
-
-  isCurrent(): boolean {
-    return this.state === this.gate.breaker.state;
-  }
-
-  start(): void {
-    const { slowCall } = this.gate.matchers;
-    if (slowCall !== undefined) this.slowAfter = now() + slowCall;
-  }
-
-  end(outcome: Outcome | undefined): void {
-    try {
-      if (outcome?.kind === 'returned') this.judgeResult(outcome);
-      else if (outcome) this.judgeError(outcome);
-    } finally {
-      if (this.probe) this.handBack(this.probe);
-    }
-  }
-
-  private judgeResult(outcome: Outcome): void {
-    const { failOnResult } = this.gate.matchers;
-    // With no matcher the outcome is left as it is, since adding a property would slow every success.
-    if (failOnResult === undefined) return this.record(false);
-    outcome.failed = this.plan.judgesResults && failOnResult.test(outcome.value);
-    this.record(outcome.failed);
-  }
-
-  private judgeError(outcome: Outcome): void {
-    const { gate, probe } = this;
-    const finding = judgeError(gate.matchers, outcome.value, this.call?.cancellation() !== undefined);
-    outcome.failed = finding === 'failure';
-    if (outcome.excused) return;
-    if (finding !== 'nothing') this.record(outcome.failed, outcome.value);
-    else if (probe && this.isCurrent() && probe.trial.blockedItself(probe, outcome.value)) {
-      gate.breaker.close(this.plan.settings);
-    }
-  }
-
-  private record(failed: boolean, error?: unknown): void {
-    const { probe, slowAfter } = this;
-    probe?.trial.end(probe);
-    const slow = slowAfter !== undefined && now() > slowAfter;
-    this.gate.breaker.record(this.state, failed || slow, this.plan.settings, error);
-  }
-
-  /** A probe that had nothing to report leaves its slot to another. */
-  private handBack(probe: Probe): void {
-    if (!probe.trial.end(probe) || !this.isCurrent()) return;
-    const { breaker } = this.gate;
-    if (probe.leased) breaker.link?.returnLease();
-    wakeNextProbe(breaker, this.plan.methodId);
   }
 }

@@ -4,15 +4,21 @@ import type { Breaker } from './breaker.js';
 /** For each circuit: how to wake each call, oldest first, and its method. */
 const sleepers = new WeakMap<Breaker, Map<() => void, unknown>>();
 
-export function wakeOnRecovery(breaker: Breaker, methodId: unknown, wake: () => void): () => void {
+export function wakeOnRecovery(
+  breaker: Breaker,
+  methodId: unknown,
+  wake: () => void,
+  orReopening: boolean,
+): () => void {
   // It may have closed while the call's hooks ran.
   if (breaker.state.name === 'closed') void Promise.resolve().then(wake);
   const waiting = sleepers.get(breaker) ?? new Map<() => void, unknown>();
   sleepers.set(breaker, waiting.set(wake, methodId));
-  const unlisten = breaker.listen({ event: 'close', listener: wake });
+  const events = orReopening ? (['close', 'open'] as const) : (['close'] as const);
+  const removers = events.map((event) => breaker.listen({ event, listener: wake }));
   return () => {
     waiting.delete(wake);
-    unlisten();
+    for (const remove of removers) remove();
   };
 }
 

@@ -8,6 +8,8 @@ export interface Opening extends Cursor {
   readonly period: number;
   /** How many times it has opened since it was last closed, this time included. */
   readonly count: number;
+  /** Set if it is open to one method alone. */
+  readonly method?: unknown;
 }
 
 /** Every change makes a new object, so a result is stale when its state is no longer the circuit's. */

@@ -20,6 +20,8 @@ export interface Probe {
 /** The probes of one half-open spell. */
 export class Trial {
   successes = 0;
+  /** Set from when a store grants a probe until one starts, whichever call that is. */
+  hasLease = false;
   private readonly lanes = new Map<unknown, Lane>();
 
   constructor(
@@ -44,14 +46,15 @@ export class Trial {
     );
   }
 
-  start(method: unknown, time: number, leased = false): Probe {
+  start(method: unknown, time: number): Probe {
     const probe: Probe = {
       name: 'probe',
       trial: this,
       lane: this.laneOf(method),
       expires: time + this.period,
-      leased,
+      leased: this.hasLease,
     };
+    this.hasLease = false;
     probe.lane.probes.add(probe);
     this.idleSince = probe.expires;
     return probe;

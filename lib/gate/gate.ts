@@ -2,6 +2,7 @@
 import type { CallInfo, GiveUpReason } from '../observe/events.js';
 import type { LogTarget } from '../observe/log.js';
 import type { Outcome } from './outcome.js';
+import type { Resource } from './resource.js';
 
 /** Lets an attempt in, makes it wait or refuses it, and later hears how it went. */
 export interface Gate {
@@ -11,44 +12,98 @@ export interface Gate {
   readonly reason: GiveUpReason;
   /** Set if an attempt pays when it starts, and gets nothing back when it ends. */
   readonly chargesAtStart?: boolean;
-  /** Asked before each attempt. What it throws ends the call. */
+  /** Asked once for each attempt. It takes nothing. What it throws ends the call. */
   enter(call: GatedCall): Permit;
   /** A shortcut for a first attempt: a permit that has started, or nothing if `enter` must be asked. */
   enterAtOnce?(plan: GatedPlan, self: unknown, args: unknown[]): Permit | undefined;
   /** Whether it would let in any number of attempts now. Without this, it is taken to have a limit. */
   admitsAll?(): boolean;
-  /** For an option that takes a list: the one gate that stands for all of `gates`, which are of this kind. */
-  join?(gates: readonly Gate[]): Gate;
-  /** How long it will refuse every attempt, in ms. A call gives up at once unless `retryOn` asks to wait for that. */
-  refusesFor?(): number;
-  /** Calls `wake` if it stops refusing sooner than it said. Returns the remover. */
-  onRecovery?(plan: GatedPlan, wake: () => void): () => void;
+  /** Set while it would refuse every attempt of this call. */
+  outage?(call: GatedCall): Outage | undefined;
   /** The last word on a retry that is otherwise decided. */
   allowsRetry?(call: GatedCall, outcome: Outcome): boolean;
-  /** Under `skipWaits()`: `call` has skipped a wait between attempts, which the gate should take as passed too. */
+  /** Under `skipWaits()`: `call` has skipped a wait, which the gate should take as passed too. */
   skip?(call: GatedCall, ms: number): void;
   /** What `explain()` cannot foresee about a call of so many attempts. */
   caveat?(attempts: number): string | undefined;
-  /** Its limit and its queue, for metrics. */
-  stats?(): { readonly limit: number; readonly waiting: number };
 }
 
-/** A gate's answer to one attempt. */
+/** One attempt's dealings with one gate. It holds nothing until `start`, which every gate gets at once. */
 export interface Permit {
-  /** Set while the attempt must wait. It resolves, and never rejects, when it is time to look again. */
-  readonly turn?: Promise<void> | undefined;
-  /** Set if the attempt is refused, at once or after a wait. */
-  readonly refusal?: Error | undefined;
-  /** Whether it still holds after a wait at any gate. If not, its gate is asked again. */
-  isCurrent?(): boolean;
-  /** The attempt has passed this gate, and must wait at one further on. */
-  waitsAtLaterGate?(): void;
-  /** Every gate has let the attempt in, and the method is about to be called. */
+  /** What it would wait for. */
+  readonly needs?: readonly Need[];
+  /** Gives a refusal, what it must wait for, or nothing if it could start now. `line` is set once it waits. */
+  check?(line?: LineView): Error | Blocker | undefined;
+  /** Asked before it joins `line`. A refusal, or `true` to take it into the gate's queue; later gates are then not asked. */
+  mayWait?(line: LineView): Error | boolean;
+  /** The method is about to be called. */
   start?(): void;
   /** The call is done with the attempt. There is no `outcome` if the attempt says nothing about the dependency. */
   end?(outcome: Outcome | undefined): void;
-  /** The method has really settled, or will never run. That is after `end` if the call did not wait for it. */
+  /** The method has really settled. That is after `end` if the call did not wait for it. */
   release?(): void;
+}
+
+export interface Need {
+  readonly resource: Resource;
+  readonly cost: number;
+  /** Lower goes first. Attempts of one rank go in the order that they came. */
+  readonly rank?: number;
+}
+
+/** What an attempt must wait for. */
+export interface Blocker {
+  readonly resource: Resource;
+  /** `Infinity` if it is not the clock that will end the wait: the resource then wakes it. */
+  readonly ms: number;
+  /** When it must be checked again even so, in ms. */
+  readonly patience: number;
+  /** Puts the attempt in line. The code travels with the gate, so a bundle that has no gate is spared it. */
+  join(call: GatedCall, permits: readonly Permit[], at: Barrier<Blocker>): Barrier<Error> | Waiting;
+}
+
+/** What one of an attempt's gates said. */
+export interface Barrier<T = Error | Blocker> {
+  readonly index: number;
+  readonly answer: T;
+}
+
+/** An attempt that waits. */
+export interface Waiting {
+  /** The gate that it waits at. */
+  readonly index: number;
+  /** Resolves when it is time to `resume`. */
+  readonly turn: Promise<void>;
+  /** Gives a refusal, more waiting, or nothing: the attempt must then start at once. */
+  resume(): Barrier<Error> | Waiting | undefined;
+  leave(): void;
+}
+
+/** What a permit may know of the attempts that need the same as it does. */
+export interface LineView {
+  readonly size: number;
+  /** Whether they are counted among those that wait for `resource`. */
+  waitsFor(resource: Resource): boolean;
+  /** What they would cost `resource`: together, and one by one. */
+  backlogAt(resource: Resource): number;
+  costsAt(resource: Resource): number[];
+  /** Whether its first attempt comes before all others that wait for `resource`. */
+  isNextAt(resource: Resource): boolean;
+  /** Has its first attempt checked again. */
+  wake(): void;
+  /** The time, with the waits that `skipWaits()` has passed over. */
+  now(): number;
+}
+
+/** A time during which a gate refuses every attempt. A call gives up, unless it is one that waits that out. */
+export interface Outage {
+  readonly gate?: Gate;
+  readonly reason: GiveUpReason;
+  readonly ms: number;
+  /** Set if `ms` is only the longest that it can last. */
+  readonly mayEndSoon?: boolean;
+  /** Calls `wake` if it ends sooner, or, with `orWorsens`, if it turns out longer. Returns the remover. */
+  onEnd?(wake: () => void, orWorsens: boolean): () => void;
 }
 
 /** What a gate may know of a policy. */
@@ -58,13 +113,15 @@ export interface GatedPlan {
   readonly methodId: unknown;
   /** False for a stream, whose first item is on its way to the consumer whatever it is. */
   readonly judgesResults: boolean;
+  /** The longest stated wait that a call sits out, unless it is in the background. */
+  readonly maxRetryAfter: number | false;
   readonly settings: LogTarget & {
     readonly timeout: number;
     readonly within: number;
     /** As they were given: both are `undefined` if the number of attempts is the default. */
     readonly attempts: unknown;
     readonly backoff: { readonly length?: number | undefined };
-    readonly maxRetryAfter: number | false;
+    readonly fallback: unknown;
     readonly unref: boolean;
   };
 }
@@ -78,10 +135,18 @@ export interface GatedCall {
   readonly gates: readonly Gate[];
   /** Whether it can wait. */
   readonly isAsync: boolean;
+  /** Whether nobody waits for it, so that it goes last and is not refused for a long queue. */
+  readonly isBackground: boolean;
+  /** Whether it would also rather wait for a dependency that is failing. */
+  readonly waitsOutFailures: boolean;
+  /** The longest stated wait that it sits out. */
+  readonly maxRetryAfter: number | false;
   /** Whether the method has been called yet. */
   readonly hasRun: boolean;
   /** The number of its latest attempt. */
   readonly attempt: number;
+  /** How many of those count toward its limit. */
+  readonly attemptsUsed: number;
   /** Milliseconds left of `within`. */
   remaining(): number;
   info(): CallInfo;

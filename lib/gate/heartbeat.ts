@@ -1,7 +1,8 @@
 // On workerd, one request may not wake another, and a request's timers and promises stop for good once it has
-// answered. So there each permit has a timer of its own, and one whose timer has gone quiet is taken back.
+// answered. So there each slot and waiter has a timer of its own, and one whose timer has gone quiet is taken back.
 import { now } from '../time/clock.js';
-import { Timer } from '../time/timer.js';
+import { onWorkerd, Timer } from '../time/timer.js';
+import type { GatedPlan } from './gate.js';
 
 const INTERVAL = 10;
 const SHORTEST_SILENCE = 100;
@@ -19,20 +20,28 @@ export function reclaimAbandoned(): void {
   for (const heartbeat of beating) if (time > heartbeat.expires) heartbeat.abandon();
 }
 
+/** Only on workerd. `beat` runs in this request, and says whether to come again soon. `abandon` runs in any other. */
+export function heartbeatFor(
+  plan: GatedPlan,
+  abandon: () => void,
+  beat?: () => boolean,
+): Heartbeat | undefined {
+  return onWorkerd() ? new Heartbeat(plan.settings.timeout, abandon, beat) : undefined;
+}
+
 export class Heartbeat {
   expires = Infinity;
   hasTimer = false;
   private readonly silence: number;
 
-  /** `beat` runs in the request that made the heartbeat, and `abandon` in any other. */
   constructor(
     timeout: number,
-    private readonly beat: () => void,
     readonly abandon: () => void,
+    private readonly beat?: () => boolean,
   ) {
     this.silence = Math.min(Math.max(timeout, SHORTEST_SILENCE), LONGEST_SILENCE);
     try {
-      this.schedule();
+      this.schedule(INTERVAL);
       beating.add(this);
       this.hasTimer = true;
     } catch {
@@ -45,12 +54,13 @@ export class Heartbeat {
     beating.delete(this);
   }
 
-  private schedule(): void {
+  private schedule(ms: number): void {
     this.expires = now() + this.silence;
-    new Timer(INTERVAL, () => {
-      if (beating.has(this)) this.schedule();
+    new Timer(ms, () => {
+      this.expires = Infinity;
       reclaimAbandoned();
-      this.beat();
+      const isUrgent = this.beat?.();
+      if (beating.has(this)) this.schedule(isUrgent ? 1 : INTERVAL);
     });
   }
 }

@@ -12,6 +12,12 @@ export interface GateOption {
   readonly given: unknown;
 }
 
+/** The gate of an option that takes a list. */
+export interface ListedGate extends Gate {
+  /** The one gate that stands for all of `gates`, which are of this kind. */
+  join(gates: readonly Gate[]): Gate;
+}
+
 /** The gate in `value`, if it is one of this `name`. */
 export function gateIn(value: unknown, name: string): Gate | undefined {
   const gate = hiddenIn(value, GATE) as Gate | undefined;
@@ -29,7 +35,7 @@ export function gateReader(name: string, maker: string): Reader<GateOption> {
 export function gateListReader(name: string, maker: string): Reader<GateOption | undefined> {
   return (given, option, where) => {
     const gates = listOf(gateReader(name, maker))(given, option, where).map(({ gate }) => gate);
-    const gate = gates.length > 1 ? gates[0]?.join?.(gates) : gates[0];
+    const gate = gates.length > 1 ? (gates[0] as ListedGate).join(gates) : gates[0];
     return gate && { gate, given: Array.isArray(given) ? Object.freeze([...(given as unknown[])]) : given };
   };
 }

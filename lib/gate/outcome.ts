@@ -21,7 +21,11 @@ export interface Outcome {
   excused?: boolean;
   /** Set by a gate that judges it a failure. A call that makes no retries goes by this. */
   failed?: boolean;
-  /** Set when a nested call has already retried it. */
+  /** Set by a gate: ms to add to a stated wait, so that the calls which were told the same do not come back together. */
+  jitter?: number;
+  /** Set by a gate if it costs the call neither budget nor one of its default attempts. */
+  isFree?: boolean;
+  /** Set when it has been retried enough: by a nested call, or as a gate sees it. */
   spent?: boolean;
 }
 

@@ -1,50 +1,66 @@
-import { onWorkerd } from '../time/timer.js';
-import type { GatedCall, Permit } from './gate.js';
-import { Heartbeat } from './heartbeat.js';
+import { arrive } from './admission.js';
+import type { Barrier, GatedCall, Need, Permit, Waiting } from './gate.js';
+import { heartbeatFor, type Heartbeat } from './heartbeat.js';
+import type { Place } from './queue.js';
 
-/** The permit of a gate that can make attempts wait. */
-export abstract class Waiter implements Permit {
-  turn: Promise<void> | undefined = undefined;
-  refusal: Error | undefined = undefined;
-  protected released = false;
-  private wake: (() => void) | undefined = undefined;
-  private readonly heartbeat: Heartbeat | undefined = undefined;
+/** What a waiter needs of its line. */
+interface Host {
+  resume(waiter: Waiter): Barrier<Error> | Waiting | undefined;
+  remove(waiter: Waiter): void;
+  /** On workerd, where no other request may wake it. Says whether its turn is near. */
+  poll(waiter: Waiter): boolean;
+}
 
-  constructor({ plan }: Pick<GatedCall, 'plan'>) {
-    if (!onWorkerd()) return;
-    const beat = () => {
-      if (this.turn && !this.released) this.poll?.();
-      if (!this.turn || this.released) this.wake?.();
-    };
-    this.heartbeat = new Heartbeat(plan.settings.timeout, beat, () => this.release());
+/** An attempt in a line. */
+export class Waiter implements Waiting {
+  turn!: Promise<void>;
+  place: Place<Waiter> | undefined = undefined;
+  /** Set from when it could start, or is refused, until it resumes. */
+  isWoken = false;
+  refusal: Barrier<Error> | undefined = undefined;
+  private resolve!: () => void;
+  private readonly heartbeat: Heartbeat | undefined;
+
+  constructor(
+    private readonly line: Host,
+    readonly call: GatedCall,
+    readonly permits: readonly Permit[],
+    readonly needs: readonly Need[],
+    public index: number,
+    /** Its place among all attempts that have waited, and among those of its line. */
+    readonly arrival: number,
+    readonly number: number,
+    /** What its line's clock had skipped when it came. */
+    readonly skippedBefore: number,
+  ) {
+    this.sleep();
+    this.heartbeat = heartbeatFor(call.plan, this.leave.bind(this), this.beat.bind(this));
   }
 
-  /** Holds the attempt back until `proceed`. */
-  wait(): void {
-    this.turn = new Promise((resolve) => (this.wake = resolve));
+  sleep(): this {
+    this.isWoken = false;
+    this.turn = new Promise((resolve) => (this.resolve = resolve));
+    return this;
   }
 
-  /** Lets the attempt in, or refuses it after all. */
-  proceed(refusal?: Error): void {
-    this.turn = undefined;
-    this.refusal = refusal;
-    if (!this.heartbeat?.hasTimer) this.wake?.();
+  wake(refusal: Barrier<Error> | undefined): void {
+    [this.isWoken, this.refusal] = [true, refusal];
+    if (!this.heartbeat?.hasTimer) this.resolve();
   }
 
-  isCurrent(): boolean {
-    return !this.released;
+  resume(): Barrier<Error> | Waiting | undefined {
+    // On workerd it may have been taken for part of a request that had ended.
+    return this.place ? this.line.resume(this) : arrive(this.call, this.permits);
   }
 
-  release(): void {
-    if (this.released) return;
-    this.released = true;
+  leave(): void {
     this.heartbeat?.stop();
-    this.leave();
+    if (this.place) this.line.remove(this);
   }
 
-  /** Gives up its place in the queue, or what it holds. Called once. */
-  protected abstract leave(): void;
-
-  /** Called now and then while it waits on workerd, where a gate's `Alarm` cannot ring. */
-  protected poll?(): void;
+  private beat(): boolean {
+    const isNear = this.place !== undefined && this.line.poll(this);
+    if (this.isWoken || !this.place) this.resolve();
+    return isNear;
+  }
 }

@@ -1,13 +1,12 @@
-import type { Gate, Permit } from '../gate/gate.js';
+import { arrive } from '../gate/admission.js';
+import type { Gate, Permit, Waiting } from '../gate/gate.js';
+import { outageIn } from '../gate/outage.js';
 import { threw, type Outcome } from '../gate/outcome.js';
 import { measure, monitors } from '../observe/monitor.js';
 import { now } from '../time/clock.js';
 import type { Call, Parent, ParentRef } from './call.js';
 import { giveUp } from './control.js';
 import type { SpentFailures } from './spent.js';
-
-/** The gate behind each refusal, which a call further out may want to wait for. */
-export const refusedBy = new WeakMap<object, Gate>();
 
 /** One run of the method, with its permits from the gates. */
 export class Attempt implements Parent {
@@ -25,6 +24,7 @@ export class Attempt implements Parent {
   interruption: Outcome | undefined = undefined;
   /** Set if it was judged ahead of its promise: what the call comes to. */
   declare conclusion?: Promise<unknown>;
+  private waiting: Waiting | undefined = undefined;
   private propagatedInterruption = false;
   private madeRef: AttemptRef | undefined = undefined;
 
@@ -46,38 +46,30 @@ export class Attempt implements Parent {
     return this.propagatedInterruption || plan.settings.propagate || parent?.propagates === true;
   }
 
-  /** Walks the gates in order. Gives what bars the way, or the permit to wait for before walking them again. */
-  admit(): Outcome | Permit | undefined {
-    const { call, permits } = this;
-    const { gates } = call;
+  /** Gives what bars the way, or a wait after which it must be asked again. With neither, it must start at once. */
+  admit(): Outcome | Waiting | undefined {
+    const { call, permits, waiting } = this;
     const cancellation = call.cancellation();
     if (cancellation) return cancellation;
-    if ((call.last ?? permits[0]) && call.remaining() <= 0) return { kind: 'late', value: undefined };
-
-    for (let index = 0; index < gates.length; index++) {
-      const gate = gates[index] as Gate;
-      let permit = permits[index];
-      if (permit === undefined || (!permit.refusal && permit.isCurrent?.() === false)) {
-        try {
-          permit = permits[index] = this.enter(gate, permit);
-        } catch (error) {
-          return threw(giveUp(error));
-        }
-      }
-      if (permit.refusal) return this.refusal(gate, permit.refusal);
-      if (permit.turn === undefined) continue;
-      for (const passed of permits.slice(0, index)) passed.waitsAtLaterGate?.();
-      return permit;
+    if ((call.last ?? waiting) && call.remaining() <= 0) return { kind: 'late', value: undefined };
+    if (call.gates.length === 0) return undefined;
+    try {
+      if (waiting === undefined) for (const gate of call.gates) permits.push(this.enter(gate));
+      const barrier = waiting ? waiting.resume() : arrive(call, permits);
+      // A gate may run the user's code, such as a listener, and that may have cancelled this very call.
+      if (barrier === undefined) return call.cancellation();
+      if ('turn' in barrier) return (this.waiting = barrier);
+      return this.refusal(call.gates[barrier.index] as Gate, barrier.answer);
+    } catch (error) {
+      return threw(giveUp(error));
     }
-    // A gate may run the user's code, such as a listener, and that may have cancelled this very call.
-    return call.cancellation();
   }
 
   /** The method is about to be called. */
   start(): void {
     const { call } = this;
-    if (call.last) call.discard(call.last);
     for (const permit of this.permits) permit.start?.();
+    if (call.last) call.discard(call.last);
     if (monitors.size > 0) this.startedAt = now();
     this.markRunning();
   }
@@ -100,6 +92,7 @@ export class Attempt implements Parent {
   /** Tells each gate how it went, even if one of them throws. */
   end(outcome: Outcome | undefined, from = 0): void {
     const { permits } = this;
+    if (this.phase === 'waiting') return;
     for (let index = from; index < permits.length; index++) {
       try {
         permits[index]?.end?.(outcome);
@@ -114,21 +107,19 @@ export class Attempt implements Parent {
   release(): void {
     if (this.phase === 'running') this.phase = 'over';
     this.madeRef?.detach();
-    for (const permit of this.permits) permit.release?.();
+    if (this.phase === 'waiting') this.waiting?.leave();
+    else for (const permit of this.permits) permit.release?.();
   }
 
-  private enter(gate: Gate, lapsed: Permit | undefined): Permit {
-    lapsed?.end?.(undefined);
-    lapsed?.release?.();
+  private enter(gate: Gate): Permit {
     const { plan } = this.call;
     if (monitors.size > 0) measure({ type: 'entry', label: plan.label, gate });
     return gate.enter(this.call);
   }
 
   private refusal(gate: Gate, error: Error): Outcome {
-    if (gate.onRecovery) refusedBy.set(error, gate);
     if (monitors.size > 0) measure({ type: 'refusal', label: this.call.plan.label, gate, error });
-    return { kind: 'refused', value: error, reason: gate.reason };
+    return { kind: 'refused', value: error, reason: outageIn(error)?.reason ?? gate.reason };
   }
 }
 

@@ -2,12 +2,12 @@ import type { Cursor } from '../backoff/schedule.js';
 import type { AnyFunction } from '../checks.js';
 import { discard } from '../classify/discard.js';
 import { TimeoutError } from '../errors.js';
-import type { Gate, GatedCall, Permit } from '../gate/gate.js';
+import type { Gate, GatedCall, Outage, Permit } from '../gate/gate.js';
 import type { Outcome } from '../gate/outcome.js';
 import { isObserved, type CallInfo, type GiveUpReason } from '../observe/events.js';
 import { safely, warnOnce } from '../observe/safely.js';
 import type { Plan } from '../policy/plan.js';
-import { DEFAULT_ATTEMPTS } from '../policy/settings.js';
+import { DEFAULT_ATTEMPTS, maxRetryAfterOf } from '../policy/settings.js';
 import { now } from '../time/clock.js';
 import { formatDuration, type Duration } from '../time/duration.js';
 import type { SpentFailures } from './spent.js';
@@ -32,6 +32,16 @@ export interface ParentRef {
   readonly running: Parent | undefined;
 }
 
+/** A wait between attempts that is for an outage at a gate. */
+interface OutageWait {
+  readonly outage: Outage;
+  /** The wait if the gate recovers at once, and the shortest that is to be expected. */
+  readonly atLeast: number;
+  readonly soonest: number;
+  /** Set if the call would run out of time before the outage must be over. */
+  readonly isLastChance: boolean;
+}
+
 /** What a call needs only once an attempt has failed. */
 export class Retrying implements Cursor {
   /** The backoff's last wait. */
@@ -42,8 +52,9 @@ export class Retrying implements Cursor {
   /** Whether the next run repeats the attempt instead of using up another. */
   repeats = false;
   pauses = 0;
-  /** Set if the next wait is for a gate, and may end after `atLeast` ms if that recovers. */
-  waitsFor: { readonly gate: Gate; readonly atLeast: number } | undefined = undefined;
+  /** Those that did not count toward the limit. */
+  freeAttempts = 0;
+  waitsFor: OutageWait | undefined = undefined;
   /** Settle the promise that the caller holds. */
   resolve: ((value: unknown) => void) | undefined = undefined;
   reject: ((error: unknown) => void) | undefined = undefined;
@@ -97,6 +108,24 @@ export class Call implements GatedCall {
     return this.isAsync || this.plan.settings.sync === true;
   }
 
+  get isBackground(): boolean {
+    return this.isAsync && this.plan.isBackground;
+  }
+
+  /** A fallback is used at once, unless `background` was given beside it. */
+  get waitsOutFailures(): boolean {
+    const { background, fallback } = this.plan.settings;
+    return this.isBackground && (background ?? fallback === undefined);
+  }
+
+  get maxRetryAfter(): number | false {
+    return maxRetryAfterOf(this.plan.settings, this.isBackground);
+  }
+
+  get attemptsUsed(): number {
+    return this.attempt - (this.retrying?.freeAttempts ?? 0);
+  }
+
   get attemptLimit(): number {
     const { attempts } = this.plan;
     return attempts === Infinity && !this.canPause ? DEFAULT_ATTEMPTS : attempts;
@@ -145,8 +174,9 @@ export class Call implements GatedCall {
   remember(outcome: Outcome): void {
     const { last } = this;
     const { kind } = outcome;
-    // A refusal means that the method never ran, so it does not replace the method's own failure.
-    if ((kind === 'refused' && this.hasRun) || kind === 'late') return;
+    // A refusal means that the method never ran, so it does not replace the method's own failure. For a background call
+    // it is the end of a long wait, and has that failure as its cause.
+    if ((kind === 'refused' && this.hasRun && !this.waitsOutFailures) || kind === 'late') return;
     // Nor does `tryAgain()`, though the call cannot end with a result that `onDiscard` has released.
     if (kind === 'again' && last && !(last.kind === 'returned' && this.plan.settings.onDiscard[0])) return;
     if (last) this.discard(last, outcome.value);

@@ -1,9 +1,10 @@
 // The course of a call, in order: admit, run, judge, and then either wait and go round again, or end.
 // It is written with callbacks, since an async function would double the memory of a call that waits.
 import { ignore } from '../checks.js';
-import type { Permit } from '../gate/gate.js';
+import type { Waiting } from '../gate/gate.js';
 import { returned, threw, type Outcome } from '../gate/outcome.js';
 import type { GiveUpReason } from '../observe/events.js';
+import { hasDefaultAttempts } from '../policy/settings.js';
 import { now } from '../time/clock.js';
 import { Attempt } from './attempt.js';
 import { Retrying, type Call } from './call.js';
@@ -23,20 +24,20 @@ export function admit(call: Call, attempt = new Attempt(call)): Promise<unknown>
 }
 
 /** Waits for the attempt's turn, or takes its refusal. */
-export function pass(attempt: Attempt, barrier: Outcome | Permit): Promise<unknown> {
+export function pass(attempt: Attempt, barrier: Outcome | Waiting): Promise<unknown> {
   if (!('kind' in barrier)) return waitAtGate(attempt, barrier);
   attempt.release();
   return Promise.resolve().then(() => conclude(attempt, barrier));
 }
 
-function waitAtGate(attempt: Attempt, permit: Permit): Promise<unknown> {
+function waitAtGate(attempt: Attempt, waiting: Waiting): Promise<unknown> {
   const { call } = attempt;
   const watch = new Watch(call, attempt, Infinity, call.plan.settings.unref);
   const since = now();
-  return watch.race(permit.turn as Promise<void>).then(() => {
+  return watch.race(waiting.turn).then(() => {
     const waited = now() - since;
     attempt.waited += waited;
-    reportWait(attempt, permit, waited);
+    reportWait(call, waiting, waited);
     const interruption = watch.stop();
     return interruption ? conclude(attempt, interruption) : admit(call, attempt);
   });
@@ -133,6 +134,7 @@ function* prepareRetry(call: Call, outcome: Outcome, verdict: Verdict): Steps<nu
   const retrying = (call.retrying ??= new Retrying());
   // A refusal that is waited out uses up an attempt, so that the waiting has an end.
   if (outcome.kind === 'refused' && !retrying.repeats) call.attempt++;
+  if (outcome.isFree && hasDefaultAttempts(call.plan.settings)) retrying.freeAttempts++;
   retrying.repeats = verdict === 'again';
 
   const next = (yield* runBounded(call, retrying.repeats ? [] : onError)) ?? decide(call, retrying, outcome);
@@ -140,7 +142,7 @@ function* prepareRetry(call: Call, outcome: Outcome, verdict: Verdict): Steps<nu
   reportRetry(call, next);
   const interrupted = yield* runBounded(call, onRetry, { delay: next });
   retrying.pauses++;
-  return interrupted ?? (next < call.remaining() ? next : 'deadline');
+  return interrupted ?? ((retrying.waitsFor?.soonest ?? next) < call.remaining() ? next : 'deadline');
 }
 
 /** Ends a call that has made no attempt of its own, as one that a cache answers. */

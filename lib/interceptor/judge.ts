@@ -1,6 +1,7 @@
 // What one attempt's outcome means: to the gates, and to the call.
 import { isCancellation } from '../classify/cancellation.js';
 import { isFailureByDefault } from '../classify/matchers.js';
+import { outageIn } from '../gate/outage.js';
 import { threw, type Outcome } from '../gate/outcome.js';
 import { addStack } from '../gate/stack.js';
 import type { GiveUpReason } from '../observe/events.js';
@@ -46,7 +47,7 @@ function verdictWithoutNews(attempt: Attempt, outcome: Outcome): Verdict | undef
   if (outcome.reason === undefined) return kind === 'cancelled' ? kind : 'deadline';
   addStack(value);
   // An outage can be long, so a catch-all does not wait for one.
-  const mayWait = outcome.reason !== 'circuit-open' || settings.retryOn?.listsCircuitOpen === true;
+  const mayWait = outageIn(value) === undefined || settings.retryOn?.listsCircuitOpen === true;
   return mayWait && accepts(settings, value) ? 'retriable' : outcome.reason;
 }
 

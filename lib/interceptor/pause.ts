@@ -60,13 +60,17 @@ function sleepLightly(call: Call, delay: number): Promise<void> | undefined {
     for (const signal of signals) onAbort(signal, wake);
 
     // On workerd, the request that sees the recovery may not wake this one.
-    const { gate, atLeast = 0 } = (onWorkerd() ? undefined : retrying?.waitsFor) ?? {};
+    const {
+      outage,
+      atLeast = 0,
+      isLastChance = false,
+    } = (onWorkerd() ? undefined : retrying?.waitsFor) ?? {};
     const earliest = now() + atLeast;
-    const unlisten = gate?.onRecovery?.(plan, () => {
+    const unlisten = outage?.onEnd?.(() => {
       unlisten?.();
       timer.cancel();
       if (now() >= earliest) wake();
       else timer = new Timer(earliest - now(), wake, unref);
-    });
+    }, isLastChance);
   });
 }

@@ -1,6 +1,6 @@
 // Tells loggers and subscribers about a call.
 import { statusOf } from '../classify/status.js';
-import type { Gate, Permit } from '../gate/gate.js';
+import type { Gate, Waiting } from '../gate/gate.js';
 import type { Outcome } from '../gate/outcome.js';
 import { isObserved, publish, type GiveUpReason, type SteadycallEvent } from '../observe/events.js';
 import { log } from '../observe/log.js';
@@ -23,14 +23,8 @@ function describeFailure({ last }: Call): string {
   return status === undefined ? 'unwanted result' : `status ${status}`;
 }
 
-export function reportWait({ call, permits }: Attempt, permit: Permit, duration: number): void {
-  if (monitors.size === 0) return;
-  measure({
-    type: 'wait',
-    label: call.plan.label,
-    gate: call.gates[permits.indexOf(permit)] as Gate,
-    duration,
-  });
+export function reportWait({ plan, gates }: Call, { index }: Waiting, duration: number): void {
+  if (monitors.size > 0) measure({ type: 'wait', label: plan.label, gate: gates[index] as Gate, duration });
 }
 
 export function reportAttempt({ call: { plan } }: Attempt, outcome: Outcome, startedAt: number): void {

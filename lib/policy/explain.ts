@@ -6,7 +6,7 @@ import type { PolicyInForce } from './in-force.js';
 import { readLayer } from './layer.js';
 import { merge, processSettings } from './merge.js';
 import type { CallOptions, Policy } from './options.js';
-import { attemptsOf, BUILT_IN, gatesOf, type Settings } from './settings.js';
+import { attemptsOf, BUILT_IN, gatesOf, maxRetryAfterOf, type Settings } from './settings.js';
 
 /** How long a call can take. All times are in ms. */
 export interface Explanation {
@@ -88,13 +88,13 @@ export function explain(
 ): Explanation {
   const merged = merge(processSettings(), [readLayer(policy, 'explain()', asUnused)]);
   const settings = merged.enabled ? merged : { ...BUILT_IN, attempts: 1, enabled: false };
-  const { timeout, within, maxRetryAfter } = settings;
+  const { timeout, within } = settings;
   const attempts = attemptsOf(settings);
   settings.backoff.check?.(attempts, within, 'explain()');
 
   const waits = listWaits(settings, attempts);
   const worstCase = worstCaseOf(settings, attempts, 0);
-  const worstCaseWithHints = worstCaseOf(settings, attempts, maxRetryAfter || 0);
+  const worstCaseWithHints = worstCaseOf(settings, attempts, maxRetryAfterOf(settings) || 0);
   const count = attempts === Infinity ? 'unlimited attempts' : plural(attempts, 'attempt');
   const text = [
     timeout === Infinity ? count : `${count} of up to ${formatDuration(timeout)}`,

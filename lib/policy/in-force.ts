@@ -2,7 +2,7 @@ import { BUILT_IN_MECHANICS, type MethodCircuitOptions } from '../circuit/option
 import { isObject } from '../checks.js';
 import { markAsPreset } from './circuit-option.js';
 import type { Policy } from './options.js';
-import type { Settings } from './settings.js';
+import { maxRetryAfterOf, type Settings } from './settings.js';
 
 /** Merged options, frozen, with durations in ms. An option with no value in force is left out. */
 export type PolicyInForce = {
@@ -36,7 +36,8 @@ function show(values: object): object {
 }
 
 /** Turns settings back into options, which can be given to any function that takes a policy. */
-export function inForce({ through, ...settings }: Settings, attempts: number): PolicyInForce {
+export function inForce(merged: Settings, attempts: number): PolicyInForce {
+  const settings = { ...merged, through: undefined, maxRetryAfter: maxRetryAfterOf(merged) };
   const circuit = markAsPreset(show({ ...BUILT_IN_MECHANICS, ...settings.circuit }));
   return Object.freeze(show({ ...settings, attempts, circuit: Object.freeze(circuit) })) as PolicyInForce;
 }

@@ -96,6 +96,12 @@ export interface CallOptions<Result = unknown, Args = unknown[], This = unknown,
   /** `true` lets the process exit during a wait. Default: `false`. */
   unref?: boolean | null | undefined;
   /**
+   * `true` says that nobody is waiting for the call. It lets other calls go first, and waits where they would be refused:
+   * for an open circuit, a backlog or a full bulkhead. Default: `true` inside `batch()`, and under
+   * `adaptivePolicy({ maxWait: Infinity })` if there is no `fallback`.
+   */
+  background?: boolean | null | undefined;
+  /**
    * For a method that is not `async`: `true` waits by blocking the thread, and `false` always returns a
    * promise. Default: detected, and a synchronous throw is retried without a wait.
    */

@@ -1,7 +1,7 @@
 import type { Gate, GatedPlan } from '../gate/gate.js';
 import type { Layer } from './layer.js';
 import { merge } from './merge.js';
-import { attemptsOf, BUILT_IN, gatesOf, type Settings } from './settings.js';
+import { attemptsOf, BUILT_IN, gatesOf, isBackground, maxRetryAfterOf, type Settings } from './settings.js';
 
 /** What is known of the function that a policy is applied to. */
 export interface Target {
@@ -61,6 +61,14 @@ export class Plan implements GatedPlan {
 
   get methodId(): unknown {
     return this.target.id;
+  }
+
+  get isBackground(): boolean {
+    return isBackground(this.settings);
+  }
+
+  get maxRetryAfter(): number | false {
+    return maxRetryAfterOf(this.settings, false);
   }
 
   get judgesResults(): boolean {

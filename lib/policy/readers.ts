@@ -47,6 +47,7 @@ export const READERS = /* @__PURE__ */ new Map<string, Reader<unknown>>([
   ['label', readName],
   ['enabled', readBoolean],
   ['unref', readBoolean],
+  ['background', readBoolean],
   ['sync', readBoolean],
   ['budget', /* @__PURE__ */ gateReader('budget', 'retryBudget()')],
   ['adaptive', /* @__PURE__ */ gateReader('adaptive', 'adaptivePolicy()')],

@@ -18,8 +18,8 @@ export interface Adaptive extends Gate {
   readonly circuitLookup: unknown;
   /** The circuit of any other call that has none. A block has no `args`. */
   ownCircuit(label: string, self: unknown, args?: unknown[]): Gate;
-  /** A wait of at least `hint`, which differs from call to call. */
-  spread(hint: number): number;
+  /** As it was given. */
+  readonly maxWait: number | undefined;
 }
 
 /** Checked options, in the form that a call uses. Limits are in ms, and `Infinity` when there is none. */
@@ -33,7 +33,7 @@ export interface Settings {
   retryOn: Filter | undefined;
   neverRetryOn: Filter | undefined;
   retryOnResult: Filter | undefined;
-  maxRetryAfter: number | false;
+  maxRetryAfter: number | false | undefined;
   signal: readonly AbortSignal[];
   fallback: AnyFunction | undefined;
   fallbackOn: Filter | undefined;
@@ -49,6 +49,7 @@ export interface Settings {
   label: string | undefined;
   enabled: boolean;
   unref: boolean;
+  background: boolean | undefined;
   sync: boolean | undefined;
   budget: GateOption | undefined;
   adaptive: (GateOption & { readonly gate: Adaptive }) | undefined;
@@ -72,7 +73,7 @@ export const BUILT_IN: Readonly<Settings> = {
   retryOn: undefined,
   neverRetryOn: undefined,
   retryOnResult: undefined,
-  maxRetryAfter: 60_000,
+  maxRetryAfter: undefined,
   signal: [],
   fallback: undefined,
   fallbackOn: undefined,
@@ -88,6 +89,7 @@ export const BUILT_IN: Readonly<Settings> = {
   label: undefined,
   enabled: true,
   unref: false,
+  background: undefined,
   sync: undefined,
   budget: undefined,
   adaptive: undefined,
@@ -126,6 +128,7 @@ export function copyOf(settings: Readonly<Settings>): Settings {
     label: settings.label,
     enabled: settings.enabled,
     unref: settings.unref,
+    background: settings.background,
     sync: settings.sync,
     budget: settings.budget,
     adaptive: settings.adaptive,
@@ -154,4 +157,16 @@ export function attemptsOf({ attempts, backoff, adaptive }: Settings): number {
     attempts ??
     (backoff.length === undefined ? (adaptive?.gate.attempts ?? DEFAULT_ATTEMPTS) : backoff.length + 1)
   );
+}
+
+export function isBackground({ background, adaptive, fallback }: Settings): boolean {
+  return background ?? (adaptive?.gate.maxWait === Infinity && fallback === undefined);
+}
+
+export function maxRetryAfterOf(settings: Settings, inBackground = isBackground(settings)): number | false {
+  return settings.maxRetryAfter ?? (inBackground ? 3_600_000 : 60_000);
+}
+
+export function hasDefaultAttempts({ attempts, backoff }: Pick<Settings, 'attempts' | 'backoff'>): boolean {
+  return (attempts ?? backoff.length) === undefined;
 }

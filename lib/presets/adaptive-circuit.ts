@@ -1,14 +1,18 @@
 // The circuit of `adaptivePolicy()`: its settings, and what the adaptive limit sees of it.
 import type { Dependency } from '../adaptive/dependency.js';
-import { DEAD_FOR, MAX_PROBE_GAP, PROBE_SHARE } from '../adaptive/outage.js';
+import { DEAD_FOR, MAX_PROBE_GAP, PROBE_SHARE } from '../adaptive/pause.js';
 import { from } from '../backoff/builders.js';
 import type { Breaker } from '../circuit/breaker.js';
 import type { CircuitOptions } from '../circuit/options.js';
 import type { TripRule } from '../circuit/rule.js';
 import { isThrottling, isThrottlingResponse } from '../classify/throttling.js';
 import { isTransient, isTransientResponse } from '../classify/transient.js';
-import type { GatedCall } from '../gate/gate.js';
+import { CircuitOpenError } from '../errors.js';
+import type { GatedCall, GatedPlan, Outage } from '../gate/gate.js';
+import { outages } from '../gate/outage.js';
+import { withoutStack } from '../gate/stack.js';
 import { now } from '../time/clock.js';
+import { formatDuration } from '../time/duration.js';
 
 /**
  * It is the adaptive limit that opens the circuit, since it knows more than a rule is told. This rule is for
@@ -45,6 +49,8 @@ export const adaptiveCircuit: CircuitOptions = {
 };
 
 export class CircuitDependency implements Dependency {
+  successes = 0;
+
   constructor(private readonly breaker: Breaker) {}
 
   get name(): string {
@@ -55,11 +61,38 @@ export class CircuitDependency implements Dependency {
     return this.breaker.key;
   }
 
-  get isClosed(): boolean {
-    return this.breaker.state.name === 'closed';
+  get closings(): number {
+    return this.breaker.closings;
   }
 
-  declareDead({ plan }: GatedCall, cause: unknown): void {
-    if (this.breaker.settings.trip === whenDead) this.breaker.open(plan.settings, cause);
+  get mayBeDead(): boolean {
+    return this.breaker.settings.trip === whenDead;
+  }
+
+  covers({ methodId }: GatedPlan): boolean {
+    return this.breaker.covers(methodId);
+  }
+
+  open({ plan }: GatedCall, cause: unknown): void {
+    if (this.breaker.state.name === 'closed') this.breaker.open(plan.settings, cause, plan.methodId);
+  }
+
+  record({ plan }: GatedCall, succeeded: boolean): void {
+    const { breaker } = this;
+    if (succeeded) this.successes++;
+    // `whenDead` would shut out the methods that work.
+    else if (this.mayBeDead) breaker.health.rule?.reset();
+    if (succeeded && breaker.state.name !== 'closed' && !this.covers(plan)) breaker.close(plan.settings);
+  }
+
+  refuse({ label }: GatedPlan, outage: Outage, cause: unknown): Error {
+    const { breaker } = this;
+    const message = `${label} is failing: try again in ${formatDuration(outage.ms)}`;
+    const details = { circuit: breaker.name, retryAfter: outage.ms, cause };
+    const refusal = withoutStack(() => new CircuitOpenError(message, details));
+    outages.set(refusal, outage);
+    breaker.health.rejected++;
+    breaker.tell('reject', refusal);
+    return refusal;
   }
 }

@@ -1,47 +1,76 @@
-// Joins a call to the adaptive limit of the circuit that it runs through. These gates keep no state of their own.
+// Joins a call to the adaptive limit of its method, which lives with the circuit that it runs through.
 import { Limiter } from '../adaptive/limiter.js';
 import type { Signal } from '../adaptive/sample.js';
+import { Ticket } from '../adaptive/ticket.js';
 import type { Breaker } from '../circuit/breaker.js';
 import type { CircuitGate } from '../circuit/gate.js';
 import { judgeError } from '../circuit/judge.js';
+import { statusOf } from '../classify/status.js';
 import { isThrottling, isThrottlingResponse } from '../classify/throttling.js';
-import type { Gate, GatedCall, Permit } from '../gate/gate.js';
+import { isTransient } from '../classify/transient.js';
+import type { Gate, GatedCall, Outage, Permit } from '../gate/gate.js';
+import { reclaimAbandoned } from '../gate/heartbeat.js';
 import type { Outcome } from '../gate/outcome.js';
+import { seams } from '../gate/seams.js';
 import { WeakList } from '../gate/weak-list.js';
 import { monitors } from '../observe/monitor.js';
+import { hasDefaultAttempts, type Settings } from '../policy/settings.js';
 import { CircuitDependency } from './adaptive-circuit.js';
 
 // Throttled attempts say nothing against a call, so the default number of attempts is higher than this.
 const DEFAULT_MAX_FAILURES = 5;
+// Functions can be given names without end, so past this many the oldest idle one is forgotten.
+const MAX_METHODS = 1000;
+
+/** What is known of one circuit's methods, until `reset()`. */
+interface Methods {
+  readonly resets: number;
+  readonly dependency: CircuitDependency;
+  readonly limiters: Map<unknown, Limiter>;
+}
 
 const FREE: Permit = {};
-const limiters = new WeakMap<Breaker, Limiter>();
+const known = new WeakMap<Breaker, Methods>();
 
 /** An adaptive limit always has a circuit ahead of it. */
 const circuitOf = ({ gates }: GatedCall) => gates[0] as CircuitGate;
 
-export const hasLimiter = (breaker: Breaker) => limiters.has(breaker);
+export const hasLimiter = (breaker: Breaker) => known.has(breaker);
 
 function limiterOf(call: GatedCall): Limiter {
   const { breaker } = circuitOf(call);
-  let limiter = limiters.get(breaker);
-  if (limiter === undefined)
-    limiters.set(breaker, (limiter = new Limiter(new CircuitDependency(breaker), signalOf)));
+  const { resets } = seams;
+  let methods = known.get(breaker);
+  if (methods?.resets !== resets)
+    known.set(
+      breaker,
+      (methods = { resets, dependency: new CircuitDependency(breaker), limiters: new Map() }),
+    );
+  const { limiters, dependency } = methods;
+  let limiter = limiters.get(call.plan.methodId);
+  if (limiter !== undefined) return limiter;
+  for (const [id, { isIdle }] of limiters) {
+    if (limiters.size < MAX_METHODS) break;
+    if (isIdle) limiters.delete(id);
+  }
+  limiters.set(call.plan.methodId, (limiter = new Limiter(dependency)));
   return limiter;
 }
 
-const isThrottled = ({ kind, value }: Outcome) =>
-  kind === 'returned' ? isThrottlingResponse(value) : kind === 'threw' && isThrottling(value);
+const failureOf = (value: unknown): Signal =>
+  statusOf(value) !== 500 && isTransient(value) ? 'unavailable' : 'error';
 
 /** As the circuit judges, and not the retry: a write that is never retried can still fail, and a poll need not have. */
-function signalOf(call: GatedCall, outcome: Outcome): Signal | undefined {
-  const { kind, value, excused, failed } = outcome;
+function signalOf(call: GatedCall, { kind, value, excused, failed }: Outcome): Signal | undefined {
   const { matchers } = circuitOf(call);
   if (excused) return undefined;
-  if (kind === 'returned' && !call.plan.judgesResults) return 'success';
-  if (isThrottled(outcome)) return 'throttled';
-  if (kind === 'returned') return (failed ?? matchers.failOnResult?.test(value)) ? 'failure' : 'success';
-  if (failed) return kind === 'threw' ? 'failure' : 'timeout';
+  if (kind === 'returned') {
+    if (!call.plan.judgesResults) return 'success';
+    if (isThrottlingResponse(value)) return 'throttled';
+    return (failed ?? matchers.failOnResult?.test(value)) ? failureOf(value) : 'success';
+  }
+  if (kind === 'threw' && isThrottling(value)) return 'throttled';
+  if (failed) return kind === 'threw' ? failureOf(value) : 'timeout';
   return judgeError(matchers, value, call.cancellation() !== undefined) === 'success' ? 'success' : undefined;
 }
 
@@ -50,12 +79,23 @@ export class AdaptiveGate implements Gate {
   readonly reason = 'throttled';
   private readonly measured = new WeakList<Limiter>();
 
-  constructor(private readonly maxWait: number | undefined) {}
+  constructor(readonly maxWait: number | undefined) {}
 
   enter(call: GatedCall): Permit {
+    reclaimAbandoned();
     const limiter = limiterOf(call);
     if (monitors.size > 0) this.measured.add(limiter);
-    return limiter.enter(call, this.maxWait ?? call.plan.settings.timeout, call.outerPermit(this));
+    const maxWait = this.maxWait ?? call.plan.settings.timeout;
+    return new Ticket(limiter, call, signalOf, maxWait, call.outerPermit(this) as Ticket | undefined);
+  }
+
+  outage(call: GatedCall): Outage | undefined {
+    const limiter = limiterOf(call);
+    return limiter.dependency.covers(call.plan) ? undefined : limiter.outageFor(call);
+  }
+
+  skip(call: GatedCall, ms: number): void {
+    limiterOf(call).skipped += ms;
   }
 
   caveat(): string {
@@ -64,9 +104,9 @@ export class AdaptiveGate implements Gate {
 
   stats(): { limit: number; waiting: number } {
     const total = { limit: 0, waiting: 0 };
-    for (const { controller, backlog } of this.measured.values()) {
-      total.limit += Math.ceil(controller.learntLimit);
-      total.waiting += backlog.waiting;
+    for (const { controller, waiting } of this.measured.values()) {
+      total.limit += Math.ceil(controller.limit);
+      total.waiting += waiting;
     }
     return total;
   }
@@ -81,10 +121,10 @@ export const adaptiveBudget: Gate = {
   caveat: (attempts) => (attempts > 1 ? 'the retry budget can end it sooner' : undefined),
   allowsRetry(call, outcome) {
     if (!call.gates.some((gate) => gate.name === 'adaptive')) return true;
-    const wasThrottled = isThrottled(outcome);
-    const { attempts, backoff } = call.plan.settings;
-    const hasOwnCap = (attempts ?? backoff.length) !== undefined;
-    if (!wasThrottled && !hasOwnCap && call.attempt >= DEFAULT_MAX_FAILURES) return false;
-    return limiterOf(call).allowsRetry(wasThrottled);
+    const { controller, isRefusing } = limiterOf(call);
+    const signal = signalOf(call, outcome) ?? 'error';
+    const isCapped = hasDefaultAttempts(call.plan.settings as Settings) && !controller.isBackPressure(signal);
+    if (isCapped && call.attemptsUsed >= DEFAULT_MAX_FAILURES) return false;
+    return call.waitsOutFailures || controller.allowsRetry(signal, isRefusing);
   },
 };

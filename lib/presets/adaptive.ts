@@ -12,7 +12,6 @@ import type { Policy } from '../policy/options.js';
 import { BUILT_IN, type Adaptive } from '../policy/settings.js';
 import type { CircuitLookup } from '../resolve/guarded-method.js';
 import { circuitLookup, keyedBreaker } from '../resolve/method-circuit.js';
-import { random } from '../time/clock.js';
 import { readCap, type Duration } from '../time/duration.js';
 import { adaptiveCircuit } from './adaptive-circuit.js';
 import { AdaptiveGate, adaptiveBudget } from './adaptive-gate.js';
@@ -20,7 +19,6 @@ import type { HttpPolicy } from './http.js';
 import { NETWORK_CLIENT, overPreset } from './preset.js';
 
 const WHERE = 'adaptivePolicy()';
-const MAX_SPREAD = 1000;
 
 /** What `adaptivePolicy()` takes: any policy option, and `maxWait`. */
 export interface AdaptivePolicyOptions extends Policy {
@@ -45,10 +43,6 @@ class AdaptiveOption extends AdaptiveGate implements Adaptive {
     private readonly layer: Layer,
   ) {
     super(maxWait);
-  }
-
-  spread(hint: number): number {
-    return hint + random() * Math.min(hint / 4, MAX_SPREAD);
   }
 
   ownCircuit(label: string, self: unknown, args?: unknown[]): CircuitGate {

@@ -1,8 +1,8 @@
 import { refuse, type AnyFunction } from '../checks.js';
 import { ConfigError } from '../errors.js';
-import type { GatedCall } from '../gate/gate.js';
+import type { GatedCall, LineView } from '../gate/gate.js';
 import { KeyMap } from '../gate/key-map.js';
-import { Queue } from '../gate/queue.js';
+import { Resource } from '../gate/resource.js';
 import { seams } from '../gate/seams.js';
 import { describeError } from '../text.js';
 import { now } from '../time/clock.js';
@@ -23,36 +23,19 @@ export interface LimitSettings {
   readonly store?: LimitStore | undefined;
 }
 
-/** A line of attempts that wait for the same quotas. */
-export interface Contender {
-  /** Looks again at whether its first attempt can go on. */
-  wake(): void;
-}
-
-let ids = 0;
-
 /** One key's share of a limit. */
-export class Quota {
-  readonly id = ++ids;
+export class Quota extends Resource {
   readonly window: SlidingWindow;
-  /** What is set aside for attempts that are about to start. */
-  reserved = 0;
-  waiting = 0;
-  /** What those that wait cost. */
-  backlog = 0;
-  /** The lines whose first attempt needs this quota next, in order. */
-  readonly contenders = new Queue<Contender>();
-  /** The lines that begin with this quota, by the ids of all theirs. */
-  lines: Map<string, Contender> | undefined = undefined;
-  private reservations = 0;
+  readonly reserved = 0;
   private readonly shared: Lease | undefined;
   /** The lines that must look again when the store answers, whether or not it is their turn. */
-  private awaitingAnswer: Set<Contender> | undefined = undefined;
+  private awaitingAnswer: Set<LineView> | undefined = undefined;
 
   constructor(
     readonly usage: Usage,
     readonly key?: string,
   ) {
+    super();
     this.window = new SlidingWindow(usage);
     const { name = '', store } = usage.settings;
     this.shared = store?.lease(name, this);
@@ -65,56 +48,32 @@ export class Quota {
 
   /** The least time until `cost` more can start, in ms. */
   leastWait(cost: number): number {
-    return Math.max(
-      this.window.waitFor(this.reserved + cost, this.usage.now()),
-      this.lease?.leastWait(cost) ?? 0,
-    );
+    return Math.max(this.window.waitFor(cost, this.usage.now()), this.lease?.leastWait(cost) ?? 0);
   }
 
-  /** The same for an attempt whose turn it is, which may have to ask the store. Only 0 lets it start. */
-  waitFor(cost: number, call: GatedCall): number {
-    const wait = this.window.waitFor(this.reserved + cost, this.usage.now());
-    return Math.max(wait, this.lease?.waitFor(cost, call.remaining()) ?? 0);
-  }
-
-  /** The wait for what `line` has reserved: the quota may have been paused since, or its lease have run out. */
-  confirm(line: Contender, call: GatedCall): number {
-    const wait = this.lease?.waitFor(0, call.remaining()) ?? 0;
-    if (wait > 0) this.wakeOnAnswer(line);
-    return Math.max(wait, this.window.pausedFor(this.usage.now()));
-  }
-
-  wakeOnAnswer(line: Contender): void {
+  wakeOnAnswer(line: LineView): void {
     (this.awaitingAnswer ??= new Set()).add(line);
   }
 
-  wake(): void {
-    const lines = this.awaitingAnswer ?? [];
+  override wake(): void {
+    for (const line of this.awaitingAnswer ?? []) line.wake();
     this.awaitingAnswer = undefined;
-    for (const line of lines) line.wake();
-    this.contenders.first?.wake();
+    super.wake();
   }
 
   available(): number {
-    const available = Math.min(this.window.available(this.usage.now()), this.lease?.available() ?? Infinity);
-    return Math.max(0, available - this.reserved);
+    return Math.max(
+      0,
+      Math.min(this.window.available(this.usage.now()), this.lease?.available() ?? Infinity),
+    );
   }
 
-  reserve(cost: number): void {
-    this.reservations++;
-    this.reserved += cost;
-  }
-
-  unreserve(cost: number): void {
-    this.reserved = --this.reservations === 0 ? 0 : this.reserved - cost;
-  }
-
-  countWaiter(change: 1 | -1, cost: number): void {
-    this.waiting += change;
-    this.backlog = this.waiting === 0 ? 0 : this.backlog + change * cost;
-    this.usage.waiting += change;
-    if (this.waiting === 0) this.lease?.vacated();
+  override count(attempts: number, cost: number, refs: number, isBackground: boolean): void {
+    super.count(attempts, cost, refs, isBackground);
     const { key, usage } = this;
+    usage.waiting += attempts;
+    if (isBackground) usage.background += attempts;
+    if (this.waiting === 0) this.lease?.vacated();
     if (key !== undefined && usage.keyed.peek(key) === this) usage.keyed.get(key);
   }
 }
@@ -130,6 +89,9 @@ export class Usage {
   readonly unkeyed: Quota;
   /** Under all keys. */
   waiting = 0;
+  background = 0;
+  /** The last key that the server told to wait, and until when, if no attempt has been accepted since. */
+  throttled: { readonly by: Quota; readonly until: number } | undefined = undefined;
   /** The time that `skipWaits()` has passed over. */
   skipped = 0;
 
@@ -144,6 +106,8 @@ export class Usage {
     return now() + this.skipped;
   }
 }
+
+let ids = 0;
 
 /** The inside of one `rateLimit()`: what an attempt costs, and which quota pays for it. */
 export class Limit {

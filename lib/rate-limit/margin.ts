@@ -15,23 +15,24 @@ export class Margin {
   private fastest = Infinity;
   private slowest = 0;
   private readonly most: number;
+  private readonly mostWarm: number;
 
-  constructor(private readonly per: number) {
+  constructor(per: number) {
     this.most = Math.min(LARGEST_COLD_SHARE * per, LONGEST);
+    // A timer would round a fraction of a millisecond up.
+    this.mostWarm = Math.min(Math.floor(LARGEST_SHARE * per), LONGEST);
   }
 
   /** Whether it is worth timing an attempt, when `share` of the limit is used. */
   isWanted(share: number): boolean {
-    return (
-      share > 0.5 && (this.cold < this.most || this.warm < Math.min(LARGEST_SHARE * this.per, this.most))
-    );
+    return share > 0.5 && (this.cold < this.most || this.warm < this.mostWarm);
   }
 
   observe(latency: number): void {
     this.fastest = Math.min(this.fastest, latency);
     this.slowest = Math.max(this.slowest, latency);
     const variation = SAFETY * (this.slowest - this.fastest);
-    this.warm = Math.min(variation, LARGEST_SHARE * this.per, this.most);
+    this.warm = Math.min(variation, this.mostWarm);
     // Cold requests may all have been held up alike, but each has arrived by the time that it is answered.
     if (variation > 0) this.cold = Math.min(Math.max(variation, this.slowest), this.most);
   }

@@ -1,86 +1,100 @@
-import { retryAfterOf } from '../classify/retry-after.js';
-import { isThrottling, isThrottlingResponse } from '../classify/throttling.js';
-import type { GatedPlan } from '../gate/gate.js';
-import type { Outcome } from '../gate/outcome.js';
-import { Waiter } from '../gate/waiter.js';
+import { ThrottledError } from '../errors.js';
+import type { Blocker, GatedCall, LineView } from '../gate/gate.js';
+import { blockedBy } from '../gate/line.js';
+import { MAX_BACKGROUND } from '../gate/resource.js';
 import { now } from '../time/clock.js';
+import { formatDuration } from '../time/duration.js';
+import { expectedWait, leastWait, type Charge } from './estimate.js';
 import type { Quota } from './limit.js';
+import { Payment } from './payment.js';
 
-/** What an attempt needs of one limit. */
-export interface Charge {
-  readonly quota: Quota;
-  readonly cost: number;
-}
+const TOO_LONG = 'which is more than within or maxWait allows';
 
-/** An attempt's claim on its limits. It pays at the moment that it starts. */
-export class RatePermit extends Waiter {
-  /** How many of its charges are reserved, from the first on. */
-  reserved = 0;
-  /** Set while it stands in a line. */
-  line: { leave(): void; wake(): void } | undefined = undefined;
-  private startedAt: number | undefined = undefined;
+/** Holds an attempt back until every one of its limits has room, or refuses it if that would take too long. */
+export class RatePermit extends Payment {
+  /** On its line's clock. Set once it is allowed to wait here. */
+  private deadline: number | undefined = undefined;
 
   constructor(
-    readonly plan: GatedPlan,
-    readonly charges: readonly Charge[],
+    private readonly call: GatedCall,
+    charges: readonly Charge[],
   ) {
-    super({ plan });
+    super(call.plan, charges);
   }
 
-  /** The first charge that is not reserved yet. */
-  get next(): Charge | undefined {
-    return this.charges[this.reserved];
+  check(line?: LineView): Error | Blocker | undefined {
+    const blocker = this.blocker(line);
+    if (blocker === undefined || line === undefined) return blocker;
+    // An earlier gate took it into its queue, and it now waits here with nobody ahead of it.
+    const refusal = this.deadline === undefined && this.allowWait(line, undefined);
+    if (refusal) return refusal;
+    // The store's answer is awaited even past `maxWait`, or a limit that allows no wait would refuse every call.
+    const asked = this.needs.find(({ resource }) => resource.lease?.asking);
+    asked?.resource.wakeOnAnswer(line);
+    if (asked) return blocker;
+    const { resource, ms } = blocker;
+    const patience = (this.deadline as number) - line.now();
+    const isLate = ms === Infinity ? patience <= 0 : ms > patience;
+    return isLate ? this.refusal(leastWait(this.needs), TOO_LONG) : blockedBy(resource, ms, patience);
   }
 
-  reserve({ quota, cost }: Charge): void {
-    quota.reserve(cost);
-    this.reserved++;
+  mayWait(line: LineView): Error | boolean {
+    const { needs } = this;
+    if (needs.length > 1) for (const { resource } of needs) resource.alternates = true;
+    const isAtAnotherGate = !needs.some(({ resource }) => line.waitsFor(resource)) && !this.blocker();
+    return isAtAnotherGate ? false : (this.allowWait(line, line) ?? true);
   }
 
-  start(time = now()): void {
-    for (const { quota, cost } of this.charges) {
-      if (this.reserved > 0) quota.unreserve(cost);
-      quota.window.spend(cost, time + quota.usage.skipped);
-      quota.lease?.spend(cost);
-      // Reading the clock again costs more than all the rest, and a margin matters only near the limit.
-      if (quota.usage.margin.isWanted(quota.lease ? 1 : quota.window.share)) this.startedAt = time;
+  start(): void {
+    this.pay(now());
+    for (const { resource } of this.needs) resource.countStart(this.call.isBackground);
+  }
+
+  /** The store is asked last, so that this process takes no share of a fleet's quota that it cannot use yet. */
+  private blocker(line?: LineView): Blocker | undefined {
+    const { needs, call } = this;
+    let [slowest, longest]: [Quota | undefined, number] = [undefined, 0];
+    for (const { resource, cost } of needs) {
+      const wait = resource.window.waitFor(cost, resource.usage.now());
+      if (wait > longest) [slowest, longest] = [resource, wait];
     }
-    this.reserved = 0;
-  }
-
-  end(outcome: Outcome | undefined): void {
-    if (outcome?.kind !== 'returned' && outcome?.kind !== 'threw') return;
-    const { kind, value } = outcome;
-    if (this.startedAt !== undefined) {
-      for (const { quota } of this.charges) quota.usage.margin.observe(now() - this.startedAt);
+    if (slowest) return blockedBy(slowest, longest);
+    for (const { resource, cost } of needs) {
+      if (!(line?.isNextAt(resource) ?? resource.isNext(call.isBackground))) return blockedBy(resource);
+      const wait = resource.lease?.waitFor(cost, call.remaining()) ?? 0;
+      if (wait > 0) return blockedBy(resource, wait);
     }
-    if (kind === 'returned' ? isThrottlingResponse(value) : isThrottling(value))
-      this.pause(retryAfterOf(value));
+    return undefined;
   }
 
-  /** Gives back what it has reserved. */
-  unreserve(): void {
-    const held = this.charges.slice(0, this.reserved);
-    this.reserved = 0;
-    for (const { quota, cost } of held) quota.unreserve(cost);
-    for (const { quota } of held) quota.contenders.first?.wake();
+  /** Sets the deadline, or gives a refusal. */
+  private allowWait(line: LineView, ahead: LineView | undefined): Error | undefined {
+    const { needs, call } = this;
+    const refuse = (why: string) => this.refusal(expectedWait(needs, ahead), why);
+    if (!call.isAsync) return refuse('and a synchronous method cannot wait');
+    // An attempt may start at the very end of `maxWait`, but at the end of `within` it would have no time to run.
+    let patience = call.remaining() - 0.5;
+    for (const { resource } of needs) {
+      const { settings, waiting, background } = resource.usage;
+      const behind = !ahead && line.waitsFor(resource) ? line.size : 0;
+      const [places, taken] = call.isBackground
+        ? [MAX_BACKGROUND, background]
+        : [settings.queue, waiting - background];
+      if (!call.isBackground) patience = Math.min(patience, settings.maxWait);
+      if (taken - behind < places) continue;
+      // An attempt that waits only for the store's answer needs no place in the queue.
+      const isAsking = needs.some(({ resource: { lease } }) => lease) && leastWait(needs, ahead) === 0;
+      if (!isAsking) return refuse(`and its queue of ${places} is full`);
+      patience = Math.min(patience, 0);
+    }
+    if (patience < Infinity && expectedWait(needs, ahead) > patience) return refuse(TOO_LONG);
+    this.deadline = line.now() + patience;
+    return undefined;
   }
 
-  protected override poll(): void {
-    this.line?.wake();
-  }
-
-  protected leave(): void {
-    this.line?.leave();
-    if (this.reserved > 0) this.unreserve();
-  }
-
-  /** The server has asked for a pause, which holds for everyone behind the same quotas. */
-  private pause(hint: number | undefined): void {
-    const ms = Math.min(hint ?? 0, this.plan.settings.maxRetryAfter || 0);
-    if (ms === 0) return;
-    for (const { quota } of this.charges) quota.window.pause(quota.usage.now() + ms);
-    for (const { quota } of this.charges) quota.lease?.paused();
-    for (const { quota } of this.charges) quota.wake();
+  private refusal(wait: number, why: string): ThrottledError {
+    const retryAfter = Math.ceil(wait);
+    const message = `${this.call.plan.label} was refused: its rate limit has no room for ${formatDuration(retryAfter)}, ${why}`;
+    return new ThrottledError(message, { retryAfter });
   }
 }

@@ -41,7 +41,7 @@ export function runValue(call: Call): unknown {
   const known = canAssume ? learnt.driver : undefined;
   const expected = known ?? (canAssume && !call.isAsync ? learnt.declared : undefined);
   if (known && !learnt.buildsQuery && !isClear(call)) return standIn(known, call);
-  if (expected && call.gates.some((gate) => gate.refusesFor?.())) return standIn(expected, call);
+  if (expected && call.gates.some((gate) => gate.outage?.(call))) return standIn(expected, call);
 
   // The gates are for the call that a lazy result begins later, so a run that is known to give one skips them.
   for (let skipsGates = known !== undefined; ; skipsGates = false) {

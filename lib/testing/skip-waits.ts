@@ -1,16 +1,8 @@
-import type { Breaker } from '../circuit/breaker.js';
 import { CircuitGate } from '../circuit/gate.js';
 import type { GatedCall } from '../gate/gate.js';
 import { seams } from '../gate/seams.js';
 import { Call } from '../interceptor/call.js';
 import { replaceable } from './undo.js';
-
-function shortenOpenPeriod(breaker: Breaker, ms: number): void {
-  const open = breaker.portable();
-  if (open.state === 'open' && open.remaining > 0) {
-    breaker.follow({ ...open, remaining: Math.max(0, open.remaining - ms) });
-  }
-}
 
 // Only the call that skips sees the time pass, so calls side by side do not use up each other's `within`.
 function addElapsed(call: GatedCall, ms: number): void {
@@ -23,12 +15,9 @@ function skipPause(call: GatedCall, ms: number): void {
   addElapsed(call, ms);
   // A call that waits for a circuit, its own or one that its method met, must find the open period over.
   if (!(call instanceof Call)) return;
-  const { gates, retrying } = call;
-  const breakers = [...gates, retrying?.waitsFor?.gate].flatMap((gate) =>
-    gate instanceof CircuitGate ? gate.breaker : [],
-  );
-  for (const breaker of new Set(breakers)) shortenOpenPeriod(breaker, ms);
-  for (const gate of gates) gate.skip?.(call, ms);
+  const gates = [...call.gates, call.retrying?.waitsFor?.outage.gate];
+  const distinct = new Map(gates.map((gate) => [gate instanceof CircuitGate ? gate.breaker : gate, gate]));
+  for (const gate of distinct.values()) gate?.skip?.(call, ms);
 }
 
 const replaceWaits = replaceable<true>(({ length }) => {

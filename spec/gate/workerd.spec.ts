@@ -61,11 +61,11 @@ describe('on a simulated workerd', () => {
   }
 
   describe('a bulkhead', () => {
-    it('lets a waiting call in when that next looks, which is every 10 ms, and then keeps no timer', async () => {
+    it('lets a waiting call in when that next looks, which is every 10 ms or each ms while the line moves, and then keeps no timer', async () => {
       const { run } = pooled(2);
       const calls = [run(25), run(1), run(1)].map(track);
       await clock.tick(60);
-      expect([calls.map(({ at }) => at), clock.timers()]).to.deep.equal([[25, 31, 41], 0]);
+      expect([calls.map(({ at }) => at), clock.timers()]).to.deep.equal([[25, 31, 32], 0]);
     });
 
     it('leaves a live request its slot for however long it runs', async () => {

@@ -56,7 +56,7 @@ describe('the line at a rate limit', () => {
     expect([error instanceof ThrottledError, at]).to.deep.equal([true, 400]);
   });
 
-  describe('when its first has passed one limit and waits for the next', () => {
+  describe('when its first has room in one limit and waits for another', () => {
     /** One call has started, so that the next passes `early` and waits a second for `late`. */
     async function started(size, more = {}) {
       const [early, late] = [rateLimit({ limit: size, per: '10s' }), oneASecond(more)];
@@ -65,27 +65,28 @@ describe('the line at a rate limit', () => {
       return { early, late, send };
     }
 
-    it('does not count what is set aside as available', async () => {
+    it('sets nothing aside', async () => {
       const { early, send } = await started(5);
       track(send());
-      expect(early.stats()).to.deep.equal({ waiting: 1, available: 3 });
+      expect(early.stats()).to.deep.equal({ waiting: 1, available: 4 });
     });
 
-    it('counts what is set aside once in the wait of a newcomer', async () => {
+    it('counts it once in the wait of a newcomer', async () => {
       const { send } = await started(3, { queue: 1 });
       track(send());
       expect(await rejection(send())).to.include({ retryAfter: 2000 });
     });
 
-    it('hands what is set aside to others as soon as the call is cancelled', async () => {
+    it('leaves that room to others', async () => {
       const { early, send } = await started(2);
-      setTimeout(cancellable(send), 300);
-      expect((await clock.run(paced(early).send())).at).to.equal(300);
+      track(send());
+      expect((await clock.run(paced(early).send())).at).to.equal(0);
     });
 
-    it('gives back what is set aside when it refuses, and tells the wait for the limit that was in the way', async () => {
+    it('takes nothing when it refuses, and tells the wait for the limit that was in the way', async () => {
       const [early, late] = [rateLimit({ limit: 1, per: '10s' }), oneASecond({ maxWait: 2000 })];
       track(retry(service(throttling(5)), { rateLimit: late, attempts: 1 }));
+      await clock.tick(0);
       const calls = [track(paced([early, late]).send()), track(paced(early).send())];
       await clock.tick(0);
       expect(calls.map(({ at, error }) => [at, error?.retryAfter])).to.deep.equal([

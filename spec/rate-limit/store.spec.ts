@@ -155,20 +155,6 @@ describe('a rate limit with a store', () => {
       expect(lease.quota.backlog).to.equal(0);
     });
 
-    it('what is set aside for those who wait for another limit, and exactly 0 once they have gone', () => {
-      const { limit, lease } = shared({ cost });
-      const cancels = [0.1, 0.2].map((each) => {
-        const other = shared({ name: 'other' });
-        other.lease.ask();
-        return cancellable(paced([limit, other.limit]).send, each);
-      });
-      expect(lease.quota.reserved).to.be.closeTo(0.3, 1e-9);
-      cancels[0]?.();
-      expect(lease.quota.reserved).to.be.closeTo(0.2, 1e-9);
-      cancels[1]?.();
-      expect(lease.quota.reserved).to.equal(0);
-    });
-
     it('when the last waiter has gone, and not before', () => {
       const { limit, lease } = shared();
       lease.ask();

@@ -16,6 +16,7 @@ const POLICY = {
   label: parse.asGiven,
   enabled: parse.flag,
   unref: parse.flag,
+  background: parse.flag,
   sync: parse.flag,
   propagate: parse.flag,
   extends: parse.names,

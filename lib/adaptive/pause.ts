@@ -1,0 +1,107 @@
+// After more failures in a row than chance explains, calls wait while probes go out. That is so for an outage, a spent
+// quota and a block alike. Only a long run of failures that has also lasted seconds means dead.
+import { isTurnedAway, POOL, SECOND, type Sample } from './sample.js';
+
+const PAUSE_AFTER = 5;
+const DEAD_AFTER = 50;
+export const DEAD_FOR = 3 * SECOND;
+// A run of bad items looks like a dead service, so a 500 says less, unless calls are piling up.
+const ERROR_WEIGHT = 1 / 4;
+/** The time between probes as a share of the pause so far, and so the most that noticing its end can add to it. */
+export const PROBE_SHARE = 0.04;
+// The same for a limiter, which counts what it refuses.
+const LIMITER_PROBE_SHARE = 0.2;
+const MIN_PROBE_GAP = 50;
+export const MAX_PROBE_GAP = 5 * SECOND;
+// The usual run of failures is a mean over this many successes, and chance explains a run this many times as long.
+const SUCCESSES_AVERAGED = 20;
+const CHANCE_EXPLAINS = 10;
+// A queue may need this many timeouts to drain.
+const DRAIN = 4;
+/** How long callers are held for an outage, and for a limiter, whose window may be a minute. */
+const LONGEST_PAUSE = 10 * SECOND;
+export const LONGEST_WINDOW = 90 * SECOND;
+
+export class Pause {
+  state: 'none' | 'paused' | 'dead' = 'none';
+  /** Set when it has gone on too long. A quiet client is slow to gather its evidence, and its calls are waiting. */
+  isOverdue = false;
+  /** Set while it looks like a limiter's doing, and not an outage. */
+  isLimited = false;
+  /** When the first attempt of the run started, and its number. */
+  since = 0;
+  first = 0;
+  private inARow = 0;
+  private callsInARow = 0;
+  private evidenceOfDeath = 0;
+  private usualInARow = 0;
+  private successes = 0;
+  private newestSuccess = 0;
+  private succeededAt = -Infinity;
+  private newCallFailedAt = 0;
+  private lastLatency = 0;
+
+  /** Whether it is for many calls, and not for the retries of a few. */
+  get isWidespread(): boolean {
+    return this.state !== 'none' && this.callsInARow >= PAUSE_AFTER;
+  }
+
+  /** The least time from one start to the next. */
+  gapAt(time: number, waiting: number, isBackground: boolean): number {
+    if (this.state === 'none') return 0;
+    if (this.isOverdue && !isBackground) return Math.min(MIN_PROBE_GAP, DEAD_FOR / waiting);
+    // Timeouts may come from a queue of abandoned work, which probes must not keep filled.
+    const drain = this.state === 'paused' ? this.lastLatency / 2 : 0;
+    const share = this.isLimited ? LIMITER_PROBE_SHARE : PROBE_SHARE;
+    return Math.min(MAX_PROBE_GAP, Math.max(MIN_PROBE_GAP, (time - this.since) * share, drain));
+  }
+
+  record(sample: Sample): void {
+    const { signal, number, attempt, isBackground, endedAt } = sample;
+    if (signal === 'success') {
+      this.newestSuccess = Math.max(this.newestSuccess, number);
+      // One that was sent before a run says nothing of it.
+      if (this.inARow > 0 && number < this.first && this.state !== 'none')
+        return void (this.succeededAt = endedAt);
+      const run = this.state === 'none' || this.inARow <= SUCCESSES_AVERAGED ? this.inARow : 0;
+      this.usualInARow += (run - this.usualInARow) / Math.min(++this.successes, SUCCESSES_AVERAGED);
+      this.succeededAt = endedAt;
+      return this.end();
+    }
+    // The retries of a few calls that always fail can bunch up, so they count only where the call would go on for long.
+    const counts = attempt === 1 || (isBackground && signal !== 'error') || signal === 'throttled';
+    if (number > this.newestSuccess) this.recordFailure(sample, counts);
+  }
+
+  end(): void {
+    this.inARow = this.callsInARow = this.evidenceOfDeath = 0;
+    this.state = 'none';
+    this.isOverdue = this.isLimited = false;
+  }
+
+  private recordFailure(sample: Sample, counts: boolean): void {
+    const { signal, number, attempt, isBackground, startedAt, endedAt, running, waiting, timeout } = sample;
+    if (counts && this.inARow++ === 0) [this.since, this.first] = [startedAt, number];
+    if (attempt === 1) [this.callsInARow, this.newCallFailedAt] = [this.callsInARow + 1, endedAt];
+    const mayBeBadItems = signal === 'error' && (isBackground || waiting <= POOL);
+    if (signal === 'throttled') this.evidenceOfDeath = 0;
+    else if (counts) this.evidenceOfDeath += mayBeBadItems ? ERROR_WEIGHT : 1;
+    this.lastLatency = endedAt - startedAt;
+    const explained = CHANCE_EXPLAINS * this.usualInARow;
+    // Errors often come sooner than successes, so at first those that are still running may be the healthy part.
+    const isTooSoon = this.successes === 0 && running > this.inARow && signal !== 'throttled';
+    if (this.inARow - explained < PAUSE_AFTER || isTooSoon) return;
+
+    const lasted = endedAt - this.since;
+    // Workers that were being served until they all got stuck make no new calls, so nothing piles up while they wait.
+    const isStuckPool = this.since - this.succeededAt < SECOND && endedAt - this.newCallFailedAt > lasted / 2;
+    this.isLimited = signal === 'throttled' || (isTurnedAway(signal) && isStuckPool);
+    // An attempt that is still running may yet succeed.
+    const patience =
+      DEAD_FOR + Math.max(DRAIN * this.lastLatency, running > 0 ? Math.min(timeout, LONGEST_WINDOW) : 0);
+    const isDead = this.evidenceOfDeath - explained >= DEAD_AFTER && lasted >= patience;
+    this.state = signal !== 'throttled' && (isDead || this.state === 'dead') ? 'dead' : 'paused';
+    this.isOverdue =
+      this.state === 'paused' && lasted > Math.max(this.isLimited ? LONGEST_WINDOW : LONGEST_PAUSE, patience);
+  }
+}

@@ -3,26 +3,14 @@ import * as echarts from 'echarts';
 // Mid tones on no background, which show on a white page and on a dark one.
 const TEXT = { color: '#777f89', fontSize: 14 };
 const FROM_WORST = ['#d9534f', '#e58a5a', '#ecc56a', '#c5d98a', '#6cc08b'];
-const [WIDTH, ROW, TOP, LEFT] = [880, 30, 78, 250];
+const [WIDTH, ROW, TOP, LEFT] = [880, 30, 78, 400];
 
-// One of each family, so that the picture can be read at a glance.
-const SHOWN = [
-  'Healthy, bursts of hundreds',
-  'Away for under half a second',
-  'Down for 20 s',
-  'A third fail',
-  '60% to 90% fail',
-  'Queues, steady load',
-  'Queues, 10 clients',
-  '503 past a rate',
-  'A quota',
-  'Batch at a quota, by workers',
-  'Batch at a server that queues',
-];
-
-/** Draws the share of calls that succeed, for each contender and kind of scene. `comparison` is from `compare`. */
-export function drawChart(comparison) {
-  const rows = comparison.filter(({ name }) => SHOWN.includes(name));
+/** Draws the share of calls that succeed, for each contender and named scene. */
+export function drawChart(played) {
+  const rows = played.map(({ scene, verdicts }) => ({
+    name: scene.name ?? `Seed ${scene.seed}`,
+    medians: Object.fromEntries([...verdicts].map(([{ name }, verdict]) => [name, verdict])),
+  }));
   const cells = rows.flatMap(({ medians }, row) => {
     const shares = Object.values(medians).map(({ success }) => success);
     return shares.map((share, column) => [column, row, share / Math.max(...shares), share]);
@@ -41,7 +29,7 @@ export function drawChart(comparison) {
     textStyle: { fontFamily: 'Helvetica, Arial, sans-serif' },
     title: {
       text: 'Calls that succeed',
-      subtext: 'Medians of drawn scenes. The redder a cell, the further behind the best of its row.',
+      subtext: 'The redder a cell, the further behind the best of its row.',
       left: 4,
       top: 0,
       textStyle: { ...TEXT, fontSize: 17 },

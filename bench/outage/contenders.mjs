@@ -1,77 +1,115 @@
-// Each contender wraps `request`, with the scene's `timeout` on every attempt. The peers that retry make 3 attempts
-// with jittered, doubling waits, and their circuits stay open for 5 s.
-import * as cockatiel from 'cockatiel';
-import Opossum from 'opossum';
+// `connect` gives a function for each client, which makes a call. Every attempt has the scene's `timeout`.
+import pLimit from 'p-limit';
 import pRetry from 'p-retry';
 import steadycall from '../../dist/cjs/index.js';
+import { isList } from './scene.mjs';
 
-const { CircuitMethod, Retriable, RetryDefaults, adaptivePolicy, decorate, httpPolicy, retryBudget } =
-  steadycall;
+const {
+  CircuitMethod,
+  Retriable,
+  RetryDefaults,
+  adaptivePolicy,
+  decorate,
+  httpPolicy,
+  overrides,
+  retryBudget,
+} = steadycall;
 
-const OPEN_FOR = 5000;
 const TIMED_OUT = new Error('timed out');
 
-const withTimeout = (request, timeout) => (key) =>
+export const withTimeout = (request, timeout) => (call, method) =>
   new Promise((resolve, reject) => {
     const timer = setTimeout(reject, timeout, TIMED_OUT);
-    request(key)
+    request(call, method)
       .then(resolve, reject)
       .finally(() => clearTimeout(timer));
   });
 
-const withSteadycall = (name, newPolicy) => ({
+/** `newClient(attempt, setting)` gives a function that is given a call and the method to make it with. */
+const withoutSteadycall = (name, newClient) => ({
   name,
-  judgesResponses: true,
-  wrap(request, timeout, within) {
-    class Client {
-      async get(key) {
-        return request(key);
-      }
-    }
-    RetryDefaults(newPolicy({ timeout, within }))(Client);
-    decorate(Client, { get: [Retriable(), CircuitMethod()] });
-    const client = new Client();
-    return (key) => client.get(key);
-  },
+  connect: (setting) =>
+    Array.from({ length: setting.clients }, () => {
+      const send = newClient(withTimeout(setting.request, setting.scene.timeout), setting);
+      return (call) =>
+        send(call, call.method).catch((error) => {
+          if (!call.caller.fallback) throw error;
+          return setting.fallBack(call, (method) => send(call, method));
+        });
+    }),
 });
 
-export const noPolicy = { name: 'no policy', wrap: withTimeout };
+export const noPolicy = withoutSteadycall('no policy', (attempt) => attempt);
 
-export const peers = [
-  {
-    name: 'p-retry',
-    wrap: (request, timeout) => (key) =>
-      pRetry(() => withTimeout(request, timeout)(key), { retries: 2, minTimeout: 100, randomize: true }),
-  },
-  {
-    name: 'opossum',
-    wrap(request, timeout) {
-      const breaker = new Opossum(request, { timeout, resetTimeout: OPEN_FOR });
-      return (key) => breaker.fire(key);
-    },
-  },
-  {
-    name: 'cockatiel',
-    wrap(request, timeout) {
-      const { CountBreaker, ExponentialBackoff, circuitBreaker, handleAll, retry, wrap } = cockatiel;
-      const policy = wrap(
-        // Its maxAttempts counts retries.
-        retry(handleAll, { maxAttempts: 2, backoff: new ExponentialBackoff() }),
-        circuitBreaker(handleAll, {
-          halfOpenAfter: OPEN_FOR,
-          breaker: new CountBreaker({ threshold: 0.8, size: 50 }),
-        }),
-      );
-      // Its own timeout does the same as ours here, and would take most of the run.
-      return (key) => policy.execute(() => withTimeout(request, timeout)(key));
-    },
-  },
-];
+/** A list gets p-retry's defaults, ten retries from 1 s. A call that someone waits for gets two, from 100 ms. */
+export const pRetryAndLimit = withoutSteadycall('p-retry + p-limit', (attempt, { scene, callers }) => {
+  const limit = pLimit(scene.traffic.workers ?? 10);
+  return (call, method) =>
+    isList(scene) && call.caller === callers.main
+      ? limit(() => pRetry(() => attempt(call, method), { randomize: true }))
+      : pRetry(() => attempt(call, method), { retries: 2, minTimeout: 100, randomize: true });
+});
 
-export const http = withSteadycall('httpPolicy', httpPolicy);
+const hasBackground = (() => {
+  try {
+    return Boolean(adaptivePolicy({ background: true }));
+  } catch {
+    return false;
+  }
+})();
 
-export const plainBudget = withSteadycall('httpPolicy, retryBudget()', (options) =>
-  httpPolicy({ ...options, budget: retryBudget() }),
+/** The options of the client, of its methods, and of each caller's calls, as a user would give them. */
+function optionsFor({ scene: { timeout }, callers: { main, beside }, fallBack, logger }, client) {
+  const marksCalls = main.background && beside !== undefined && hasBackground;
+  const fallback = ({ args: [call] }) => fallBack(call, (method) => client()[method](call));
+  const ofMain = {
+    within: main.within,
+    ...(main.fallback && { fallback }),
+    ...(marksCalls && { background: true }),
+  };
+  const ofBeside = { within: beside?.within };
+  const sharesMethod = main.methods.includes(beside?.methods[0]);
+  const callers = [[main, ofMain], ...(beside ? [[beside, ofBeside]] : [])];
+  return {
+    ofClient: { timeout, logger, ...(main.background && !marksCalls && { maxWait: Infinity }) },
+    ofMethod: (method) =>
+      sharesMethod ? {} : (callers.find(([one]) => one.methods.includes(method))?.[1] ?? {}),
+    ofCalls: new Map(sharesMethod ? callers.map(([caller, options]) => [caller, overrides(options)]) : []),
+  };
+}
+
+const withSteadycall = (name, newPolicy, ...decorators) => ({
+  name,
+  judgesResponses: true,
+  connect: (setting) =>
+    Array.from({ length: setting.clients }, () => {
+      class Client {
+        async a(call) {
+          return setting.request(call, 'a');
+        }
+        async b(call) {
+          return setting.request(call, 'b');
+        }
+        async separate(call) {
+          return setting.request(call, 'separate');
+        }
+      }
+      const { ofClient, ofMethod, ofCalls } = optionsFor(setting, () => client);
+      RetryDefaults(newPolicy(ofClient))(Client);
+      for (const method of ['a', 'b', 'separate'])
+        decorate(Client, { [method]: [Retriable(ofMethod(method)), ...decorators.map((make) => make())] });
+      const client = new Client();
+      return (call) =>
+        ofCalls.size > 0 ? client[call.method](call, ofCalls.get(call.caller)) : client[call.method](call);
+    }),
+});
+
+export const http = withSteadycall('httpPolicy', httpPolicy, CircuitMethod);
+
+export const plainBudget = withSteadycall(
+  'httpPolicy, retryBudget()',
+  (options) => httpPolicy({ ...options, budget: retryBudget() }),
+  CircuitMethod,
 );
 
 export const adaptive = withSteadycall('adaptivePolicy', adaptivePolicy);

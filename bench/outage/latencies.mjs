@@ -23,4 +23,4 @@ export const SHAPES = {
   },
 };
 
-export const latencies = (random, median, shape) => () => median * shape.draw(random);
+export const meanLatency = ({ median, shape, spread }) => median * SHAPES[shape](spread).mean;

@@ -1,64 +1,105 @@
+import { newServer } from './server.mjs';
+import { callersOf } from './traffic.mjs';
 import { inVirtualTime, seeded } from './virtual-time.mjs';
 
-// A call that has not ended an hour into its scene is taken to hang.
-const LONGEST = 3_600_000;
+// A call that has not ended this long after its scene should have is taken to hang.
+const LONGEST = 3 * 3_600_000;
 
 const OK = { status: 200, headers: {} };
+const FELL_BACK = Symbol('fell back');
+const CODES = { refused: 'ECONNREFUSED', reset: 'ECONNRESET', 53300: '53300' };
+const MESSAGES = {
+  refused: 'connect ECONNREFUSED',
+  reset: 'read ECONNRESET',
+  53300: 'sorry, too many clients already',
+};
+
+/** Settles as a client library would on such a reply. */
+function deliver({ answer, hint }, returnsErrors, resolve, reject) {
+  if (answer === 'ok') return resolve(OK);
+  if (answer in CODES) return reject(Object.assign(new Error(MESSAGES[answer]), { code: CODES[answer] }));
+  const headers = {};
+  if (hint % 1000 === 0) headers['retry-after'] = String(hint / 1000);
+  else if (hint) headers['retry-after-ms'] = String(hint);
+  const response = { status: Number(answer), headers };
+  if (returnsErrors) resolve(response);
+  else reject(Object.assign(new Error(`HTTP ${answer}`), { response }));
+}
 
 /**
- * Plays a scene against a contender. `load` is the requests for each call, `p99` is of the calls that succeed,
- * `served` counts those that did so before the traffic ended, and `took` is the time until the last call ended.
+ * Plays a scene against a contender, and gives a record of each call and request. A call that succeeded has `ok`, and
+ * one that hangs has no `ended`. `only` names the one caller that takes part, and `logger` gets the policy's lines.
  */
-export async function simulate(scene, contender, seed) {
-  const { timeout, within, returns, clients = 1, scoredFrom = 0 } = scene;
-  const serve = scene.server(seeded(seed));
-  const [random, keys] = [seeded(seed + 1_000_000), seeded(seed + 2_000_000)];
-  const latencies = [];
-  let [calls, ended, requests, served, took, arriving] = [0, 0, 0, 0, 0, true];
+export async function simulate(scene, contender, { only, logger } = {}) {
+  const { seed, timeout, clients = 1 } = scene;
+  const server = (scene.newServer ?? newServer)(scene);
+  const callers = callersOf(scene);
+  const returnsErrors = scene.returnsErrors && contender.judgesResponses;
+  const run = { main: [], beside: [], requests: [] };
+  let [open, arriving] = [0, true];
 
-  const request = (key) =>
+  const request = (call, method) =>
     new Promise((resolve, reject) => {
-      const time = performance.now();
-      if (time >= scoredFrom) requests++;
-      const { status, after, retryAfter } = serve({ time, deadline: time + timeout, key });
-      if (after === Infinity) return;
-      if (status === 200) return void setTimeout(resolve, after, OK);
-      const response = { status, headers: retryAfter ? { 'retry-after': String(retryAfter) } : {} };
-      if (returns && contender.judgesResponses) setTimeout(resolve, after, response);
-      else setTimeout(reject, after, Object.assign(new Error(`HTTP ${status}`), { response }));
+      const sent = performance.now();
+      const reply = server.serve({ time: sent, item: call.item, isSeparate: method === 'separate' });
+      const isLate = reply.answer === 'hang' || reply.after > timeout;
+      const took = isLate ? timeout : Math.max(1, Math.ceil(reply.after));
+      const [answer, hint] = isLate ? ['timeout'] : [reply.answer, reply.hint];
+      const { client } = call;
+      run.requests.push({
+        sent,
+        ended: sent + took,
+        answer,
+        hint,
+        isFailure: reply.isFailure,
+        client,
+        method,
+      });
+      if (method === call.method)
+        [call.requests, call.inRequests] = [call.requests + 1, call.inRequests + took];
+      // Every contender has given up on a late reply by the time that it comes.
+      if (!isLate) setTimeout(deliver, took, reply, returnsErrors, resolve, reject);
     });
 
-  const start = async () => {
-    const fleet = Array.from({ length: clients }, () => contender.wrap(request, timeout, within));
-    await scene.traffic(async (worker = Math.floor(keys() * clients)) => {
-      const began = performance.now();
-      if (began < scoredFrom) return fleet[0](0).catch(() => undefined);
-      calls++;
-      try {
-        const answer = await fleet[worker % clients](keys());
-        if (answer === OK && performance.now() - began <= (within ?? Infinity)) {
-          latencies.push(performance.now() - began);
-          if (arriving) served++;
-        }
-      } catch {
-        // A call that failed is one that is missing from `latencies`.
-      }
-      ended++;
-      took = performance.now();
-    }, random);
-    arriving = false;
-  };
-  await inVirtualTime({ seed, duration: LONGEST, until: () => !arriving && ended === calls }, start);
+  /** `callMethod` makes a call through the same client as the one that failed. */
+  async function fallBack(call, callMethod) {
+    call.fellBack = performance.now();
+    if (call.caller.fallback === 'a method') await callMethod('separate');
+    return FELL_BACK;
+  }
 
-  const successes = latencies.length;
-  const p99 = Float64Array.from(latencies).sort()[Math.ceil(successes * 0.99) - 1] ?? 0;
-  return {
-    calls,
-    served,
-    success: successes / calls,
-    load: requests / calls,
-    hung: calls - ended,
-    p99,
-    took,
-  };
+  async function makeCall(fleet, name, worker) {
+    const [caller, index, began] = [callers[name], run[name].length, performance.now()];
+    const call = {
+      caller,
+      began,
+      item: name === 'main' ? index : -1 - index,
+      client: (worker ?? index) % clients,
+      method: caller.methods[Math.floor(index / clients) % caller.methods.length],
+      requests: 0,
+      inRequests: 0,
+    };
+    run[name].push(call);
+    open++;
+    const result = await fleet[call.client](call).catch(() => undefined);
+    open--;
+    call.ended = performance.now();
+    call.ok = result === OK && call.ended - began <= (caller.within ?? Infinity);
+    call.isAnswered = result === OK || result === FELL_BACK;
+  }
+
+  async function start() {
+    const fleet = contender.connect({ scene, callers, clients, request, fallBack, server, logger });
+    const names = only ? [only] : Object.keys(callers);
+    await Promise.all(
+      names.map((name) => {
+        const random = seeded(seed + (name === 'main' ? 1_000_000 : 2_000_000));
+        return callers[name].arrive((worker) => makeCall(fleet, name, worker), random);
+      }),
+    );
+    arriving = false;
+  }
+
+  await inVirtualTime({ seed, duration: LONGEST, until: () => !arriving && open === 0 }, start);
+  return run;
 }

@@ -37,11 +37,13 @@ export async function inVirtualTime({ seed, duration, until = () => false }, sta
   // The seed also picks the time of day, so that no result rests on when a run begins.
   const epoch = Date.UTC(2025, 0) + Math.floor(random() * 86_400_000);
   const buckets = new Map();
+  const busySeconds = new Set();
   let time = 0;
 
   const schedule = (timer, ms) => {
     const due = time + Math.max(1, Math.ceil(ms || 0));
     if (!buckets.get(due)?.push(timer)) buckets.set(due, [timer]);
+    busySeconds.add(Math.floor(due / 1000));
     return timer;
   };
   const cancel = (timer) => {
@@ -65,6 +67,8 @@ export async function inVirtualTime({ seed, duration, until = () => false }, sta
     start();
     await settle();
     while (++time <= duration && !until()) {
+      // Long waits are skipped a second at a time.
+      if (time % 1000 === 0 && !busySeconds.has(time / 1000)) time += 999;
       const due = buckets.get(time);
       if (due === undefined) continue;
       let fired = false;

@@ -1,5 +1,4 @@
 // The outage benchmark. README.md has its options and its method.
-import { writeFileSync } from 'node:fs';
 import { parseArgs } from 'node:util';
 import { casesFor } from './cases.mjs';
 import { adaptive, noPolicy, pRetryAndLimit } from './contenders.mjs';
@@ -24,7 +23,6 @@ const { values: options } = parseArgs({
     ours: { type: 'boolean' },
     misses: { type: 'boolean' },
     trace: { type: 'boolean' },
-    chart: { type: 'string' },
   },
 });
 
@@ -48,7 +46,6 @@ const contenders = options.ours ? [adaptive] : [adaptive, noPolicy, pRetryAndLim
 const played = [];
 for (const scene of options.trace ? [scenes[0]] : scenes) played.push(await play(scene, contenders));
 
-if (options.chart) writeFileSync(options.chart, (await import('./chart.mjs')).drawChart(played));
 if (options.misses) printMisses(played);
 if (options.trace || (options.cases && !options.misses)) printEach(played, contenders);
 else printSummary(played, contenders);

@@ -4,7 +4,7 @@ import { simulate } from './simulate.mjs';
 
 const COLUMNS = ['sent', 'ok', 'refused', 'failed', 'timeout', 'in flight', 'new', 'done', 'lost', 'waiting'];
 // Lines about one call would bury the rest.
-const ABOUT_ONE_CALL = /attempt \S+ failed|gave up after/;
+export const ABOUT_ONE_CALL = /attempt \S+ failed|gave up after/;
 
 function columnOf({ answer, isFailure }) {
   if (answer === 'ok' || answer === 'timeout') return answer;

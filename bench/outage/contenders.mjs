@@ -50,17 +50,9 @@ export const pRetryAndLimit = withoutSteadycall('p-retry + p-limit', (attempt, {
       : pRetry(() => attempt(call, method), { retries: 2, minTimeout: 100, randomize: true });
 });
 
-const hasBackground = (() => {
-  try {
-    return Boolean(adaptivePolicy({ background: true }));
-  } catch {
-    return false;
-  }
-})();
-
 /** The options of the client, of its methods, and of each caller's calls, as a user would give them. */
 function optionsFor({ scene: { timeout }, callers: { main, beside }, fallBack, logger }, client) {
-  const marksCalls = main.background && beside !== undefined && hasBackground;
+  const marksCalls = main.background && beside !== undefined;
   const fallback = ({ args: [call] }) => fallBack(call, (method) => client()[method](call));
   const ofMain = {
     within: main.within,

@@ -39,7 +39,7 @@ export class Announcer {
       ...(rate < Infinity ? [`${rate} a second`] : []),
       ...(pause.state === 'none' ? [] : ['probes only']),
     ];
-    const unlimited = pace.chance > 0 && failing > 10 ? `${failing}% fail at any rate` : 'no limit';
+    const unlimited = failing > 25 && controller.failsByChance ? `${failing}% fail at any rate` : 'no limit';
     // The key stays out of the line, since it comes from a method's arguments.
     const { label, settings } = call.plan;
     const change = from === to ? `is still ${to}` : `went from ${from} to ${to}`;

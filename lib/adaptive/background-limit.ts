@@ -2,8 +2,8 @@
 import type { Sample } from './sample.js';
 
 const FIRST_LIMIT = 4;
-// An answer is late if it has used this share of the time that the usual one leaves before the timeout.
-const LATE = 1 / 4;
+// The limit holds still when answers use this share of the time that the usual one leaves before the timeout.
+const TARGET = 0.4;
 
 export class BackgroundLimit {
   /** Attempts at once. */
@@ -34,7 +34,8 @@ export class BackgroundLimit {
     // The server has got past them.
     if (this.abandoned.length > 0) this.abandoned = this.abandoned.filter((one) => one.number > number);
     if (this.limit <= FIRST_LIMIT) this.usual = this.usual === 0 ? latency : (this.usual + latency) / 2;
-    if (latency > this.usual + LATE * (timeout - this.usual)) this.limit = Math.max(1, this.limit - 1 / 2);
-    else if (waiting > 0 && 2 * (running + 1) > this.limit) this.limit++;
+    const used = (latency - this.usual) / Math.max(1, timeout - this.usual);
+    const change = Math.min(1, 1 - used / TARGET);
+    if (change < 0 || (waiting > 0 && 2 * (running + 1) > this.limit)) this.limit = Math.max(1, this.limit + Math.max(-1, change));
   }
 }

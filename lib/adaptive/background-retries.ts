@@ -1,7 +1,7 @@
 // When a background call should give up. A failure counts against it by the share of other attempts that succeed, so
 // an outage or an overload costs it nothing, and a good item is lost about once in a million.
 import type { GatedCall } from '../gate/gate.js';
-import { isTurnedAway, type Sample } from './sample.js';
+import type { Sample } from './sample.js';
 
 const GIVE_UP_AT = 14;
 const ANSWERS_AVERAGED = 20;
@@ -13,8 +13,7 @@ interface History {
   readonly curedRetries: number;
   /** Set once it has failed while nothing was holding the others back, and they succeeded. */
   isSuspect: boolean;
-  /** How many others were running when it was last turned away. */
-  crowd: number;
+  
 }
 
 /** `'free'` uses up no attempt, `'ordinary'` uses one, and `'spent'` ends the call. */
@@ -22,7 +21,7 @@ export type Charge = 'free' | 'ordinary' | 'spent';
 
 export class BackgroundRetries {
   successes = 0;
-  private curedRetries = 0;
+  
   /** Among first attempts and successes. */
   successShare = 1;
   private readonly histories = new WeakMap<GatedCall, History>();
@@ -30,30 +29,24 @@ export class BackgroundRetries {
   record({ signal, attempt }: Sample): void {
     const succeeded = signal === 'success';
     if (succeeded) this.successes++;
-    if (succeeded && attempt > 1) this.curedRetries++;
+    
     if (succeeded || attempt === 1)
       this.successShare += (Number(succeeded) - this.successShare) / ANSWERS_AVERAGED;
   }
 
-  /** Workers that succeed take their next item at once, so one that keeps finding no room takes the place of one of them. */
-  limitFor(call: GatedCall): number {
-    return (call.attempt > 1 && this.histories.get(call)?.crowd) || Infinity;
-  }
-
   /** `isHeld` is whether a limit explains the failure, and `isExcused` whether an outage does. */
-  charge(call: GatedCall, { signal, running }: Sample, isHeld: boolean, isExcused: boolean): Charge {
-    const { successes, curedRetries } = this;
+  charge(call: GatedCall, { signal }: Sample, curedRetries: number, isHeld: boolean, isExcused: boolean): Charge {
+    const { successes } = this;
     const history = this.histories.get(call) ?? {
       blame: 0,
       successes,
       curedRetries,
       isSuspect: false,
-      crowd: 0,
     };
     this.histories.set(call, history);
     const othersSucceed = successes > history.successes;
     history.successes = successes;
-    history.crowd = isTurnedAway(signal) ? running : 0;
+    
     history.isSuspect ||= othersSucceed && !isHeld && signal !== 'throttled';
     if (isExcused) return 'free';
     const isBlamed = othersSucceed || history.isSuspect;

@@ -6,14 +6,16 @@
 // 4. The limits bound the attempts at once, and the lowest applies. They hear of latency and timeouts.
 //
 // An attempt waits for the longest of 1 to 3, and then for room under 4.
+import type { GatedCall } from '../gate/gate.js';
 import type { AdaptiveState } from '../observe/events.js';
 import { BackgroundLimit } from './background-limit.js';
 import { BackgroundRetries } from './background-retries.js';
 import { LatencyLimit } from './latency/limit.js';
 import { Pace, UNNEEDED_AFTER } from './pace/pace.js';
 import { LONGEST_WINDOW, Pause } from './pause.js';
+import { Retries } from './retries.js';
 import { RetryCredit } from './retry-credit.js';
-import type { Sample, Signal } from './sample.js';
+import { isTurnedAway, type Sample, type Signal } from './sample.js';
 import { SlowStart } from './slow-start.js';
 import { StatedWait } from './stated-wait.js';
 
@@ -27,6 +29,7 @@ export class Controller {
   latency = new LatencyLimit();
   background = new BackgroundLimit();
   readonly backgroundRetries = new BackgroundRetries();
+  readonly retries = new Retries();
   private readonly credit = new RetryCredit();
   private starts = 0;
   private successesInARow = 0;
@@ -48,6 +51,10 @@ export class Controller {
     return this.pause.state !== 'none' && this.lastFailure !== 'throttled';
   }
 
+  get failsByChance(): boolean {
+ return this.pace.comesByChance(this.lastFailure);
+ }
+
   /** The rate at which a backlog will drain, if the dependency is known to be held to one. */
   get capacity(): number {
     return Math.min(this.latency.capacity, this.pace.cause ? this.pace.rate : Infinity);
@@ -59,7 +66,8 @@ export class Controller {
     if (pause.state === 'dead') return 'down';
     if (pace.cause === 'throttled' || (pause.state === 'paused' && !this.isFailing)) return 'throttled';
     if (this.latency.capacity < Infinity) return 'queueing';
-    return pace.cause ?? (pause.state === 'paused' ? 'paused' : 'normal');
+    if (pace.cause) return 'overloaded';
+    return pause.state === 'paused' ? 'paused' : 'normal';
   }
 
   /** The least time from one start to the next. */
@@ -86,7 +94,8 @@ export class Controller {
   start(time: number, timeout: number): number {
     this.credit.started(time);
     this.statedWait.started(time);
-    this.pace.started(time, ++this.starts);
+    this.starts++;
+    this.pace.started(time);
     this.latency.started(time, this.starts, timeout);
     return this.starts;
   }
@@ -97,20 +106,21 @@ export class Controller {
   }
 
   /** `hint` is the wait that the answer states, or 0. */
-  record(sample: Sample, hint: number): void {
-    const { signal, endedAt } = sample;
-    const { pause, pace } = this;
+  record(call: GatedCall, sample: Sample, hint: number): void {
+    const { signal, attempt, endedAt } = sample;
+    const { pause, pace, retries } = this;
     const wasPaused = pause.state !== 'none';
     this.successesInARow = signal === 'success' ? this.successesInARow + 1 : 0;
     this.endedAt = endedAt;
+    retries.record(call, sample);
+    const isTelling = signal === 'success' || attempt === 1 || (signal !== 'error' && !retries.areHopeless);
     // Timeouts that a queue explains are the limits' to mend.
-    if (signal !== 'timeout' || (this.latency.limit === Infinity && !sample.isBackground))
-      pace.record(sample, wasPaused);
-    pause.record(sample);
+    const isQueued = signal === 'timeout' && (this.latency.limit < Infinity || sample.isBackground);
+    pace.record(sample, isTelling && !isQueued && !wasPaused);
+    pause.record(sample, isTelling);
     const isPaused = pause.state !== 'none';
-    if (isPaused && !wasPaused) pace.paused(pause.since);
-    else if (wasPaused && !isPaused && this.lastFailure !== 'timeout')
-      pace.resume(sample, pause.since, this.lastFailure === 'throttled');
+    if (isPaused && !wasPaused) pace.paused(sample, pause.since);
+    else if (wasPaused && !isPaused) pace.resume(sample, pause.since, this.lastFailure);
     this.statedWait.record(sample, hint, this.starts, isPaused);
     if (signal !== 'success') {
       this.lastFailure = signal;
@@ -126,16 +136,19 @@ export class Controller {
   isBackPressure(signal: Signal): boolean {
     return (
       signal === 'throttled' ||
-      (signal === 'unavailable' && (this.pace.cause !== undefined || this.pause.isLimited))
+      (signal === 'unavailable' && (this.pace.cause === signal || this.pause.isLimited))
     );
   }
 
   /** A retry needs no budget where a pace or a pause already bounds what is sent. */
-  allowsRetry(signal: Signal, refusing: boolean): boolean {
-    const { pause, pace } = this;
-    if (this.isBackPressure(signal) && pace.chance < 0.05) return !pause.isOverdue;
+  allowsRetry(signal: Signal, refusing: boolean, time: number): boolean {
+    const { pause, pace, credit } = this;
+    const mayBeLimit = isTurnedAway(signal) && !pace.comesByChance(signal) && !this.retries.areHopeless;
+    if (mayBeLimit && this.isBackPressure(signal)) return !pause.isOverdue;
     // While calls are refused, a retry would only take the place of one of them.
     if (refusing) return false;
-    return (pause.state === 'paused' && !pause.isOverdue) || this.credit.withdraw();
+    if (pause.state === 'paused' && !pause.isOverdue && pause.isWidespread) return true;
+    // It may be a limit, which a pool of workers would run into faster than it can be found out. So the retry is lent.
+    return credit.withdraw(() => mayBeLimit && pause.state === 'none' && pace.guess(signal, time));
   }
 }

@@ -67,11 +67,12 @@ export class Limiter extends Resource {
     const { controller, running } = this;
     const { isBackground } = call;
     // All is well: the clock, which is slow to read, is not needed.
-    if (this.waiting === 0 && running < controller.limit && !controller.isPacing && !isBackground)
+    if (this.waiting === 0 && running < controller.limit && !controller.isPacing && !isBackground && !call.hasRun)
       return undefined;
 
     const time = this.now();
     if (this.isIdle) controller.resume(time);
+    if (line === undefined && !call.hasRun) controller.pause.calledAt = time;
     const stated = controller.statedWait.waitAt(time, this.told.has(call));
     const isProbe = this.dependency.covers(call.plan);
     const refusal = this.refusalFor(call, stated) ?? (isProbe ? undefined : this.refusalInOutage(call, time));
@@ -83,16 +84,21 @@ export class Limiter extends Resource {
     const wait = Math.max(stated, this.nextStartAt(time, isBackground) - time);
     if (wait > 0) return blockedBy(this, wait);
     if (isNested) return undefined;
-    return isBackground ? this.checkBackgroundLimit(call, time) : this.checkLimit(call, time, line);
+    if (running >= controller.retries.limitFor(call)) return blockedBy(this);
+    return isBackground ? this.checkBackgroundLimit(time) : this.checkLimit(call, time, line);
   }
 
   /** Refuses a new call if the backlog would take longer than `maxWait`. */
   refusalAtBacklog({ plan, isBackground }: GatedCall, maxWait: number): Error | undefined {
     const waiting = isBackground ? this.background : this.waiting - this.background;
-    const retryAfter = Math.ceil(waiting / this.controller.capacity);
+    const { capacity, pause, statedWait } = this.controller;
+    const time = this.now();
+    // A limiter that has shut us out for some time may well do so for as long again.
+    const standstill = Math.max(0, statedWait.until - time, pause.isLimited ? time - pause.since : 0);
+    const retryAfter = Math.ceil(standstill + waiting / capacity);
     const isFull = waiting >= MAX_BACKGROUND;
     if (!isFull && (isBackground || waiting <= POOL || retryAfter <= maxWait)) return undefined;
-    this.refusedAt = this.now();
+    this.refusedAt = time;
     const why = isFull
       ? 'the most that may'
       : `about ${formatDuration(retryAfter)}, more than maxWait allows`;
@@ -136,7 +142,8 @@ export class Limiter extends Resource {
     const { controller, dependency } = this;
     const { pause, statedWait } = controller;
     const [before, statedUntil] = [pause.state, statedWait.until];
-    controller.record(sample, hint);
+    pause.mayBeDead = dependency.mayBeDead;
+    controller.record(call, sample, hint);
     if (hint > 0) {
       this.told.add(call);
       this.patience.excuse(sample.endedAt, hint);
@@ -147,7 +154,7 @@ export class Limiter extends Resource {
         dependency.closings,
         before === 'none' ? dependency.successes : this.successes,
       ];
-    else if (!dependency.mayBeDead) pause.end();
+    
     else if (this.successes === dependency.successes) dependency.open(call, error);
     this.lastError = pause.state === 'none' ? undefined : error;
     // Those that are not next may have to be refused.
@@ -192,9 +199,9 @@ export class Limiter extends Resource {
     return wait > 0 ? blockedBy(this, Infinity, wait) : undefined;
   }
 
-  private checkBackgroundLimit(call: GatedCall, time: number): Blocker | undefined {
-    const { background, backgroundRetries, latency } = this.controller;
-    const limit = Math.min(background.limit, latency.limit, backgroundRetries.limitFor(call));
+  private checkBackgroundLimit(time: number): Blocker | undefined {
+    const { background, latency } = this.controller;
+    const limit = Math.min(background.limit, latency.limit);
     if (this.running + background.abandonedAt(time) < limit) return undefined;
     return blockedBy(this, Infinity, background.nextExpiry - time);
   }

@@ -1,6 +1,6 @@
 // After more failures in a row than chance explains, calls wait while probes go out. That is so for an outage, a spent
 // quota and a block alike. Only a long run of failures that has also lasted seconds means dead.
-import { isTurnedAway, POOL, SECOND, type Sample } from './sample.js';
+import { isTurnedAway, POOL, SECOND, type Sample, type Signal } from './sample.js';
 
 const PAUSE_AFTER = 5;
 const DEAD_AFTER = 50;
@@ -31,6 +31,10 @@ export class Pause {
   /** When the first attempt of the run started, and its number. */
   since = 0;
   first = 0;
+  /** When a new call last came during it. */
+  calledAt = 0;
+  /** Cleared if the user has given the circuit another rule. */
+  mayBeDead = true;
   private inARow = 0;
   private callsInARow = 0;
   private evidenceOfDeath = 0;
@@ -38,7 +42,7 @@ export class Pause {
   private successes = 0;
   private newestSuccess = 0;
   private succeededAt = -Infinity;
-  private newCallFailedAt = 0;
+  private lastSignal: Signal = 'success';
   private lastLatency = 0;
 
   /** Whether it is for many calls, and not for the retries of a few. */
@@ -51,26 +55,23 @@ export class Pause {
     if (this.state === 'none') return 0;
     if (this.isOverdue && !isBackground) return Math.min(MIN_PROBE_GAP, DEAD_FOR / waiting);
     // Timeouts may come from a queue of abandoned work, which probes must not keep filled.
-    const drain = this.state === 'paused' ? this.lastLatency / 2 : 0;
-    const share = this.isLimited ? LIMITER_PROBE_SHARE : PROBE_SHARE;
+    const drain = this.state === 'paused' && this.lastSignal === 'timeout' ? this.lastLatency / 2 : 0;
+    const isPassingBadItems = this.isOverdue && this.lastSignal === 'error';
+    const share = this.isLimited ? LIMITER_PROBE_SHARE : PROBE_SHARE * (isPassingBadItems ? ERROR_WEIGHT : 1);
     return Math.min(MAX_PROBE_GAP, Math.max(MIN_PROBE_GAP, (time - this.since) * share, drain));
   }
 
-  record(sample: Sample): void {
-    const { signal, number, attempt, isBackground, endedAt } = sample;
-    if (signal === 'success') {
-      this.newestSuccess = Math.max(this.newestSuccess, number);
-      // One that was sent before a run says nothing of it.
-      if (this.inARow > 0 && number < this.first && this.state !== 'none')
-        return void (this.succeededAt = endedAt);
-      const run = this.state === 'none' || this.inARow <= SUCCESSES_AVERAGED ? this.inARow : 0;
-      this.usualInARow += (run - this.usualInARow) / Math.min(++this.successes, SUCCESSES_AVERAGED);
-      this.succeededAt = endedAt;
-      return this.end();
-    }
-    // The retries of a few calls that always fail can bunch up, so they count only where the call would go on for long.
-    const counts = attempt === 1 || (isBackground && signal !== 'error') || signal === 'throttled';
-    if (number > this.newestSuccess) this.recordFailure(sample, counts);
+  /** `isTelling` is whether a failure says anything of the dependency. */
+  record(sample: Sample, isTelling: boolean): void {
+    const { signal, number, endedAt } = sample;
+    if (signal !== 'success') return number > this.newestSuccess ? this.recordFailure(sample, isTelling) : undefined;
+    this.newestSuccess = Math.max(this.newestSuccess, number);
+    this.succeededAt = endedAt;
+    // One that was sent before a run says nothing of it.
+    if (this.inARow > 0 && number < this.first) return;
+    const run = this.state === 'none' || this.inARow <= SUCCESSES_AVERAGED ? this.inARow : 0;
+    this.usualInARow += (run - this.usualInARow) / Math.min(++this.successes, SUCCESSES_AVERAGED);
+    this.end();
   }
 
   end(): void {
@@ -82,10 +83,11 @@ export class Pause {
   private recordFailure(sample: Sample, counts: boolean): void {
     const { signal, number, attempt, isBackground, startedAt, endedAt, running, waiting, timeout } = sample;
     if (counts && this.inARow++ === 0) [this.since, this.first] = [startedAt, number];
-    if (attempt === 1) [this.callsInARow, this.newCallFailedAt] = [this.callsInARow + 1, endedAt];
-    const mayBeBadItems = signal === 'error' && (isBackground || waiting <= POOL);
-    if (signal === 'throttled') this.evidenceOfDeath = 0;
-    else if (counts) this.evidenceOfDeath += mayBeBadItems ? ERROR_WEIGHT : 1;
+    if (attempt === 1) this.callsInARow++;
+    this.lastSignal = signal;
+    const weight = signal !== 'error' ? 1 : isBackground ? 0 : waiting > POOL ? 1 : ERROR_WEIGHT;
+    if (signal === 'throttled' || (this.isLimited && !this.isOverdue)) this.evidenceOfDeath = 0;
+    else if (counts) this.evidenceOfDeath += weight;
     this.lastLatency = endedAt - startedAt;
     const explained = CHANCE_EXPLAINS * this.usualInARow;
     // Errors often come sooner than successes, so at first those that are still running may be the healthy part.
@@ -94,12 +96,12 @@ export class Pause {
 
     const lasted = endedAt - this.since;
     // Workers that were being served until they all got stuck make no new calls, so nothing piles up while they wait.
-    const isStuckPool = this.since - this.succeededAt < SECOND && endedAt - this.newCallFailedAt > lasted / 2;
+    const isStuckPool = this.isWidespread && this.since - this.succeededAt < SECOND && endedAt - this.calledAt > lasted / 2;
     this.isLimited = signal === 'throttled' || (isTurnedAway(signal) && isStuckPool);
     // An attempt that is still running may yet succeed.
     const patience =
       DEAD_FOR + Math.max(DRAIN * this.lastLatency, running > 0 ? Math.min(timeout, LONGEST_WINDOW) : 0);
-    const isDead = this.evidenceOfDeath - explained >= DEAD_AFTER && lasted >= patience;
+    const isDead = this.mayBeDead && this.evidenceOfDeath - explained >= DEAD_AFTER && lasted >= patience;
     this.state = signal !== 'throttled' && (isDead || this.state === 'dead') ? 'dead' : 'paused';
     this.isOverdue =
       this.state === 'paused' && lasted > Math.max(this.isLimited ? LONGEST_WINDOW : LONGEST_PAUSE, patience);

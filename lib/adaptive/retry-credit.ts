@@ -21,9 +21,9 @@ export class RetryCredit {
     this.credit -= EARNED;
   }
 
-  /** Pays for one retry, if it can. */
-  withdraw(): boolean {
-    if (this.credit < 1) return false;
+  /** Pays for one retry, if it can or may borrow. */
+  withdraw(mayBorrow: () => boolean): boolean {
+    if (this.credit < 1 && !mayBorrow()) return false;
     this.credit--;
     return true;
   }

@@ -4,7 +4,7 @@ import { heartbeatFor, type Heartbeat } from '../gate/heartbeat.js';
 import type { Outcome } from '../gate/outcome.js';
 import { random } from '../time/clock.js';
 import { longestFor, type Applicant, type Limiter } from './limiter.js';
-import { SECOND, type Sample, type Signal } from './sample.js';
+import { POOL, SECOND, type Sample, type Signal } from './sample.js';
 
 /** Nothing if the attempt says nothing of the dependency. */
 export type Judge = (call: GatedCall, outcome: Outcome) => Signal | undefined;
@@ -114,10 +114,10 @@ export class Ticket implements Permit, Applicant {
     const { controller, waiting, unfinished } = this.limiter;
     const { pause, pace, latency, backgroundRetries } = controller;
     // Only a call that fails lets a worker go on to the next item, which may show that it was a run of bad ones.
-    const mustLetItemsFail = sample.signal === 'error' && pause.isOverdue && waiting === unfinished.waiting;
+    const mustLetItemsFail = sample.signal === 'error' && pause.isOverdue && waiting - unfinished.waiting <= POOL;
     const isExcused = pause.isWidespread && !mustLetItemsFail;
     const isHeld = pace.rate < Infinity || latency.limit < Infinity || pause.isWidespread;
-    const charge = backgroundRetries.charge(this.call, sample, isHeld, isExcused);
+    const charge = backgroundRetries.charge(this.call, sample, controller.retries.cured, isHeld, isExcused);
     if (charge === 'spent' || (mustLetItemsFail && pause.isWidespread)) outcome.spent = true;
     else if (charge === 'free') outcome.isFree = true;
   }

@@ -109,6 +109,8 @@ export interface Outage {
 /** What a gate may know of a policy. */
 export interface GatedPlan {
   readonly label: string;
+  /** The label that it would have by default. */
+  readonly name: string;
   /** Tells one method from another. */
   readonly methodId: unknown;
   /** False for a stream, whose first item is on its way to the consumer whatever it is. */

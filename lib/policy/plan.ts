@@ -34,7 +34,7 @@ export class Plan implements GatedPlan {
   constructor(
     readonly target: Target,
     private readonly merged: Settings,
-    private readonly name: string,
+    readonly name: string,
     /** The call's own layers, if it has any. */
     private readonly overrides?: readonly Layer[],
   ) {

@@ -47,13 +47,16 @@ function limiterOf(call: GatedCall): Limiter {
       (methods = { resets, dependency: new CircuitDependency(breaker), limiters: new Map() }),
     );
   const { limiters, dependency } = methods;
-  let limiter = limiters.get(call.plan.methodId);
+  // A class that is made anew, as by a mixin, has the same methods.
+  const { methodId, name } = call.plan;
+  const method = typeof methodId === 'string' ? methodId : name;
+  let limiter = limiters.get(method);
   if (limiter !== undefined) return limiter;
   for (const [id, { isIdle }] of limiters) {
     if (limiters.size < MAX_METHODS) break;
     if (isIdle) limiters.delete(id);
   }
-  limiters.set(call.plan.methodId, (limiter = new Limiter(dependency)));
+  limiters.set(method, (limiter = new Limiter(dependency)));
   return limiter;
 }
 
@@ -121,10 +124,11 @@ export const adaptiveBudget: Gate = {
   caveat: (attempts) => (attempts > 1 ? 'the retry budget can end it sooner' : undefined),
   allowsRetry(call, outcome) {
     if (!call.gates.some((gate) => gate.name === 'adaptive')) return true;
-    const { controller, isRefusing } = limiterOf(call);
+    const limiter = limiterOf(call);
+    const { controller } = limiter;
     const signal = signalOf(call, outcome) ?? 'error';
     const isCapped = hasDefaultAttempts(call.plan.settings as Settings) && !controller.isBackPressure(signal);
     if (isCapped && call.attemptsUsed >= DEFAULT_MAX_FAILURES) return false;
-    return call.waitsOutFailures || controller.allowsRetry(signal, isRefusing);
+    return call.waitsOutFailures || controller.allowsRetry(signal, limiter.isRefusing, limiter.now());
   },
 };

@@ -1,13 +1,6 @@
 // Does slowing down help? Past a limit, as much is accepted at a lower rate, so a smaller share fails. Failures that have
 // nothing to do with our rate hit the same share at any rate. Each answer makes the one or the other more likely.
-
-/** How a stretch of attempts went. */
-export interface Stretch {
-  /** The share that failed. */
-  readonly share: number;
-  /** The rate of those that did not. */
-  readonly accepted: number;
-}
+import type { Stretch } from './stretch.js';
 
 // A verdict needs odds of about 1,000 to 1.
 const CONVINCING = 7;

@@ -1,0 +1,51 @@
+import { SECOND, type Sample } from '../sample.js';
+
+/** A moment, and how many attempts had started and failed by then. */
+interface Mark {
+  readonly time: number;
+  readonly starts: number;
+  readonly failures: number;
+}
+
+const NEVER: Mark = { time: -Infinity, starts: 0, failures: 0 };
+
+/** How much the dependency has been accepting. An attempt that is still running counts as accepted. */
+export class Recent {
+  private starts = 0;
+  private failures = 0;
+  /** A second or two ago, and less than one. */
+  private earlier = NEVER;
+  private latest = NEVER;
+  private resumed = NEVER;
+
+  /** Since the last pause ended. */
+  get accepted(): number {
+    return this.acceptedSince(this.resumed);
+  }
+
+  /** Over the last second or two before `time`. */
+  rateAt(time: number): number {
+    return this.acceptedSince(this.earlier) / Math.max(SECOND, time - this.earlier.time);
+  }
+
+  started(time: number): void {
+    if (time - this.latest.time >= SECOND) {
+      const mark = { time, starts: this.starts, failures: this.failures };
+      [this.earlier, this.latest] = [this.latest === NEVER ? mark : this.latest, mark];
+    }
+    this.starts++;
+  }
+
+  failed(): void {
+    this.failures++;
+  }
+
+  /** `probe` has ended a pause. */
+  resume({ startedAt: time, number }: Sample): void {
+    this.resumed = this.earlier = this.latest = { time, starts: number - 1, failures: this.failures };
+  }
+
+  private acceptedSince({ starts, failures }: Mark): number {
+    return Math.max(0, this.starts - starts - (this.failures - failures));
+  }
+}

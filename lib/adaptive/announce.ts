@@ -25,7 +25,10 @@ export class Announcer {
     const { told } = this;
     const { state: to, pace, pause } = controller;
     const from = told.state;
-    if (from === to && to === 'normal') return;
+    // A brief pause for throttling is told when it ends, and there is a rate to tell.
+    const awaitsRate =
+      to === 'throttled' && pace.rate === Infinity && time - pause.since < SECOND && waiting > 0;
+    if ((from === to && to === 'normal') || awaitsRate) return;
     const limit = Math.ceil(controller.latency.limit);
     const rate = Number((pace.rate * SECOND).toPrecision(3));
     const isWrong = isOutdated(told.limit, limit) || isOutdated(told.rate, rate);

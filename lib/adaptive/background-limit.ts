@@ -36,6 +36,7 @@ export class BackgroundLimit {
     if (this.limit <= FIRST_LIMIT) this.usual = this.usual === 0 ? latency : (this.usual + latency) / 2;
     const used = (latency - this.usual) / Math.max(1, timeout - this.usual);
     const change = Math.min(1, 1 - used / TARGET);
-    if (change < 0 || (waiting > 0 && 2 * (running + 1) > this.limit)) this.limit = Math.max(1, this.limit + Math.max(-1, change));
+    if (change < 0 || (waiting > 0 && 2 * (running + 1) > this.limit))
+      this.limit = Math.max(1, this.limit + Math.max(-1, change));
   }
 }

@@ -13,7 +13,6 @@ interface History {
   readonly curedRetries: number;
   /** Set once it has failed while nothing was holding the others back, and they succeeded. */
   isSuspect: boolean;
-  
 }
 
 /** `'free'` uses up no attempt, `'ordinary'` uses one, and `'spent'` ends the call. */
@@ -21,7 +20,7 @@ export type Charge = 'free' | 'ordinary' | 'spent';
 
 export class BackgroundRetries {
   successes = 0;
-  
+
   /** Among first attempts and successes. */
   successShare = 1;
   private readonly histories = new WeakMap<GatedCall, History>();
@@ -29,13 +28,19 @@ export class BackgroundRetries {
   record({ signal, attempt }: Sample): void {
     const succeeded = signal === 'success';
     if (succeeded) this.successes++;
-    
+
     if (succeeded || attempt === 1)
       this.successShare += (Number(succeeded) - this.successShare) / ANSWERS_AVERAGED;
   }
 
   /** `isHeld` is whether a limit explains the failure, and `isExcused` whether an outage does. */
-  charge(call: GatedCall, { signal }: Sample, curedRetries: number, isHeld: boolean, isExcused: boolean): Charge {
+  charge(
+    call: GatedCall,
+    { signal }: Sample,
+    curedRetries: number,
+    isHeld: boolean,
+    isExcused: boolean,
+  ): Charge {
     const { successes } = this;
     const history = this.histories.get(call) ?? {
       blame: 0,
@@ -46,7 +51,7 @@ export class BackgroundRetries {
     this.histories.set(call, history);
     const othersSucceed = successes > history.successes;
     history.successes = successes;
-    
+
     history.isSuspect ||= othersSucceed && !isHeld && signal !== 'throttled';
     if (isExcused) return 'free';
     const isBlamed = othersSucceed || history.isSuspect;

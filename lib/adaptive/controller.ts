@@ -52,8 +52,8 @@ export class Controller {
   }
 
   get failsByChance(): boolean {
- return this.pace.comesByChance(this.lastFailure);
- }
+    return this.pace.comesByChance(this.lastFailure);
+  }
 
   /** The rate at which a backlog will drain, if the dependency is known to be held to one. */
   get capacity(): number {
@@ -71,10 +71,10 @@ export class Controller {
   }
 
   /** The least time from one start to the next. */
-  intervalAt(time: number, waiting: number, isBackground: boolean): number {
+  intervalAt(time: number, waiting: number, isBackground: boolean, yields: boolean): number {
     const { pause, pace } = this;
     const gap = pause.gapAt(time, waiting, isBackground);
-    return pause.isOverdue && !isBackground ? gap : Math.max(gap, 1 / pace.rate);
+    return pause.isOverdue && !isBackground ? gap : Math.max(gap, (yields ? 2 : 1) / pace.rate);
   }
 
   /** A call has come while nothing runs or waits. Limits that were learnt under load would only hold back a new burst. */
@@ -95,7 +95,7 @@ export class Controller {
     this.credit.started(time);
     this.statedWait.started(time);
     this.starts++;
-    this.pace.started(time);
+    this.pace.started(time, this.pause.state !== 'none' || time < this.statedWait.until);
     this.latency.started(time, this.starts, timeout);
     return this.starts;
   }
@@ -117,10 +117,9 @@ export class Controller {
     // Timeouts that a queue explains are the limits' to mend.
     const isQueued = signal === 'timeout' && (this.latency.limit < Infinity || sample.isBackground);
     pace.record(sample, isTelling && !isQueued && !wasPaused);
-    pause.record(sample, isTelling);
+    pause.record(sample, isTelling, this.statedWait.isProbe(sample));
     const isPaused = pause.state !== 'none';
-    if (isPaused && !wasPaused) pace.paused(sample, pause.since);
-    else if (wasPaused && !isPaused) pace.resume(sample, pause.since, this.lastFailure);
+    if (wasPaused && !isPaused) pace.resume(sample, pause.since, this.lastFailure);
     this.statedWait.record(sample, hint, this.starts, isPaused);
     if (signal !== 'success') {
       this.lastFailure = signal;

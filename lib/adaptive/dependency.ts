@@ -6,6 +6,8 @@ export interface Dependency {
   readonly key: string | undefined;
   /** How many attempts have succeeded, of any method. */
   successes: number;
+  /** When a call that someone waits for was last turned away, on the real clock. */
+  turnedAwayAt: number;
   /** Changes when the circuit is closed by hand or by another process, which has the last word on what is dead. */
   readonly closings: number;
   /** Whether a method may be refused for dead. It may not if the user has given the circuit another rule. */

@@ -10,7 +10,7 @@ import { Announcer } from './announce.js';
 import { Controller } from './controller.js';
 import type { Dependency } from './dependency.js';
 import { Order } from './order.js';
-import { POOL, SECOND, type Sample } from './sample.js';
+import { isTurnedAway, POOL, SECOND, type Sample } from './sample.js';
 
 // Timers are late and coarse, so a backlog may make up this much of its pace at once.
 const CATCH_UP = 10;
@@ -67,7 +67,13 @@ export class Limiter extends Resource {
     const { controller, running } = this;
     const { isBackground } = call;
     // All is well: the clock, which is slow to read, is not needed.
-    if (this.waiting === 0 && running < controller.limit && !controller.isPacing && !isBackground && !call.hasRun)
+    if (
+      this.waiting === 0 &&
+      running < controller.limit &&
+      !controller.isPacing &&
+      !isBackground &&
+      !call.hasRun
+    )
       return undefined;
 
     const time = this.now();
@@ -149,12 +155,13 @@ export class Limiter extends Resource {
       this.patience.excuse(sample.endedAt, hint);
     }
     if (pause.state === 'none') this.patience.renew();
+    if (pause.state === 'none' && !sample.isBackground && isTurnedAway(sample.signal))
+      dependency.turnedAwayAt = now();
     if (pause.state !== 'dead')
       [this.closings, this.successes] = [
         dependency.closings,
         before === 'none' ? dependency.successes : this.successes,
       ];
-    
     else if (this.successes === dependency.successes) dependency.open(call, error);
     this.lastError = pause.state === 'none' ? undefined : error;
     // Those that are not next may have to be refused.
@@ -163,7 +170,9 @@ export class Limiter extends Resource {
   }
 
   private nextStartAt(time: number, isBackground: boolean): number {
-    return this.lastStart + this.controller.intervalAt(time, this.waiting, isBackground);
+    // Methods may share a quota, so paced background work leaves half of it while any other call is turned away.
+    const yields = isBackground && time - this.skipped - this.dependency.turnedAwayAt < SECOND;
+    return this.lastStart + this.controller.intervalAt(time, this.waiting, isBackground, yields);
   }
 
   /** A call that cannot sit out a stated wait is told how long that is. */

@@ -1,6 +1,6 @@
 // After more failures in a row than chance explains, calls wait while probes go out. That is so for an outage, a spent
 // quota and a block alike. Only a long run of failures that has also lasted seconds means dead.
-import { isTurnedAway, POOL, SECOND, type Sample, type Signal } from './sample.js';
+import { POOL, SECOND, type Sample, type Signal } from './sample.js';
 
 const PAUSE_AFTER = 5;
 const DEAD_AFTER = 50;
@@ -61,10 +61,15 @@ export class Pause {
     return Math.min(MAX_PROBE_GAP, Math.max(MIN_PROBE_GAP, (time - this.since) * share, drain));
   }
 
-  /** `isTelling` is whether a failure says anything of the dependency. */
-  record(sample: Sample, isTelling: boolean): void {
+  /** `isTelling` is whether a failure says anything of the dependency, and `wasForetold` whether a wait was stated. */
+  record(sample: Sample, isTelling: boolean, wasForetold: boolean): void {
     const { signal, number, endedAt } = sample;
-    if (signal !== 'success') return number > this.newestSuccess ? this.recordFailure(sample, isTelling) : undefined;
+    if (signal !== 'success') {
+      // A background call would go on for ever, if it were the last and nothing counted its failures.
+      const isAlone = sample.isBackground && signal !== 'error' && endedAt - this.succeededAt > LONGEST_PAUSE;
+      if (number > this.newestSuccess) this.recordFailure(sample, isTelling || isAlone, wasForetold);
+      return;
+    }
     this.newestSuccess = Math.max(this.newestSuccess, number);
     this.succeededAt = endedAt;
     // One that was sent before a run says nothing of it.
@@ -80,24 +85,26 @@ export class Pause {
     this.isOverdue = this.isLimited = false;
   }
 
-  private recordFailure(sample: Sample, counts: boolean): void {
+  private recordFailure(sample: Sample, counts: boolean, wasForetold: boolean): void {
     const { signal, number, attempt, isBackground, startedAt, endedAt, running, waiting, timeout } = sample;
     if (counts && this.inARow++ === 0) [this.since, this.first] = [startedAt, number];
     if (attempt === 1) this.callsInARow++;
     this.lastSignal = signal;
     const weight = signal !== 'error' ? 1 : isBackground ? 0 : waiting > POOL ? 1 : ERROR_WEIGHT;
     if (signal === 'throttled' || (this.isLimited && !this.isOverdue)) this.evidenceOfDeath = 0;
-    else if (counts) this.evidenceOfDeath += weight;
+    else if (attempt === 1 || (isBackground && signal === 'unavailable')) this.evidenceOfDeath += weight;
     this.lastLatency = endedAt - startedAt;
     const explained = CHANCE_EXPLAINS * this.usualInARow;
     // Errors often come sooner than successes, so at first those that are still running may be the healthy part.
     const isTooSoon = this.successes === 0 && running > this.inARow && signal !== 'throttled';
-    if (this.inARow - explained < PAUSE_AFTER || isTooSoon) return;
+    const isConfirmed = this.state !== 'none' || (wasForetold && this.inARow > 1);
+    if (!isConfirmed && (this.inARow - explained < PAUSE_AFTER || isTooSoon)) return;
 
     const lasted = endedAt - this.since;
     // Workers that were being served until they all got stuck make no new calls, so nothing piles up while they wait.
-    const isStuckPool = this.isWidespread && this.since - this.succeededAt < SECOND && endedAt - this.calledAt > lasted / 2;
-    this.isLimited = signal === 'throttled' || (isTurnedAway(signal) && isStuckPool);
+    const isStuckPool =
+      this.isWidespread && this.since - this.succeededAt < SECOND && endedAt - this.calledAt > lasted / 2;
+    this.isLimited = signal === 'throttled' || (signal !== 'error' && isStuckPool);
     // An attempt that is still running may yet succeed.
     const patience =
       DEAD_FOR + Math.max(DRAIN * this.lastLatency, running > 0 ? Math.min(timeout, LONGEST_WINDOW) : 0);

@@ -6,7 +6,7 @@ import { SECOND } from './sample.js';
 const EARNED = 0.52;
 // A quiet client can always retry a little.
 const ALLOWANCE = 10;
-const MEMORY = 30 * SECOND;
+const FADES_IN = 30 * SECOND;
 
 export class RetryCredit {
   private credit = ALLOWANCE;
@@ -29,7 +29,7 @@ export class RetryCredit {
   }
 
   private age(time: number): void {
-    this.credit = ALLOWANCE + (this.credit - ALLOWANCE) * Math.exp((this.agedAt - time) / MEMORY);
+    this.credit = ALLOWANCE + (this.credit - ALLOWANCE) * Math.exp((this.agedAt - time) / FADES_IN);
     this.agedAt = time;
   }
 }

@@ -26,6 +26,10 @@ export class StatedWait {
     if (time < this.until) this.probes++;
   }
 
+  isProbe({ number, startedAt }: Sample): boolean {
+    return number > this.sentBefore && startedAt < this.until;
+  }
+
   /** `isRun` is whether all attempts are being turned away. */
   record({ signal, number, endedAt }: Sample, hint: number, starts: number, isRun: boolean): void {
     const isInForce = endedAt < this.until;

@@ -114,7 +114,8 @@ export class Ticket implements Permit, Applicant {
     const { controller, waiting, unfinished } = this.limiter;
     const { pause, pace, latency, backgroundRetries } = controller;
     // Only a call that fails lets a worker go on to the next item, which may show that it was a run of bad ones.
-    const mustLetItemsFail = sample.signal === 'error' && pause.isOverdue && waiting - unfinished.waiting <= POOL;
+    const mustLetItemsFail =
+      sample.signal === 'error' && pause.isOverdue && waiting - unfinished.waiting <= POOL;
     const isExcused = pause.isWidespread && !mustLetItemsFail;
     const isHeld = pace.rate < Infinity || latency.limit < Infinity || pause.isWidespread;
     const charge = backgroundRetries.charge(this.call, sample, controller.retries.cured, isHeld, isExcused);

@@ -50,6 +50,7 @@ export const adaptiveCircuit: CircuitOptions = {
 
 export class CircuitDependency implements Dependency {
   successes = 0;
+  turnedAwayAt = -Infinity;
 
   constructor(private readonly breaker: Breaker) {}
 

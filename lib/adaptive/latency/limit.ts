@@ -1,24 +1,19 @@
-// A server that queues answers ever later, until it works only for callers that have left. So when even the faster
-// answers keep slowing, the calls at once are limited to what keeps them well inside the timeout. The limit follows
+// A dependency that queues answers later and later, until it works only for callers that have left. So when even the
+// faster answers keep slowing, the calls at once are limited to what keeps them well inside the timeout. The limit follows
 // the rule of FAST TCP: it is scaled by the target over the latency, and then raised by a few.
-import { LatencyRounds, type LatencyRound } from './round.js';
-import { LatencyTrend } from './trend.js';
-import { QueueEvidence } from './queue-evidence.js';
 import type { Sample } from '../sample.js';
+import { QueueTrial, SAME } from './queue-trial.js';
+import { LatencyRounds, type LatencyRound } from './round.js';
 import { Throughput } from './throughput.js';
+import { LatencyTrend } from './trend.js';
 
-// Shares of the timeout, not of the usual latency: clients with different targets would starve each other. The
-// second is lower, so that latency falls clearly if there is a queue.
+// A share of the timeout, not of the usual latency: clients with different targets would starve each other.
 const TARGET = 0.3;
-const TRIAL_TARGET = 0.2;
-const ABOVE_USUAL = 1.3;
 // A small limit gains most from this, so clients that share a queue end up with equal shares.
 const INCREMENT = 2.5;
 const MIN_LIMIT = 2;
-// A limit that may prove needless should refuse as little as it can.
+// A limit that may prove needless refuses as if this many times as much got through, and is then raised as far.
 const BENEFIT_OF_DOUBT = 2.5;
-// A limit that has proved needless must leave room to work off the backlog.
-const CATCH_UP = 1.5;
 // In timeouts.
 const UNNEEDED_AFTER = 2;
 
@@ -29,9 +24,9 @@ export class LatencyLimit {
   private readonly trend = new LatencyTrend();
   private readonly throughput = new Throughput();
   /** Kept for as long as there is a limit. */
-  private evidence: QueueEvidence | undefined = undefined;
-  /** The latest round that had a success. */
-  private answered: LatencyRound | undefined = undefined;
+  private trial: QueueTrial | undefined = undefined;
+  /** The latency of the latest round that had a success. */
+  private answeredIn = 0;
   private successStartedAt = -Infinity;
   private measuredAt = 0;
   private restrictedAt = -Infinity;
@@ -39,10 +34,9 @@ export class LatencyLimit {
 
   /** The rate that the dependency is known to be held to. */
   get capacity(): number {
-    const { evidence, throughput } = this;
-    if (!evidence?.hasQueued) return Infinity;
-    if (!evidence.isInDoubt) return throughput.rate;
-    return BENEFIT_OF_DOUBT * Math.max(throughput.rate, evidence.bestThroughput);
+    const { trial, throughput } = this;
+    if (!trial?.hasQueued) return Infinity;
+    return trial.isProven ? throughput.rate : BENEFIT_OF_DOUBT * Math.max(throughput.rate, trial.throughput);
   }
 
   started(time: number, number: number, timeout: number): void {
@@ -66,59 +60,59 @@ export class LatencyLimit {
     const round = this.rounds.add(sample);
     if (round === undefined || timeout === Infinity) return;
     this.throughput.update(endedAt, timeout);
-    this.evidence?.add(round, this.throughput.atLeast, sample);
     // What started before the limit was set cannot show its effect, and a coarse clock may not tell the two apart.
     const missedLimit = round.limit === Infinity && this.limit < Infinity;
     if (round.began >= this.restrictedAt && !missedLimit) this.judge(round, sample);
-    if (round.fast < Infinity) this.answered = round;
+    if (round.fast < Infinity) this.answeredIn = round.fast;
     this.measuredAt = endedAt;
   }
 
   private judge(round: LatencyRound, sample: Sample): void {
-    const { evidence, trend } = this;
+    const { trial, trend, answeredIn } = this;
     const { endedAt, timeout } = sample;
-    const target = this.targetFor(timeout);
+    const target = Math.max(
+      TARGET * timeout,
+      trend.usual < timeout ? Math.min(SAME * trend.usual, (trend.usual + timeout) / 2) : 0,
+    );
     const enough = this.throughput.rate * target;
-    const fastBefore = this.answered?.fast ?? 0;
 
     if (round.fast === Infinity) {
       // Where later attempts were answered quickly, these hung by chance.
-      if (fastBefore <= target && this.successStartedAt >= round.began) return;
-      const lowered = this.restrict(Math.min(this.limit / 2, enough), round, sample);
-      if (fastBefore > target) lowered.answeredLate(sample);
-    } else if (evidence === undefined) {
+      if (answeredIn <= target && this.successStartedAt >= round.began) return;
+      trial?.add(round, timeout, target, false);
+      this.restrict(Math.min(this.limit / 2, enough), timeout, sample).hasQueued ||= answeredIn > target;
+    } else if (trial === undefined) {
       if (trend.isClimbing(round, sample) && round.fast > target)
-        this.restrict(enough, round, sample).answeredLate(sample);
+        this.restrict(enough, round.fast, sample).hasQueued = true;
     } else if (endedAt - this.neededAt > UNNEEDED_AFTER * timeout) {
-      [this.limit, this.evidence] = [Infinity, undefined];
+      [this.limit, this.trial] = [Infinity, undefined];
       trend.settleAt(Math.min(trend.usual, round.fast));
-    } else if (evidence.isRefuted) {
-      this.evidence = undefined;
-      trend.settleAt(Math.max(round.fast, fastBefore));
-      this.restrict(CATCH_UP * evidence.bestThroughput * round.fast, round, sample);
-    } else {
-      if (Math.min(round.fast, fastBefore) > target && sample.waiting > 0) evidence.answeredLate(sample);
-      if (this.answered && this.answered.median < trend.usual) trend.settleAt(this.answered.median);
-      this.adjust(round, target, sample);
-    }
+    } else this.review(trial, round, target, sample);
   }
 
-  private targetFor(timeout: number): number {
-    const { usual } = this.trend;
-    const share = this.evidence?.hasQueued && !this.evidence.isProven ? TRIAL_TARGET : TARGET;
-    const reachable = usual < Infinity ? Math.min(ABOVE_USUAL * usual, (usual + timeout) / 2) : 0;
-    return Math.max(share * timeout, reachable);
+  private review(trial: QueueTrial, round: LatencyRound, target: number, sample: Sample): void {
+    const { timeout, waiting } = sample;
+    trial.hasQueued ||= Math.min(round.fast, this.answeredIn) > target && waiting > 0;
+    const isTrying = trial.hasQueued && !trial.isProven;
+    const aim = isTrying ? (TARGET * timeout) / 2 : target;
+    const result = trial.add(round, timeout, aim, round.limit <= MIN_LIMIT + INCREMENT);
+    if (result === 'stuck' || (isTrying && result)) {
+      this.trend.settleAt(trial.latency);
+      if (trial.hasFallen) trial.isProven = true;
+      else {
+        this.trial = undefined;
+        const rate = Math.max(trial.throughput, this.throughput.rate);
+        return void this.restrict(BENEFIT_OF_DOUBT * rate * trial.latency, trial.latency, sample);
+      }
+    } else if (round.median < this.trend.usual) this.trend.settleAt(round.median);
+    this.adjust(round, trial.isProven ? target : aim, sample);
   }
 
-  private restrict(limit: number, round: LatencyRound, sample: Sample): QueueEvidence {
+  private restrict(limit: number, latency: number, { endedAt, running }: Sample): QueueTrial {
     this.limit = Math.max(MIN_LIMIT, limit);
-    this.restrictedAt = this.neededAt = sample.endedAt;
+    this.restrictedAt = this.neededAt = endedAt;
     this.rounds.closeNewest();
-    if (this.evidence === undefined) {
-      this.evidence = new QueueEvidence();
-      this.evidence.add(round, this.throughput.atLeast, sample);
-    }
-    return this.evidence;
+    return (this.trial ??= new QueueTrial(latency, running, this.throughput.rate));
   }
 
   private adjust(round: LatencyRound, target: number, { endedAt, timeout, waiting, running }: Sample): void {

@@ -1,5 +1,5 @@
-// In timeouts.
-const MEMORY = 1.5;
+// How far back it looks, in timeouts.
+const SPAN = 1.5;
 
 /** The rate of recent successes. */
 export class Throughput {
@@ -10,11 +10,6 @@ export class Throughput {
 
   get rate(): number {
     return this.successes / Math.max(1, this.span);
-  }
-
-  /** Two standard errors below `rate`. */
-  get atLeast(): number {
-    return this.rate * Math.max(0, 1 - 2 / Math.sqrt(1 + this.successes));
   }
 
   succeeded(time: number): void {
@@ -30,7 +25,7 @@ export class Throughput {
   update(time: number, timeout: number): void {
     if (this.updatedAt === undefined) return;
     const elapsed = this.sinceUpdate > 0 ? time - this.updatedAt : 0;
-    const kept = Math.exp(-elapsed / (MEMORY * timeout));
+    const kept = Math.exp(-elapsed / (SPAN * timeout));
     this.successes = kept * this.successes + this.sinceUpdate;
     this.span = kept * this.span + elapsed;
     this.sinceUpdate = 0;

@@ -17,14 +17,17 @@ export class Lockouts {
     return time < this.ceilingUntil ? this.ceiling : Infinity;
   }
 
-  /** After `accepted` attempts, lately at `rate`, all were refused for `length` ms. Gives the rate to go on at. */
-  record(accepted: number, rate: number, length: number, time: number): number {
+  /** `accepted` attempts in `active` ms, lately at `rate`, led to one of `length` ms. Gives the rate to go on at. */
+  record(accepted: number, active: number, rate: number, length: number, time: number): number {
     const { lastAccepted } = this;
     this.lastAccepted = accepted;
-    [this.ceiling, this.ceilingUntil] = [BELOW * rate, time + REMEMBERED_FOR * length];
+    if (lastAccepted === 0 && length < active) return rate;
+    // It has just been seen to allow this much on the whole.
+    const mean = accepted / (active + length);
+    [this.ceiling, this.ceilingUntil] = [Math.max(mean, BELOW * rate), time + REMEMBERED_FOR * length];
     if (accepted > SAME * lastAccepted || lastAccepted > SAME * accepted) return this.ceiling;
-    // A lower rate got no more through, so the window is longer than we thought, though at most as long as the lockout.
+    // A lower rate got no more through, so the window is longer than we thought.
     this.windowSize = accepted;
-    return Math.min(this.ceiling, Math.sqrt((rate * accepted) / length));
+    return Math.min(this.ceiling, Math.sqrt(rate * mean));
   }
 }

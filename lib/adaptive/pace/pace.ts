@@ -33,7 +33,7 @@ export class Pace {
   private stretch: Stretch | undefined = undefined;
   private lockouts = new Lockouts();
   private readonly recent = new Recent();
-  private beforePause = { accepted: 0, rate: 0 };
+
   private pauseEndedAt = -Infinity;
   private setAt = 0;
   private failedAt = 0;
@@ -41,15 +41,17 @@ export class Pace {
 
   /** Why there is a rate, once that is believed to help. A server that throttles is taken at its word. */
   get cause(): Signal | undefined {
-    return this.isProven || (this.signal === 'throttled' && !this.comesByChance('throttled')) ? this.signal : undefined;
+    return this.isProven || (this.signal === 'throttled' && !this.comesByChance('throttled'))
+      ? this.signal
+      : undefined;
   }
 
   comesByChance(signal: Signal): boolean {
     return (this.chance[signal] ?? 0) > TOLERATED;
   }
 
-  started(time: number): void {
-    this.recent.started(time);
+  started(time: number, isInRun: boolean): void {
+    this.recent.started(time, isInRun);
   }
 
   /** `isTelling` is whether it says anything of the rate. */
@@ -62,7 +64,11 @@ export class Pace {
     if (this.rate < Infinity) this.adjust(sample);
     if (trial) this.conclude(trial, sample);
     else this.watch(sample);
-    if (this.rate < Infinity && endedAt - Math.max(this.neededAt, this.lockouts.ceilingUntil) > UNNEEDED_AFTER) this.lift();
+    if (
+      this.rate < Infinity &&
+      endedAt - Math.max(this.neededAt, this.lockouts.ceilingUntil) > UNNEEDED_AFTER
+    )
+      this.lift();
   }
 
   /** Attempts are turned away faster than they can be judged. Says whether they now set a rate. */
@@ -75,31 +81,31 @@ export class Pace {
     return this.signal === signal && !this.comesByChance(signal);
   }
 
-  /** Every attempt has failed from `since` on. */
-  paused({ signal }: Sample, since: number): void {
-    const { recent } = this;
-    this.beforePause = { accepted: recent.accepted, rate: Math.min(this.rate, recent.rateAt(since)) };
-    if (signal === 'throttled') this.guess(signal, since);
-  }
-
   /** `probe` has ended a pause for `signal`. One alone may have been an outage, unless it is how the limit answers. */
   resume(probe: Sample, since: number, signal: Signal): void {
-    const { accepted, rate } = this.beforePause;
     const { startedAt, endedAt } = probe;
+    const { accepted, resumedAt } = this.recent;
+    const rate = Math.min(this.rate, this.recent.rateAt(since));
     const length = startedAt - since;
-    const isRepeat = since - this.pauseEndedAt < Math.max(SECOND, length) && !this.comesByChance(signal);
+    const isRepeat = since - this.pauseEndedAt < Math.max(SECOND, length);
     [this.pauseEndedAt, this.neededAt, this.failedAt, this.stretch] = [endedAt, endedAt, endedAt, undefined];
     this.recent.resume(probe);
-    if (rate === 0 || !isTurnedAway(signal) || !(signal === this.signal || (isRepeat && !this.signal))) return;
+    const isNewLimit = !this.signal && !this.comesByChance(signal) && (isRepeat || signal === 'throttled');
+    // The probe itself is among those that were accepted.
+    if (accepted <= 1 || !isTurnedAway(signal) || !(signal === this.signal || isNewLimit)) return;
     this.signal = signal;
-    this.isProven ||= isRepeat;
-    if (length > SECOND && this.cause) this.setRate(this.lockouts.record(accepted, rate, length, endedAt), endedAt);
+    this.isProven ||= isRepeat && !this.comesByChance(signal);
+    if (length > SECOND && this.cause)
+      this.setRate(this.lockouts.record(accepted, since - resumedAt, rate, length, endedAt), endedAt);
     else if (this.rate === Infinity) this.setRate(rate, endedAt);
   }
 
   private toleratedOf(signal: Signal, { waiting, isBackground }: Sample): number {
     const chance = this.chance[signal] ?? 0;
-    return chance + (1 - chance) * (waiting > POOL && !isBackground && !this.trial ? TOLERATED_IN_BACKLOG : TOLERATED);
+    return (
+      chance +
+      (1 - chance) * (waiting > POOL && !isBackground && !this.trial ? TOLERATED_IN_BACKLOG : TOLERATED)
+    );
   }
 
   private adjust(sample: Sample): void {
@@ -108,7 +114,11 @@ export class Pace {
     const limitSignal = trial?.before.signal ?? (this.signal as Signal);
     const tolerated = this.toleratedOf(limitSignal, sample);
     // The steps of one window, or of the time that a failure takes to show, come to the whole rate.
-    const horizon = Math.max(SECOND, signal === limitSignal ? 2 * (endedAt - startedAt) : 0, lockouts.windowSize / rate);
+    const horizon = Math.max(
+      SECOND,
+      signal === limitSignal ? 2 * (endedAt - startedAt) : 0,
+      lockouts.windowSize / rate,
+    );
     const step = Math.min(1 / horizon, MAX_STEP * rate);
     if (signal === limitSignal) {
       this.failedAt = endedAt;
@@ -137,7 +147,8 @@ export class Pace {
       this.setRate(Math.min(this.rate, stretch.accepted / (1 - chance)), sample.endedAt);
     } else if (chance > 0) {
       // Under a rate, the share that is seen includes what the rate tolerates.
-      this.chance[signal] = chance + SMOOTHING * ((signal === this.signal ? share - (tolerated - chance) : share) - chance);
+      this.chance[signal] =
+        chance + SMOOTHING * ((signal === this.signal ? share - (tolerated - chance) : share) - chance);
     } else if (signal === this.signal && share > TOLERATED / 2) this.isProven = true;
   }
 

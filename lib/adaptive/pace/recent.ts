@@ -23,16 +23,22 @@ export class Recent {
     return this.acceptedSince(this.resumed);
   }
 
+  get resumedAt(): number {
+    return this.resumed.time;
+  }
+
   /** Over the last second or two before `time`. */
   rateAt(time: number): number {
     return this.acceptedSince(this.earlier) / Math.max(SECOND, time - this.earlier.time);
   }
 
-  started(time: number): void {
-    if (time - this.latest.time >= SECOND) {
+  started(time: number, isInRun: boolean): void {
+    // The marks stand still through a run of failures, so that they show what led up to it.
+    if (time - this.latest.time >= SECOND && !isInRun) {
       const mark = { time, starts: this.starts, failures: this.failures };
-      [this.earlier, this.latest] = [this.latest === NEVER ? mark : this.latest, mark];
+      [this.earlier, this.latest] = [time - this.latest.time > 2 * SECOND ? mark : this.latest, mark];
     }
+    if (this.resumed === NEVER) this.resumed = this.latest;
     this.starts++;
   }
 

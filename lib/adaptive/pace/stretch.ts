@@ -32,6 +32,8 @@ export class Stretch {
     this.elapsed = endedAt - this.began;
     // Errors often come long before the successes that were sent with them.
     const hasSuccesses = this.answers - this.failures > Math.min(EVIDENCE, running);
-    return this.elapsed >= SECOND && hasSuccesses && (this.failures >= EVIDENCE || this.share < 1 / EVIDENCE ** 2);
+    return (
+      this.elapsed >= SECOND && hasSuccesses && (this.failures >= EVIDENCE || this.share < 1 / EVIDENCE ** 2)
+    );
   }
 }

@@ -5,8 +5,9 @@ import type { RetryOptions } from './retry.js';
 // eslint-disable-next-line @typescript-eslint/no-explicit-any
 export type Method = (...args: any[]) => any;
 
-/** An RxJS Observable. */
+/** An RxJS Observable, but no Subject, which passes through as it is. */
 type ObservableOf<Item> = {
+  next?: never;
   pipe: unknown;
   subscribe: unknown;
   forEach(next: (value: Item) => void, promiseClass: never): unknown;
@@ -26,7 +27,7 @@ export type FallbackOf<M extends Method> =
     ? AsyncIterable<Item> | Iterable<Item>
     : ReturnType<M> extends PromiseLike<infer Result>
       ? Result | PromiseLike<Result>
-      : ReturnType<M> extends ObservableOf<infer Item> & { next?: never }
+      : ReturnType<M> extends ObservableOf<infer Item>
         ? Item | ReturnType<M> | PromiseLike<Item | ReturnType<M>>
         : ReturnType<M>;
 

@@ -11,6 +11,7 @@ import { Retrying, type Call } from './call.js';
 import { invoke } from './context.js';
 import { decide } from './decide.js';
 import { deliver, end, endsQuietly } from './end.js';
+import { followStream } from './follow-stream.js';
 import { runBounded, type Steps } from './hooks.js';
 import { judge, type Verdict } from './judge.js';
 import { pause } from './pause.js';
@@ -75,9 +76,17 @@ function settle(
 ): unknown {
   const interruption = watch?.stop();
   if (attempt.conclusion) return attempt.conclusion;
-  if (interruption) abandon(attempt, pending);
-  else attempt.release();
-  return conclude(attempt, interruption ?? outcome);
+  if (!interruption) return settled(attempt, outcome);
+  abandon(attempt, pending);
+  return conclude(attempt, interruption);
+}
+
+/** The method has settled in time. If it gave a stream, the call may last until that ends. */
+export function settled(attempt: Attempt, outcome: Outcome): unknown {
+  const followed = followStream(attempt, outcome, finish);
+  if (followed.isOpen) return followed.value;
+  attempt.release();
+  return conclude(attempt, followed);
 }
 
 /** The attempt keeps its permits until the method really settles, and what it then gives is thrown away. */

@@ -1,7 +1,7 @@
 import { readFunction } from '../checks.js';
 import { safely } from './safely.js';
 
-/** Why a call gave up. */
+/** Why a call gave up. A later release may add reasons, so give a `switch` a `default`. */
 export type GiveUpReason =
   | 'attempts'
   | 'deadline'
@@ -102,7 +102,7 @@ export interface AdaptiveChange extends CallInfo {
   readonly waiting: number;
 }
 
-/** What `subscribe` reports: a `type`, with the fields of the matching hook. */
+/** What `subscribe` reports: a `type`, with the fields of the matching hook. A later release may add types. */
 export type SteadycallEvent =
   | ({ readonly type: 'retry' } & RetryInfo)
   | ({ readonly type: 'success' } & CallInfo)

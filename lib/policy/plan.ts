@@ -5,7 +5,7 @@ import { attemptsOf, BUILT_IN, gatesOf, isBackground, maxRetryAfterOf, type Sett
 
 /** What is known of the function that a policy is applied to. */
 export interface Target {
-  /** A `'plain'` function becomes `'async'` once it has returned a thenable. */
+  /** As it was declared. A `'plain'` function may return anything. */
   kind: 'plain' | 'async' | 'stream';
   /** False for `@CircuitMethod` alone and for `Circuit.run`, which make exactly one attempt. */
   readonly retries: boolean;
@@ -93,7 +93,7 @@ export class Plan implements GatedPlan {
   }
 
   /** Whether a time limit came from `overrides()`. */
-  isCallersOwn(limit: 'timeout' | 'within'): boolean {
+  isCallersOwn(limit: 'timeout' | 'idleTimeout' | 'within'): boolean {
     return this.overrides !== undefined && merge(BUILT_IN, this.overrides)[limit] < Infinity;
   }
 }

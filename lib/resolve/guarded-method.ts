@@ -3,17 +3,15 @@ import type { CircuitGroup } from '../circuit/group.js';
 import type { Gate } from '../gate/gate.js';
 import type { Call } from '../interceptor/call.js';
 import { newCall } from '../interceptor/context.js';
-import { admit } from '../interceptor/intercept.js';
 import type { Layer } from '../policy/layer.js';
 import { merge, processSettings } from '../policy/merge.js';
 import { takeOverrides } from '../policy/overrides.js';
 import { Plan, type Target } from '../policy/plan.js';
 import type { Settings } from '../policy/settings.js';
-import { withMembers } from '../returns/builder.js';
 import { beginLike, type Driver } from '../returns/lazy.js';
 import { runPromise } from '../returns/promise.js';
 import { runStream } from '../returns/stream.js';
-import { runValue, type Learnt } from '../returns/value.js';
+import { runValue, withoutMembers, type Learnt } from '../returns/value.js';
 import { revision } from '../revision.js';
 import { lineageOf, prototypeOf } from './classes.js';
 import { defaultsOfClass, type Defaults } from './defaults.js';
@@ -47,7 +45,9 @@ export class GuardedMethod implements Learnt {
   kind: Target['kind'] = 'plain';
   driver: Driver | undefined = undefined;
   declared: Driver | undefined = undefined;
+  defers = false;
   varies = false;
+  promises = false;
   buildsQuery = false;
   members: object | undefined = undefined;
   retries = false;
@@ -121,7 +121,7 @@ export class GuardedMethod implements Learnt {
     overrides: readonly Layer[] | undefined,
     isStream: boolean,
   ): unknown {
-    let isAsync = this.kind === 'async';
+    let isAsync = this.kind === 'async' || this.promises;
     try {
       let owner =
         (typeof self === 'object' && self !== null) || typeof self === 'function' ? self : this.fallbackOwner;
@@ -138,19 +138,14 @@ export class GuardedMethod implements Learnt {
 
       const { cache, enabled, sync } = plan.settings;
       const circuit = enabled ? resolved.circuit?.gateFor(owner, state, args) : undefined;
-      if (this.kind === 'async' && this.members === undefined && cache === undefined)
+      if ((this.kind === 'async' || (this.promises && enabled)) && cache === undefined)
         return runPromise(plan, fn, self, args, circuit);
 
       const gates = plan.gatesFor(self, args, circuit);
       // Switched off, a rich promise must reach the caller as it is.
       const call = newCall(plan, fn, self, args, gates, isStream || (enabled ? isAsync : sync === false));
-      let result: unknown;
-      if (cache !== undefined) result = cache.runner.answer(call);
-      else if (isStream) return call;
-      else result = enabled && this.kind === 'async' ? admit(call) : runValue(call);
-      return enabled && this.members
-        ? withMembers(result as Promise<unknown>, this.members, plan.label)
-        : result;
+      if (cache !== undefined) return withoutMembers(cache.runner.answer(call), plan);
+      return isStream ? call : runValue(call);
     } catch (error) {
       if (isAsync && !isStream) return Promise.reject(error);
       throw error;

@@ -39,6 +39,7 @@ export function wrap(guarded: GuardedMethod, method: AnyFunction, where: string,
   }
   if (type === 'AsyncGeneratorFunction') guarded.kind = 'stream';
   else if (type === 'AsyncFunction' && guarded.kind === 'plain') guarded.kind = 'async';
+  guarded.defers ||= type === 'Observable';
 
   const wrapping: Wrapping = {
     inCharge: true,

@@ -1,22 +1,30 @@
 // A thenable with members of its own: a query builder, or a promise with helpers such as `.json()`. They would act on
-// one attempt, outside the policy. So the caller's promise has the same members, and each throws a ConfigError.
-import { ignore } from '../checks.js';
+// one attempt, outside the policy, so the caller's promise cannot offer them.
 import { field } from '../classify/inspect.js';
 import { ConfigError } from '../errors.js';
 import { admit } from '../interceptor/intercept.js';
+import { warnOnce } from '../observe/safely.js';
+import type { Plan } from '../policy/plan.js';
+import { Timer } from '../time/timer.js';
 import type { Driver } from './lazy.js';
 
 interface StandIn {
   readonly label: string;
-  readonly isLazy: boolean;
-  refused(error: ConfigError): void;
+  /** Warns if nobody awaits it. */
+  readonly reminder: Timer;
+  refusal?: ConfigError;
 }
+
+const AWAITED_WITHIN = 1000;
 
 const standIns = new WeakMap<object, StandIn>();
 const membersByPrototype = new WeakMap<object, object>();
 
 const isMember = (key: PropertyKey) =>
   typeof key === 'string' ? !(key in Promise.prototype || key.startsWith('_')) : key === Symbol.asyncIterator;
+
+const mendFor = (key: string | symbol) =>
+  `can only be awaited; move ${typeof key === 'string' ? `.${key}` : 'for await'} into the method, so that the policy covers it.`;
 
 /** A prototype for promises that refuses each member of `holder`. It is `Promise.prototype` if there is none. */
 export function membersOf(holder: object): object {
@@ -36,37 +44,48 @@ export function membersOf(holder: object): object {
   return members;
 }
 
-function refuse(promise: object, key: string | symbol): never {
-  const standIn = standIns.get(promise);
-  const member = typeof key === 'string' ? `.${key}` : 'for await';
-  const error = new ConfigError(
-    `${standIn?.label ?? 'A guarded method'}: its result can only be awaited; move ${member} into the method, so that the policy covers it.`,
-  );
-  standIn?.refused(error);
+function refuse(query: object, key: string | symbol): never {
+  const standIn = standIns.get(query);
+  const error = new ConfigError(`${standIn?.label ?? 'A guarded method'}: its result ${mendFor(key)}`);
+  standIn?.reminder.cancel();
+  if (standIn) standIn.refusal ??= error;
   throw error;
 }
 
-/** Gives `members` to the promise of a call that is under way. */
-export function withMembers(promise: Promise<unknown>, members: object, label: string): unknown {
-  // A caller that got the error will not await the promise.
-  standIns.set(promise, { label, isLazy: false, refused: () => void promise.catch(ignore) });
-  return Object.setPrototypeOf(promise, members);
+/** A prototype for the promises of calls that are under way. It lacks `members`, and warns when one is first read. */
+export function without(members: object, { target, label }: Plan): object {
+  let hasWarned = false;
+  return new Proxy(Object.create(Promise.prototype) as object, {
+    get(prototype, key, promise) {
+      if (!hasWarned && isMember(key) && key in members) {
+        hasWarned = true;
+        warnOnce(target, label, `gives a promise that ${mendFor(key)}`);
+      }
+      return Reflect.get(prototype, key, promise) as unknown;
+    },
+  });
 }
 
 /** The driver for a thenable that does nothing until it is awaited, and can be changed until then. */
 export function builderDriver(thenable: object): Driver | undefined {
+  const inner = standIns.get(thenable);
+  // It is for the outer method's caller to await now.
+  inner?.reminder.cancel();
   // Bluebird and its like have `resolve` too. A query of postgres.js is a promise, and lazy all the same.
   const isPromise = thenable instanceof Promise || field(thenable.constructor, 'resolve');
-  const isLazy = standIns.get(thenable)?.isLazy ?? (!isPromise || field(thenable, 'executed') === false);
+  const isLazy = inner !== undefined || !isPromise || field(thenable, 'executed') === false;
   const members = isLazy ? membersOf(thenable) : Promise.prototype;
   if (members === Promise.prototype) return undefined;
 
-  return (begin, label) => {
+  return (begin, { target, label, settings }) => {
     let result: Promise<unknown> | undefined;
-    let refusal: ConfigError | undefined;
-    // What the caller tried to change must not run as it was, even if it is awaited afterwards.
+    const remind = () =>
+      warnOnce(target, label, 'returned a query that nobody has awaited, so it has not run; await it.');
+    const state: StandIn = { label, reminder: new Timer(AWAITED_WITHIN, remind, settings.unref) };
     const start = async () => {
-      if (refusal) throw refusal;
+      state.reminder.cancel();
+      // What the caller tried to change must not run as it was, even if it is awaited afterwards.
+      if (state.refusal) throw state.refusal;
       return admit(
         begin(
           (query) => Promise.resolve(query),
@@ -78,7 +97,7 @@ export function builderDriver(thenable: object): Driver | undefined {
     const standIn: object = Object.assign(Object.create(members) as object, { then });
     // Knex gives its SQL that way.
     if (thenable.toString !== standIn.toString) standIn.toString = () => refuse(standIn, 'toString');
-    standIns.set(standIn, { label, isLazy, refused: (error) => (refusal ??= error) });
+    standIns.set(standIn, state);
     return standIn;
   };
 }

@@ -6,18 +6,23 @@ import type { Attempt } from '../interceptor/attempt.js';
 import type { Call } from '../interceptor/call.js';
 import { newCall, runningAttempt } from '../interceptor/context.js';
 import { deliver } from '../interceptor/end.js';
+import { planWith } from '../interceptor/tail.js';
 import type { Plan } from '../policy/plan.js';
-import { offAbort, onAbort } from '../time/abort.js';
+import { onAbort } from '../time/abort.js';
 import { now } from '../time/clock.js';
 
 /**
  * Makes a call. Each of its attempts calls the method, and has `open` start the result. `isJudged` says whether the
- * result matchers see what `open` comes to.
+ * result matchers see what `open` comes to. `hasItems` is set for a stream or an Observable.
  */
-export type Begin = (open: (result: unknown, attempt: Attempt) => unknown, isJudged: () => boolean) => Call;
+export type Begin = (
+  open: (result: unknown, attempt: Attempt) => unknown,
+  isJudged: () => boolean,
+  hasItems?: boolean,
+) => Call;
 
 /** Makes the stand-in for one kind of result. `first` is the method's own result, if it has run. */
-export type Driver = (begin: Begin, label: string, first?: unknown) => unknown;
+export type Driver = (begin: Begin, plan: Plan, first?: unknown) => unknown;
 
 /** A run of the method that showed what it returns. The first attempt takes its outcome, so that nothing runs twice. */
 export interface EarlyRun {
@@ -41,8 +46,13 @@ export function beginLike(model: Call, early?: EarlyRun): Begin {
     return deliver(run.outcome);
   }
 
-  return (open, isJudged) => {
-    const plan = Object.create(model.plan, { judgesResults: { get: isJudged } }) as Plan;
+  return (open, isJudged, hasItems) => {
+    early?.attempt.release();
+    // The wait for the first item needs a bound too.
+    const { timeout, idleTimeout } = model.plan.settings;
+    const isUnbounded = hasItems && timeout === Infinity && idleTimeout < Infinity;
+    const base = isUnbounded ? planWith(model.plan, { timeout: idleTimeout }) : model.plan;
+    const plan = Object.create(base, { judgesResults: { get: isJudged } }) as Plan;
     const run = () => {
       const attempt = runningAttempt();
       return open(resultFor(attempt), attempt);
@@ -62,24 +72,4 @@ function alreadyPaid(gate: Gate): Gate {
 /** Whether no gate could hold an attempt back, so that the method may as well run now, as it would without us. */
 export function isClear(call: Call): boolean {
   return !call.cancellation() && call.gates.every((gate) => gate.admitsAll?.());
-}
-
-/** Keeps the caller's signals in force for what comes after the first value. Returns the remover. */
-export function onCancel(
-  signals: readonly AbortSignal[],
-  attempt: Attempt | undefined,
-  cancelled: (reason: unknown) => void,
-): () => void {
-  const stop = () => {
-    for (const signal of signals) offAbort(signal, cancel);
-  };
-  const cancel = (reason: unknown) => {
-    stop();
-    cancelled(reason);
-    attempt?.interrupt({ kind: 'cancelled', value: reason });
-  };
-  const aborted = signals.find((signal) => signal.aborted);
-  if (aborted) cancel(aborted.reason);
-  else for (const signal of signals) onAbort(signal, cancel);
-  return stop;
 }

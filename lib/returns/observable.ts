@@ -1,10 +1,11 @@
 // An RxJS Observable, known by its shape. Each subscription is a call, and an attempt lasts until the first value.
 import { ignore, isThenable } from '../checks.js';
 import { field } from '../classify/inspect.js';
-import type { Attempt } from '../interceptor/attempt.js';
-import { admit, concludeNow } from '../interceptor/intercept.js';
+import { threw, type Outcome } from '../gate/outcome.js';
+import { admit, concludeNow, finish } from '../interceptor/intercept.js';
+import { Tail } from '../interceptor/tail.js';
 import { onAbort } from '../time/abort.js';
-import { onCancel, type Begin, type Driver } from './lazy.js';
+import type { Begin, Driver } from './lazy.js';
 
 interface Observer {
   next(value: unknown): void;
@@ -68,7 +69,7 @@ class Source {
   private held: ((subscriber: Observer) => void)[] = [];
   private subscriber: Observer | undefined = undefined;
 
-  constructor(readonly attempt?: Attempt) {}
+  constructor(readonly tail: Tail) {}
 
   /** `started` hears of the first value, or of an end without one. `failed` hears of an error before that. */
   open(Base: ObservableClass, result: unknown, started: () => void, failed: (error: unknown) => void): void {
@@ -124,7 +125,7 @@ function serve(subscriber: Subscriber, begin: Begin, Base: ObservableClass): voi
     (result, attempt) =>
       new Promise((resolve, reject) => {
         source?.close();
-        const own = (source = new Source(attempt));
+        const own = (source = new Source(new Tail(call, attempt)));
         onAbort(attempt.signal, (reason) => {
           own.close();
           reject(reason);
@@ -132,7 +133,10 @@ function serve(subscriber: Subscriber, begin: Begin, Base: ObservableClass): voi
         const started = () => {
           if (attempt.interruption) return;
           // A value that needs no wait is delivered synchronously, as it would be without us.
-          if (concludeNow(attempt, own.first?.value)) end(own.first?.value);
+          const value = own.first?.value;
+          const isHeld = own.first && own.tail.hold(value, finish);
+          if (isHeld) attempt.conclusion = Promise.resolve();
+          if (isHeld || concludeNow(attempt, value)) end(value);
           resolve(undefined);
         };
         const open = (value: unknown) => {
@@ -143,6 +147,7 @@ function serve(subscriber: Subscriber, begin: Begin, Base: ObservableClass): voi
         else open(result);
       }),
     () => source?.first !== undefined,
+    true,
   );
   const { signals } = call;
   call.signals = [...signals, unsubscribed.signal];
@@ -154,13 +159,31 @@ function serve(subscriber: Subscriber, begin: Begin, Base: ObservableClass): voi
     // A fallback may give the very value that was turned down.
     const isReplaced = plan.settings.fallback !== undefined && last?.retriable === true;
     const isOwn = last?.kind === 'returned' && !isReplaced && Object.is(result, source?.first?.value);
-    if (!isOwn) {
-      source?.close();
-      source = new Source();
-    }
-    subscriber.add(onCancel(signals, source?.attempt, fail));
-    source?.passTo(subscriber);
-    if (!isOwn && !subscriber.closed) source?.open(Base, result, ignore, fail); // what the fallback gave
+    if (!isOwn) source?.close();
+    const own = (source = isOwn && source ? source : new Source(new Tail(call)));
+    const { tail } = own;
+    const close = (outcome?: Outcome) => {
+      own.close();
+      tail.end(outcome);
+      tail.deliver(() => subscriber.complete(), fail);
+    };
+    tail.watch(signals, () => close());
+    subscriber.add(() => tail.leave());
+    own.passTo({
+      next(value) {
+        if (tail.isOver) return;
+        tail.got(value);
+        subscriber.next(value);
+        tail.setWaiting(true);
+      },
+      error(error) {
+        if (!tail.isOver) close(threw(error));
+      },
+      complete() {
+        if (!tail.isOver) close();
+      },
+    });
+    if (!isOwn && !subscriber.closed) own.open(Base, result, ignore, fail); // what the fallback gave
   }
 
   subscriber.add(() => {

@@ -8,10 +8,14 @@ import { Attempt } from '../interceptor/attempt.js';
 import { Call } from '../interceptor/call.js';
 import { canDefer, newCall, runDeferred, type Deferred } from '../interceptor/context.js';
 import { giveUp } from '../interceptor/control.js';
-import { admit, conclude } from '../interceptor/intercept.js';
+import { deliver } from '../interceptor/end.js';
+import { followsStreams, isAsyncIterable } from '../interceptor/follow-stream.js';
+import { admit, settled } from '../interceptor/intercept.js';
 import { isObserved } from '../observe/events.js';
 import type { Plan } from '../policy/plan.js';
 import { now } from '../time/clock.js';
+import { isLazy } from './unguarded.js';
+import { runValue, take, withoutMembers } from './value.js';
 
 interface QuickStart extends Deferred {
   readonly plan: Plan;
@@ -28,8 +32,8 @@ export function runPromise(
   self: unknown,
   args: unknown[],
   circuit: Gate | undefined,
-): Promise<unknown> {
-  const { gates } = plan;
+): unknown {
+  const { gates, target } = plan;
   // With one gate at most, no permit has to be taken back when another gate says no.
   const hasOneGateAtMost = gates.length === 0 || (gates.length === 1 && circuit === undefined);
   if (plan.isPlain && hasOneGateAtMost && canDefer() && !isObserved()) {
@@ -48,10 +52,26 @@ export function runPromise(
         made: undefined,
         attempt,
       };
+      if (target.kind !== 'async') return runUndeclared(start);
       return runDeferred(start).then(succeed.bind(start), fail.bind(start));
     }
   }
-  return admit(newCall(plan, method, self, args, plan.gatesFor(self, args, circuit), true));
+  const call = newCall(plan, method, self, args, plan.gatesFor(self, args, circuit), true);
+  return target.kind === 'async' ? admit(call) : runValue(call);
+}
+
+/** A method that has only been seen to return a promise may return a stream or an Observable this time. */
+function runUndeclared(start: QuickStart): unknown {
+  let result: unknown;
+  const pending = runDeferred({
+    method: () => (result = Reflect.apply(start.method, start.self, start.args)),
+    self: undefined,
+    args: [],
+    attempt: () => start.attempt(),
+  });
+  if (result !== pending && isLazy(result))
+    return deliver(take(start.attempt(), returned(result)) as Outcome);
+  return withoutMembers(pending.then(succeed.bind(start), fail.bind(start)), start.plan);
 }
 
 function attempt(this: QuickStart): Attempt {
@@ -66,7 +86,8 @@ function attempt(this: QuickStart): Attempt {
 }
 
 function succeed(this: QuickStart, value: unknown): unknown {
-  if (this.made !== undefined || isObserved()) return handOver(this.attempt(), returned(value));
+  if (this.made !== undefined || isObserved() || (followsStreams(this.plan) && isAsyncIterable(value)))
+    return settled(this.attempt(), returned(value));
   const { permit } = this;
   if (permit === undefined) return value;
   try {
@@ -81,10 +102,5 @@ function succeed(this: QuickStart, value: unknown): unknown {
 }
 
 function fail(this: QuickStart, error: unknown): unknown {
-  return handOver(this.attempt(), threw(error));
-}
-
-function handOver(settled: Attempt, outcome: Outcome): unknown {
-  settled.release();
-  return conclude(settled, outcome);
+  return settled(this.attempt(), threw(error));
 }

@@ -3,11 +3,11 @@ import { ignore } from '../checks.js';
 import { field } from '../classify/inspect.js';
 import type { Attempt } from '../interceptor/attempt.js';
 import { inAttempt } from '../interceptor/context.js';
-import { admit } from '../interceptor/intercept.js';
-import { onCancel, type Begin } from './lazy.js';
+import { admit, finish } from '../interceptor/intercept.js';
+import { Tail, type Resume, type Step } from '../interceptor/tail.js';
+import type { Begin } from './lazy.js';
 
 type Stream = AsyncGenerator<unknown, unknown, unknown>;
-type Step = IteratorResult<unknown, unknown>;
 
 interface Opened {
   readonly stream: Stream;
@@ -26,7 +26,7 @@ export function isStream(value: object): boolean {
   );
 }
 
-export function runStream(begin: Begin, _label?: string, first?: unknown): Stream {
+export function runStream(begin: Begin, _plan?: unknown, first?: unknown): Stream {
   const stream = guard((...args) => ((first = undefined), begin(...args)));
   if (first === undefined) return stream;
   // A generator that has not started skips its body, but an iterator that was written by hand may hold something.
@@ -46,15 +46,20 @@ async function open(made: Stream | Promise<Stream>, attempt: Attempt): Promise<O
 
 async function* guard(begin: Begin): Stream {
   let opened: Promise<Opened> | undefined;
+  let tail: Tail | undefined;
   const closeLast = () => void opened?.then(close, ignore);
   const call = begin(
     async (made, attempt) => {
       closeLast();
       opened = open(made as Stream, attempt);
+      const own = (tail = new Tail(call, attempt));
       const step = (await (await opened).first) as Step;
-      return step.done ? undefined : step.value;
+      if (step.done) return undefined;
+      if (own.hold(step.value, finish)) attempt.conclusion = Promise.resolve();
+      return step.value;
     },
     () => false,
+    true,
   );
 
   let result: unknown;
@@ -64,9 +69,9 @@ async function* guard(begin: Begin): Stream {
     closeLast();
     throw error;
   }
-  if (opened && call.last?.kind === 'returned') return yield* rest(await opened, call.signals);
+  if (opened && tail && call.last?.kind === 'returned') return yield* rest(await opened, tail, call.signals);
   closeLast();
-  return yield* rest({ stream: streamOf(result) }, call.signals);
+  return yield* rest({ stream: streamOf(result) }, new Tail(call), call.signals);
 }
 
 async function* streamOf(fallback: unknown): Stream {
@@ -78,35 +83,22 @@ function close(opened: Opened): void {
   resume(opened, 'return').catch(ignore);
 }
 
-async function resume({ stream, attempt }: Opened, how: 'next' | 'return' | 'throw', value?: unknown) {
+async function resume({ stream, attempt }: Opened, how: Parameters<Resume>[0], value?: unknown) {
   const step = () => stream[how](value);
   return (attempt ? inAttempt(attempt, step) : step()) as Promise<Step>;
 }
 
-/** The stream with its first item put back, until it ends or one of `signals` aborts. */
-async function* rest(opened: Opened, signals: readonly AbortSignal[]): Stream {
-  let cancellation: { reason: unknown } | undefined;
-  let rejectRead: (reason: unknown) => void = ignore;
-  const stop = onCancel(signals, opened.attempt, (reason) => {
-    cancellation = { reason };
-    rejectRead(reason);
-    void Promise.resolve(opened).then(close); // once the attempt's signal has aborted
+/** The stream with its first item put back, until it ends or is cut short. */
+function rest(
+  opened: Opened,
+  tail: Tail,
+  signals: readonly AbortSignal[],
+): AsyncIterable<unknown, unknown, unknown> {
+  tail.watch(signals, () => close(opened));
+  const iterator = tail.iterator((how, value) => {
+    const { first } = opened;
+    opened.first = undefined;
+    return how === 'next' && first ? first : resume(opened, how, value);
   });
-  const read = (how: 'next' | 'throw') => (value: unknown) =>
-    new Promise<Step>((resolve, reject) => {
-      if (cancellation) throw cancellation.reason;
-      rejectRead = reject;
-      (opened.first ?? resume(opened, how, value)).then(resolve, reject);
-      opened.first = undefined;
-    });
-  const iterator = {
-    next: read('next'),
-    throw: read('throw'),
-    return: (value: unknown) => resume(opened, 'return', value),
-  };
-  try {
-    return yield* { [Symbol.asyncIterator]: () => iterator };
-  } finally {
-    stop();
-  }
+  return { [Symbol.asyncIterator]: () => iterator };
 }

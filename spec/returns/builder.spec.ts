@@ -157,6 +157,25 @@ describe('a method that returns a lazy query', () => {
     expect([find()._state, find()[brand]]).to.deep.equal([undefined, undefined]);
   });
 
+  it('warns once if nobody awaits it', async () => {
+    const [remote, warn] = [service('rows'), sinon.stub(console, 'warn')];
+    const audit = retriable(() => new Query(remote), { label: 'audit' });
+    void audit();
+    void audit();
+    await clock.tick(1000);
+    expect(warn.args.join('|')).to.match(/^steadycall: audit [^|]*nobody has awaited[^|]*$/);
+    expect(remote.times).to.deep.equal([]);
+  });
+
+  it('does not warn if it is awaited a little later, or waits in a queue', async () => {
+    const warn = sinon.stub(console, 'warn');
+    const inner = retriable(() => new Query(() => sleep(5000)));
+    const outer = retriable(() => inner(), { bulkhead: bulkhead({ limit: 1, queue: 1 }) });
+    const queries = [outer(), outer()];
+    await clock.tick(500);
+    expect([(await clock.run(Promise.all(queries))).at, warn.callCount]).to.deep.equal([10_500, 0]);
+  });
+
   it('has its rows judged', async () => {
     const remote = service([], ['row']);
     const find = retriable(() => new Query(remote), {
@@ -193,13 +212,18 @@ describe('a method that returns a promise with helpers', () => {
     ['alone', {}],
     ['behind a cache', { cache: cache() }],
   ] as const) {
-    it(`is retried, and refuses a helper at every call, ${when}`, async () => {
-      const remote = service(boom, 'ok');
-      const get = retriable(() => rich(remote()), policy);
+    it(`is retried, and lacks its helpers, with one warning, ${when}`, async () => {
+      const [remote, warn] = [service(boom, 'ok'), sinon.stub(console, 'warn')];
+      const get = retriable(() => Object.assign(rich(remote()), { child: {} }), { ...policy, label: 'get' });
       for (const result of [get(), get()]) {
-        expectRefused(() => result.json(), 'move .json into the method');
+        expect([result.json?.(), result.child, 'json' in result]).to.deep.equal([
+          undefined,
+          undefined,
+          false,
+        ]);
         expect((await clock.run(result)).value).to.equal('ok');
       }
+      expect(warn.args.join('|')).to.match(/^steadycall: get [^|]*move \.json into the method[^|]*$/);
       expect(get(overrides({ enabled: false })).json()).to.equal('parsed');
     });
   }
@@ -224,13 +248,15 @@ describe('a method that returns a promise with helpers', () => {
     expect(remote.times).to.deep.equal([0, 10]);
   });
 
-  it('leaves no unhandled rejection behind a refused helper', async () => {
-    const result = retriable(() => rich(Promise.reject(boom)), { attempts: 1 })();
-    const unhandled = sinon.spy();
-    process.once('unhandledRejection', unhandled);
-    expectRefused(() => result.json(), '.json');
-    await new Promise(setImmediate);
-    process.off('unhandledRejection', unhandled);
-    expect([unhandled.callCount, await rejection(result)]).to.deep.equal([0, boom]);
+  it('gives no warning to a caller that only awaits it, or sets a member of its own', async () => {
+    const warn = sinon.stub(console, 'warn');
+    const result = retriable(() => rich(Promise.resolve('ok')))();
+    result.json = () => 'mine';
+    expect([await result, result.json(), result.other, warn.callCount]).to.deep.equal([
+      'ok',
+      'mine',
+      undefined,
+      0,
+    ]);
   });
 });

@@ -233,6 +233,8 @@ describe('a method that returns an Observable', () => {
   });
 
   describe('passes the gates', () => {
+    beforeEach(() => sinon.stub(console, 'warn'));
+
     it('whose refusal comes through the error channel, without the method being run', async () => {
       const [circuit, method] = [new Circuit(), sinon.spy(() => of(1))];
       const get = retriable(method, { circuit });
@@ -286,12 +288,12 @@ describe('a method that returns an Observable', () => {
       expect(limit.stats().available).to.equal(7);
     });
 
-    it('and is not run early for a closed circuit if a bulkhead may hold it back', () => {
-      const method = sinon.spy(() => of(1));
-      const call = retriable(() => method(), { circuit: new Circuit(), bulkhead: bulkhead({ limit: 1 }) });
+    it('and is not run early if a bulkhead may hold it back, and it is known to make nothing else', () => {
+      const make = sinon.spy(() => 1);
+      const call = retriable(() => of(make()), { circuit: new Circuit(), bulkhead: bulkhead({ limit: 1 }) });
       heard(call());
       call();
-      expect(method.callCount).to.equal(1);
+      expect(make.callCount).to.equal(1);
     });
 
     it('giving a plain value again once it has returned both', () => {
@@ -411,8 +413,8 @@ describe('a method that returns an Observable', () => {
   });
 
   it('is not called before it is subscribed to while its circuit is half-open', async () => {
-    const [circuit, method] = [new Circuit({ resetAfter: 10 }), sinon.spy(() => of(1))];
-    const call = retriable(() => method(), { circuit });
+    const [circuit, method] = [new Circuit({ resetAfter: 10 }), sinon.spy(() => 1)];
+    const call = retriable(() => of(method()), { circuit });
     heard(call());
     circuit.open();
     await clock.tick(10);

@@ -9,20 +9,27 @@ describe('an Observable or a stream that has to go into a promise', () => {
   let warn: sinon.SinonStub;
   beforeEach(() => (warn = sinon.stub(console, 'warn')));
 
-  for (const [what, result] of Object.entries({ 'an Observable': of(1), 'a stream': items() })) {
-    it(`is no success, and keeps no slot, if it is ${what}`, async () => {
-      const policy = { circuit: new Circuit(), bulkhead: bulkhead({ limit: 1 }) };
-      const get = retriable(() => result, { ...policy, sync: false });
-      expect(await Promise.all([get(), get()].map((one) => Promise.resolve(one)))).to.have.members([
-        result,
-        result,
-      ]);
-      expect(warn.args.join('|')).to.match(/^[^|]*unguarded[^|]*leave out sync: false\.$/);
-      expect(await retry(() => result, policy)).to.equal(result);
-      expect(await policy.circuit.run(() => result)).to.equal(result);
-      expect([policy.circuit.stats().successes, policy.bulkhead.stats().running]).to.deep.equal([0, 0]);
-    });
-  }
+  it('is no success, and keeps no slot, if it is an Observable', async () => {
+    const [result, policy] = [of(1), { circuit: new Circuit(), bulkhead: bulkhead({ limit: 1 }) }];
+    const get = retriable(() => result, { ...policy, sync: false });
+    expect(await Promise.all([get(), get()].map((one) => Promise.resolve(one)))).to.have.members([
+      result,
+      result,
+    ]);
+    expect(warn.args.join('|')).to.match(/^[^|]*unguarded[^|]*leave out sync: false\.$/);
+    expect(await retry(() => result, policy)).to.equal(result);
+    expect(await policy.circuit.run(() => result)).to.equal(result);
+    expect([policy.circuit.stats().successes, policy.bulkhead.stats().running]).to.deep.equal([0, 0]);
+  });
+
+  it('is a success if it is a stream, since a failure to make it counts too', async () => {
+    const [result, policy] = [items(), { circuit: new Circuit(), bulkhead: bulkhead({ limit: 1 }) }];
+    expect(await Promise.resolve(retriable(() => result, { ...policy, sync: false })())).to.equal(result);
+    expect(warn.args.join('|')).to.match(/^[^|]*unguarded[^|]*leave out sync: false\.$/);
+    expect(await retry(() => result, policy)).to.equal(result);
+    expect(await policy.circuit.run(() => result)).to.equal(result);
+    expect([policy.circuit.stats().successes, policy.bulkhead.stats().running]).to.deep.equal([3, 0]);
+  });
 
   it('gets one warning from retry()', async () => {
     const { stderr } = await runScript(`

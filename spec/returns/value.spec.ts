@@ -176,10 +176,6 @@ describe('synchronous methods', () => {
     ['a Subject', () => new Subject(), 'defer()'],
     ['a connectable Observable', () => connectable(of(1)), 'defer()'],
     ['an Observable with state', () => Object.assign(of(1), { key: 'a' }), 'defer()'],
-    ['a Node.js stream', () => Readable.from([]), 'yield* it'],
-    ['a web stream', () => new ReadableStream(), 'yield* it'],
-    ['an iterator of events', () => on(new EventEmitter(), 'data'), 'yield* it'],
-    ['a synchronous generator', function* () {}, 'make it async *'],
   ] as const) {
     it(`pass ${what} through with one warning, as no success`, async () => {
       const [circuit, result] = [new Circuit({ resetAfter: 10 }), make()];
@@ -191,6 +187,31 @@ describe('synchronous methods', () => {
       expect(warnings.callCount).to.equal(0);
       expect([watch(), watch(), circuit.state]).to.have.ordered.members([result, result, 'half-open']);
       expect([warnings.callCount, onSuccess.callCount, onFinally.callCount]).to.deep.equal([1, 0, 2]);
+      expect(warnings.firstCall.firstArg).to.include('passes through unguarded').and.include(mend);
+    });
+  }
+
+  for (const [what, make, mend] of [
+    ['a Node.js stream', () => Readable.from([]), 'yield* it'],
+    ['a web stream', () => new ReadableStream(), 'yield* it'],
+    ['an iterator of events', () => on(new EventEmitter(), 'data'), 'yield* it'],
+    ['a synchronous generator', function* () {}, 'make it async *'],
+  ] as const) {
+    it(`pass ${what} through with one warning, as a success`, async () => {
+      const [circuit, result, onSuccess] = [new Circuit({ resetAfter: 10 }), make(), sinon.spy()];
+      const open = retriable((fails = false) => (fails ? expect.fail() : result), {
+        circuit,
+        onSuccess,
+        attempts: 1,
+      });
+      circuit.open();
+      await clock.tick(10);
+      expect([open(), circuit.state]).to.have.ordered.members([result, 'closed']);
+      for (let round = 0; round < 10; round++) {
+        expect(() => open(true)).to.throw('expect.fail()');
+        open();
+      }
+      expect([circuit.state, warnings.callCount, onSuccess.callCount]).to.deep.equal(['closed', 1, 11]);
       expect(warnings.firstCall.firstArg).to.include('passes through unguarded').and.include(mend);
     });
   }

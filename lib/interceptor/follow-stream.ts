@@ -13,6 +13,7 @@ interface NodeStream {
   readonly readableFlowing: boolean | null;
   readonly readableLength: number;
   readonly errored?: Error | null;
+  readonly req?: { readonly aborted?: boolean };
   on(event: string, listener: () => void): NodeStream;
   destroy(error: unknown): void;
 }
@@ -116,10 +117,11 @@ function followNode(stream: NodeStream, tail: Tail, signals: readonly AbortSigna
     return chunk;
   });
   const end = () => {
-    const { errored } = stream;
-    // Those two are how `break` and `pipeline()` leave a stream.
-    const wasLeft = /^(ABORT_ERR|ERR_STREAM_PREMATURE_CLOSE)$/.test(String(field(errored, 'code')));
-    tail.leave(errored && (!wasLeft || errored.cause) ? threw(errored) : undefined);
+    const { errored, req } = stream;
+    // That is how `break` and `pipeline()` leave a stream. A response has its request aborted instead.
+    const isAbort = /^(ABORT_ERR|ERR_STREAM_PREMATURE_CLOSE)$/.test(String(field(errored, 'code')));
+    const wasLeft = req?.aborted === true || (isAbort && !errored?.cause);
+    tail.leave(errored && !wasLeft ? threw(errored) : undefined);
   };
   stream.on('end', end).on('close', end);
   // With no listener, our own error would end the process.

@@ -132,7 +132,10 @@ export class Tail {
       throw: (error?: unknown) => this.read(resume, 'throw', error),
       return: async (value?: unknown) => {
         // A generator would not hear of it until its next item.
-        if (this.isReading) this.leave();
+        if (this.isReading && this.held) {
+          this.leave();
+          this.stop(undefined);
+        }
         return (await (this.isOver ? resume('return', value) : this.read(resume, 'return', value))) as Step;
       },
     };

@@ -1,4 +1,4 @@
-// A stream that a method has opened: a Node.js or web stream, an SDK's, or any async iterable. Its members are in use,
+// A stream that a method has opened: a Node.js or web stream, a response's body, an SDK's, or any async iterable. Its members are in use,
 // so it is followed in place wherever that can be done, and the caller gets the very same object.
 import { ignore, type AnyFunction } from '../checks.js';
 import { field } from '../classify/inspect.js';
@@ -25,8 +25,13 @@ const has = (value: unknown, key: PropertyKey) => typeof field(value, key as str
 
 export const isAsyncIterable = (value: unknown): value is object => has(value, Symbol.asyncIterator);
 
-export const followsStreams = ({ settings }: Plan) =>
-  settings.idleTimeout < Infinity || settings.logger.length > 0;
+/** A quick test, which says no for nearly every result. */
+export const mayFollow = ({ settings }: Plan, value: unknown) =>
+  settings.idleTimeout < Infinity || (settings.logger.length > 0 && isAsyncIterable(value));
+
+// `new Response()` takes no status above 599, though a server may send one.
+const isResponse = (value: unknown): value is Response =>
+  has(value, 'clone') && has(field(value, 'body'), 'getReader') && (value as Response).status < 600;
 
 /** Gives the outcome to go on with. With `isOpen` the caller gets its value now, and the call ends with the stream. */
 export function followStream(
@@ -38,22 +43,33 @@ export function followStream(
   const { plan } = call;
   const { kind, value } = outcome;
   // A generator's first item is not its result, and a cache refuses streams.
-  if (!followsStreams(plan) || kind !== 'returned' || !plan.judgesResults || call.handOver) return outcome;
-  if (!isAsyncIterable(value) || !Object.isExtensible(value)) return outcome;
-  const methods = followers.get(value) ?? new Set();
-  // An SDK's page of a list is iterable too, but it has been read already.
-  const isDone =
-    field(value, 'destroyed') === true || field(value, 'locked') === true || has(value, 'hasNextPage');
-  if (isDone || methods.has(plan.methodId)) return outcome;
+  if (!mayFollow(plan, value) || kind !== 'returned' || !plan.judgesResults || call.handOver) return outcome;
+  const stream = isResponse(value) ? value.body : value;
+  if (!isAsyncIterable(stream) || !isUnread(stream)) return outcome;
+  const methods = followers.get(stream) ?? new Set();
+  const isWeb = has(stream, 'getReader');
+  if (methods.has(plan.methodId) || (isWeb && plan.settings.idleTimeout === Infinity)) return outcome;
 
   const tail = new Tail(call, attempt);
   const isOpen = tail.hold(value, finish);
-  const isWeb = has(value, 'getReader');
-  if (!isOpen && (isWeb || plan.settings.idleTimeout < Infinity)) return outcome;
-  followers.set(value, methods.add(plan.methodId));
+  if (!isOpen && plan.settings.idleTimeout < Infinity) return outcome;
+  followers.set(stream, methods.add(plan.methodId));
   if (isOpen) tail.expectReader();
-  const follow = isWeb ? followWeb : has(value, 'pipe') && has(value, 'push') ? followNode : followIterable;
-  return { ...returned(follow(value as never, tail, isOpen ? call.signals : [])), isOpen };
+  const follow = isWeb ? followWeb : has(stream, 'pipe') && has(stream, 'push') ? followNode : followIterable;
+  const followed = follow(stream as never, tail, isOpen ? call.signals : []);
+  return { ...returned(stream === value ? followed : withBody(value as Response, followed)), isOpen };
+}
+
+// An SDK's page of a list is iterable too, but it has arrived already.
+const isUnread = (stream: object) =>
+  Object.isExtensible(stream) &&
+  !(field(stream, 'destroyed') || field(stream, 'locked') || has(stream, 'hasNextPage'));
+
+function withBody(response: Response, body: object): Response {
+  const copy = new (response.constructor as typeof Response)(body as ReadableStream, response);
+  for (const key of ['url', 'redirected', 'type'] as const)
+    Object.defineProperty(copy, key, { value: response[key] });
+  return copy;
 }
 
 /** Replaces a method of one object with what `around` makes of it. */

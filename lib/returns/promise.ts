@@ -9,7 +9,7 @@ import { Call } from '../interceptor/call.js';
 import { canDefer, newCall, runDeferred, type Deferred } from '../interceptor/context.js';
 import { giveUp } from '../interceptor/control.js';
 import { deliver } from '../interceptor/end.js';
-import { followsStreams, isAsyncIterable } from '../interceptor/follow-stream.js';
+import { mayFollow } from '../interceptor/follow-stream.js';
 import { admit, settled } from '../interceptor/intercept.js';
 import { isObserved } from '../observe/events.js';
 import type { Plan } from '../policy/plan.js';
@@ -86,7 +86,7 @@ function attempt(this: QuickStart): Attempt {
 }
 
 function succeed(this: QuickStart, value: unknown): unknown {
-  if (this.made !== undefined || isObserved() || (followsStreams(this.plan) && isAsyncIterable(value)))
+  if (this.made !== undefined || isObserved() || mayFollow(this.plan, value))
     return settled(this.attempt(), returned(value));
   const { permit } = this;
   if (permit === undefined) return value;

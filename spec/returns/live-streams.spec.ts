@@ -55,7 +55,21 @@ describe('a stream from a real client', function () {
     'node:http, iterated': [http, iterate],
     'node:http, piped': [http, pipe],
     "fetch's body": [async (url) => (await fetch(url)).body, iterate],
+    'a Response': [(url) => fetch(url), (response, each) => iterate(response.body, each)],
   } as const;
+
+  it('is a Response like the one that was fetched', async () => {
+    const load = retriable((url) => fetch(url), { idleTimeout: 400 });
+    const response = await load(`${origin}/whole`);
+    expect(response)
+      .to.be.instanceOf(Response)
+      .and.include({ url: `${origin}/whole`, status: 200, type: 'basic' });
+    expect([response.headers.has('date'), await response.text()]).to.deep.equal([
+      true,
+      `${CHUNK}data: [DONE]\n\n`,
+    ]);
+    expect(await rejection((await load(`${origin}/stall`)).json())).to.be.instanceOf(TimeoutError);
+  });
 
   for (const [name, [open, consume]] of Object.entries(clients)) {
     describe(name, () => {

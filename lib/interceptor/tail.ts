@@ -39,6 +39,7 @@ export function planWith(plan: Plan, changes: Partial<Settings>): Plan {
  */
 export class Tail {
   isOver = false;
+  private wasCut = false;
   private hasReader = false;
   /** What the consumer has yet to hear of. */
   private failure: Outcome | undefined = undefined;
@@ -142,12 +143,12 @@ export class Tail {
   }
 
   /** The source has ended. Only the first call counts. */
-  end(outcome = returned(undefined), interrupts = false): void {
+  end(outcome = returned(undefined)): void {
     if (this.isOver) return;
     this.isOver = true;
     this.idle?.cancel();
     for (const signal of this.signals) offAbort(signal, this.cancel);
-    if (interrupts) this.attempt?.interrupt(outcome);
+    if (this.wasCut) this.attempt?.interrupt(outcome);
     const { kind, value } = outcome;
     const { label, settings } = this.call.plan;
     if (kind !== 'returned') this.failure = outcome;
@@ -180,6 +181,8 @@ export class Tail {
   }
 
   private async read(resume: Resume, how: Parameters<Resume>[0], sent: unknown): Promise<Step> {
+    // Some iterators go on after an error or an end.
+    if (this.isOver && !this.wasCut && !this.failure && !this.hooks) return resume(how, sent) as Step;
     let step: Step = { done: true, value: undefined };
     let fail: (error: unknown) => void = ignore;
     try {
@@ -201,7 +204,8 @@ export class Tail {
   }
 
   private cut(interruption: Outcome): void {
-    this.end(interruption, true);
+    this.wasCut = true;
+    this.end(interruption);
     for (const fail of this.reads) fail(interruption.value);
     this.stop(interruption.value);
   }

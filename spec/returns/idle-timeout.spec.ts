@@ -285,6 +285,14 @@ describe('idleTimeout', () => {
     }
   });
 
+  it('lets an iterator go on after its error, if it does so', async () => {
+    const next = sinon.stub().resolves({ done: false, value: 'a' });
+    next.onFirstCall().rejects(boom);
+    const iterator = { next, return: never, [Symbol.asyncIterator]: () => iterator };
+    const stream = await guarded(async () => iterator, { idleTimeout: null }).ask();
+    expect([await rejection(stream.next()), (await stream.next()).value]).to.deep.equal([boom, 'a']);
+  });
+
   it('follows a stream that is returned again and again only once', async () => {
     const stream = nodeStream([]);
     const { ask } = guarded(async () => stream, { bulkhead: null });

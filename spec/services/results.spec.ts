@@ -14,11 +14,11 @@ import ky from 'ky';
 import nodeFetch from 'node-fetch';
 import OpenAI from 'openai';
 import { Pool } from 'pg';
+import sinon from 'sinon';
 import Stripe from 'stripe';
 import superagent from 'superagent';
 import * as undici from 'undici';
 import {
-  Circuit,
   Retriable,
   TimeoutError,
   currentAttempt,
@@ -28,7 +28,7 @@ import {
   retry,
 } from '../../lib/index.js';
 import { startServer } from '../classify/scripted-server.js';
-import { expectConfigError, expectRefused, rejection } from '../support/index.js';
+import { expectRefused, rejection } from '../support/index.js';
 import { startPostgres } from './postgres-server.js';
 
 type Server = Awaited<ReturnType<typeof startServer>>;
@@ -115,18 +115,15 @@ describe("a method that returns a client's rich promise", () => {
     ['got', () => got(server.url, { retry: { limit: 0 } }), '.json', (result) => result.json()],
     ['ky', () => ky(server.url, { retry: 0 }), '.json', (result) => result.json()],
   ] as [string, () => Promise<unknown>, string, (result) => Promise<unknown>][]) {
-    it(`can be awaited, and refuses ${name}'s ${member} unless it is switched off`, async () => {
-      const circuit = new Circuit();
-      const get = retriable(() => request(), { backoff: 0, circuit });
+    it(`can be awaited, and lacks ${name}'s ${member} unless it is switched off`, async () => {
+      const warn = sinon.stub(console, 'warn');
+      const get = retriable(() => request(), { backoff: 0 });
       const first = get();
-      const refusal = (result) => rejection((async () => use(result))());
-      expectConfigError(await refusal(first), `move ${member} into the method`);
+      expect(await rejection((async () => use(first))())).to.be.instanceOf(TypeError);
+      expect(warn.args.join()).to.include(`move ${member} into the method`);
       expect(typeof (await first)).to.equal('object');
       expect(server.requests).to.have.length(2);
       expect(await use(get(overrides({ enabled: false })))).to.be.an('object');
-      // Its rejection must not go unhandled.
-      circuit.open();
-      expectConfigError(await refusal(get()), member);
     });
   }
 

@@ -2,6 +2,7 @@
 // so it is followed in place wherever that can be done, and the caller gets the very same object.
 import { ignore, type AnyFunction } from '../checks.js';
 import { field } from '../classify/inspect.js';
+import { billOf } from '../gate/bill.js';
 import { returned, threw, type Outcome } from '../gate/outcome.js';
 import type { Plan } from '../policy/plan.js';
 import type { Attempt } from './attempt.js';
@@ -43,16 +44,20 @@ export function followStream(
   const { plan } = call;
   const { kind, value } = outcome;
   // A generator's first item is not its result, and a cache refuses streams.
-  if (!mayFollow(plan, value) || kind !== 'returned' || !plan.judgesResults || call.handOver) return outcome;
-  const stream = isResponse(value) ? value.body : value;
+  const isBilled = plan.settings.rateLimit !== undefined && attempt.permits.some(billOf);
+  if (!(isBilled || mayFollow(plan, value)) || kind !== 'returned' || !plan.judgesResults || call.handOver)
+    return outcome;
+  const isTimed = plan.settings.idleTimeout < Infinity;
+  const stream = isTimed && isResponse(value) ? value.body : value;
   if (!isAsyncIterable(stream) || !isUnread(stream)) return outcome;
   const methods = followers.get(stream) ?? new Set();
   const isWeb = has(stream, 'getReader');
-  if (methods.has(plan.methodId) || (isWeb && plan.settings.idleTimeout === Infinity)) return outcome;
+  if (methods.has(plan.methodId) || (isWeb && !isTimed && !isBilled)) return outcome;
 
-  const tail = new Tail(call, attempt);
+  // `actualCost` gets a response itself, which may tell its cost in a header.
+  const tail = new Tail(call, attempt, stream === value);
   const isOpen = tail.hold(value, finish);
-  if (!isOpen && plan.settings.idleTimeout < Infinity) return outcome;
+  if (!isOpen && isTimed) return outcome;
   followers.set(stream, methods.add(plan.methodId));
   if (isOpen) tail.expectReader();
   const follow = isWeb ? followWeb : has(stream, 'pipe') && has(stream, 'push') ? followNode : followIterable;

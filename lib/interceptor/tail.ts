@@ -2,6 +2,7 @@
 import { ignore } from '../checks.js';
 import { isCancellation } from '../classify/cancellation.js';
 import { TimeoutError } from '../errors.js';
+import { billOf, type Bill } from '../gate/bill.js';
 import { returned, threw, type Outcome } from '../gate/outcome.js';
 import type { GiveUpReason } from '../observe/events.js';
 import { log } from '../observe/log.js';
@@ -51,6 +52,7 @@ export class Tail {
   private deadline: Timer | undefined = undefined;
   private stop: (error: unknown) => void = ignore;
   private signals: readonly AbortSignal[] = [];
+  private readonly bill: Bill | undefined;
   private readonly reads = new Set<(error: unknown) => void>();
   private readonly cancel = (value: unknown) => this.cut({ kind: 'cancelled', value });
 
@@ -58,7 +60,11 @@ export class Tail {
     private readonly call: Call,
     /** There is none for what a fallback gave, which only the caller's signals end. */
     private readonly attempt?: Attempt,
-  ) {}
+    settlesBill = true,
+  ) {
+    this.bill = settlesBill ? billOf(attempt?.permits.find(billOf)) : undefined;
+    if (this.bill) this.bill.isForStream = true;
+  }
 
   /** Under `idleTimeout`, keeps the call and its slot until the end, unless the policy turns `value` down. */
   hold(value: unknown, finish: Finish): boolean {
@@ -152,6 +158,7 @@ export class Tail {
     const { kind, value } = outcome;
     const { label, settings } = this.call.plan;
     if (kind !== 'returned') this.failure = outcome;
+    this.bill?.settle(this.failure ? undefined : this.last);
     if (this.failure && !this.held && this.attempt && kind !== 'cancelled' && !isCancellation(value))
       log(settings, `${label} failed in mid-stream: ${describeError(value)}`);
     try {

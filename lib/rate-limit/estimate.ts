@@ -12,6 +12,7 @@ export interface Charge extends Need {
 
 export function leastWait(charges: readonly Charge[], line?: LineView): number {
   return Math.max(
+    0,
     ...charges.map(({ resource, cost }) => resource.leastWait((line?.backlogAt(resource) ?? 0) + cost)),
   );
 }

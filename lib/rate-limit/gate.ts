@@ -19,9 +19,8 @@ export class RateLimitGate implements ListedGate {
   constructor(readonly limits: readonly Limit[]) {
     this.isShared = limits.some(({ settings }) => settings.store);
     const [first] = limits;
-    const isSimple =
-      limits.length === 1 && !first?.settings.cost && !first?.settings.key && !first?.settings.store;
-    this.simple = isSimple ? first : undefined;
+    const { cost, actualCost, key, store } = first?.settings ?? {};
+    this.simple = limits.length === 1 && !(cost ?? actualCost ?? key ?? store) ? first : undefined;
   }
 
   join(gates: readonly Gate[]): Gate {
@@ -37,7 +36,7 @@ export class RateLimitGate implements ListedGate {
     reclaimAbandoned();
     if (!call.isAsync && this.isShared) {
       throw new ConfigError(
-        `${call.plan.label}: a synchronous method cannot wait for the store of its rateLimit; make it async.`,
+        `${call.plan.label}: a synchronous method cannot wait for the store of its rateLimit; make it async, or begin it with return defer(…) if it gives an Observable.`,
       );
     }
     return new RatePermit(

@@ -4,7 +4,7 @@ import type { GatedCall, LineView } from '../gate/gate.js';
 import { KeyMap } from '../gate/key-map.js';
 import { Resource } from '../gate/resource.js';
 import { seams } from '../gate/seams.js';
-import { describeError } from '../text.js';
+import { describeError, describeValue } from '../text.js';
 import { now } from '../time/clock.js';
 import { Margin } from './margin.js';
 import type { Lease, LimitStore } from './store.js';
@@ -15,6 +15,7 @@ export interface LimitSettings {
   readonly limit: number;
   readonly per: number;
   readonly cost?: AnyFunction | undefined;
+  readonly actualCost?: AnyFunction | undefined;
   readonly key?: AnyFunction | undefined;
   readonly maxKeys: number;
   readonly maxWait: number;
@@ -27,6 +28,8 @@ export interface LimitSettings {
 export class Quota extends Resource {
   readonly window: SlidingWindow;
   readonly reserved = 0;
+  /** How many attempts have started whose actual cost is still to come. */
+  unsettled = 0;
   private readonly shared: Lease | undefined;
   /** The lines that must look again when the store answers, whether or not it is their turn. */
   private awaitingAnswer: Set<LineView> | undefined = undefined;
@@ -49,6 +52,22 @@ export class Quota extends Resource {
   /** The least time until `cost` more can start, in ms. */
   leastWait(cost: number): number {
     return Math.max(this.window.waitFor(cost, this.usage.now()), this.lease?.leastWait(cost) ?? 0);
+  }
+
+  /** Whether room may come sooner than the window says. In a fleet, it may come from any process. */
+  get mayGetRefund(): boolean {
+    return this.unsettled > 0 || (this.usage.settings.actualCost !== undefined && this.lease !== undefined);
+  }
+
+  /** Changes what was paid at `time` on the limit's clock, which is `paidAt` on the real one. */
+  adjust(change: number, time: number, paidAt: number): void {
+    const { window, usage, lease } = this;
+    if (usage.now() - time < usage.per && window.adjust(change, time)) lease?.adjust?.(change, paidAt);
+    else if (change > 0) {
+      // Its start no longer counts, and a long attempt must not be free.
+      window.spend(change, usage.now());
+      lease?.spend(change);
+    }
   }
 
   wakeOnAnswer(line: LineView): void {
@@ -81,9 +100,9 @@ export class Quota extends Resource {
 /** All that a limit remembers, which `reset()` makes it forget. */
 export class Usage {
   readonly resets = seams.resets;
-  readonly limit: number;
-  readonly per: number;
-  readonly margin: Margin;
+  limit: number;
+  per: number;
+  margin: Margin;
   /** Past `maxKeys`, a key that nobody waits for goes first. */
   readonly keyed = new KeyMap<Quota>(({ waiting }) => Number(waiting > 0));
   readonly unkeyed: Quota;
@@ -100,6 +119,15 @@ export class Usage {
     this.per = settings.per;
     this.margin = new Margin(settings.per);
     this.unkeyed = new Quota(this);
+  }
+
+  resize(limit: number, per: number): void {
+    if (per !== this.per) this.margin = new Margin(per);
+    [this.limit, this.per] = [limit, per];
+    for (const quota of [this.unkeyed, ...this.keyed.values()]) {
+      quota.lease?.reconfigured?.();
+      quota.wakeAll();
+    }
   }
 
   now(): number {
@@ -129,18 +157,15 @@ export class Limit {
   }
 
   stats(): { limit: number; waiting: number } {
-    return { limit: this.settings.limit, waiting: this.usage.waiting };
+    return { limit: this.usage.limit, waiting: this.usage.waiting };
   }
 
   costOf(call: GatedCall): number {
-    const { cost, limit } = this.settings;
+    const { cost } = this.settings;
+    const { limit } = this.usage;
     const given = cost === undefined ? 1 : ask(call, 'cost', cost);
     if (typeof given === 'number' && given >= 0 && given <= limit) return given;
-    const mend =
-      typeof given === 'number' && given > limit
-        ? `that is above the limit of ${limit}, so it could never start; split the work, or raise the limit`
-        : `return a number from 0 to ${limit}`;
-    return refuse(given, 'the cost under its rateLimit', call.plan.label, mend);
+    throw costError(call, given, limit);
   }
 
   quotaOf(call: GatedCall): Quota {
@@ -153,6 +178,16 @@ export class Limit {
     if (quota === undefined) usage.keyed.set(key, (quota = new Quota(usage, key)), settings.maxKeys);
     return quota;
   }
+}
+
+export function costError({ plan }: GatedCall, cost: unknown, limit: number): ConfigError {
+  const mend =
+    typeof cost === 'number' && cost > limit
+      ? `that is above the limit of ${limit}, so it could never start; split the work, or raise the limit`
+      : `return a number from 0 to ${limit}`;
+  return new ConfigError(
+    `${plan.label}: the cost under its rateLimit cannot be ${describeValue(cost)}; ${mend}.`,
+  );
 }
 
 function ask({ plan, self, args }: GatedCall, option: string, fn: AnyFunction): unknown {

@@ -3,11 +3,13 @@ import { isThrottling, isThrottlingResponse } from '../classify/throttling.js';
 import type { GatedPlan, Permit } from '../gate/gate.js';
 import type { Outcome } from '../gate/outcome.js';
 import { now } from '../time/clock.js';
+import type { ActualCost } from './actual-cost.js';
 import type { Charge } from './estimate.js';
 import type { Quota } from './limit.js';
 
 /** What an attempt pays at the moment that it starts, and what its answer teaches its limits. */
 export class Payment implements Permit {
+  bill: ActualCost | undefined = undefined;
   private startedAt: number | undefined = undefined;
 
   constructor(
@@ -25,6 +27,9 @@ export class Payment implements Permit {
   }
 
   end(outcome: Outcome | undefined): void {
+    const { bill } = this;
+    if (bill && (outcome?.kind !== 'returned' || outcome.retriable)) bill.settle();
+    else if (bill?.isForStream === false) bill.settle({ item: outcome?.value });
     if (outcome?.kind !== 'returned' && outcome?.kind !== 'threw') return;
     const { kind, value } = outcome;
     const isThrottled = kind === 'returned' ? isThrottlingResponse(value) : isThrottling(value);

@@ -4,8 +4,9 @@ import { blockedBy } from '../gate/line.js';
 import { MAX_BACKGROUND } from '../gate/resource.js';
 import { now } from '../time/clock.js';
 import { formatDuration } from '../time/duration.js';
+import { ActualCost, isEstimate } from './actual-cost.js';
 import { expectedWait, leastWait, type Charge } from './estimate.js';
-import type { Quota } from './limit.js';
+import { costError, type Quota } from './limit.js';
 import { Payment } from './payment.js';
 
 const TOO_LONG = 'which is more than within or maxWait allows';
@@ -25,6 +26,9 @@ export class RatePermit extends Payment {
   check(line?: LineView): Error | Blocker | undefined {
     const blocker = this.blocker(line);
     if (blocker === undefined || line === undefined) return blocker;
+    // The limit may have been lowered since it began to wait.
+    const tooLarge = this.needs.find(({ resource, cost }) => cost > resource.usage.limit);
+    if (tooLarge) return costError(this.call, tooLarge.cost, tooLarge.resource.usage.limit);
     // An earlier gate took it into its queue, and it now waits here with nobody ahead of it.
     const refusal = this.deadline === undefined && this.allowWait(line, undefined);
     if (refusal) return refusal;
@@ -34,7 +38,7 @@ export class RatePermit extends Payment {
     if (asked) return blocker;
     const { resource, ms } = blocker;
     const patience = (this.deadline as number) - line.now();
-    const isLate = ms === Infinity ? patience <= 0 : ms > patience;
+    const isLate = ms === Infinity || (resource as Quota).mayGetRefund ? patience <= 0 : ms > patience;
     return isLate ? this.refusal(leastWait(this.needs), TOO_LONG) : blockedBy(resource, ms, patience);
   }
 
@@ -46,7 +50,10 @@ export class RatePermit extends Payment {
   }
 
   start(): void {
-    this.pay(now());
+    const time = now();
+    this.pay(time);
+    if (this.needs.some(isEstimate))
+      this.bill = new ActualCost(this.call.plan.label, this.needs.filter(isEstimate), time);
     for (const { resource } of this.needs) resource.countStart(this.call.isBackground);
   }
 
@@ -87,7 +94,9 @@ export class RatePermit extends Payment {
       if (!isAsking) return refuse(`and its queue of ${places} is full`);
       patience = Math.min(patience, 0);
     }
-    if (patience < Infinity && expectedWait(needs, ahead) > patience) return refuse(TOO_LONG);
+    // Those ahead may use far less than they pay, so `check` looks at such a limit once it is this attempt's turn.
+    const foreseeable = patience > 0 ? needs.filter((need) => !isEstimate(need)) : needs;
+    if (patience < Infinity && expectedWait(foreseeable, ahead) > patience) return refuse(TOO_LONG);
     this.deadline = line.now() + patience;
     return undefined;
   }

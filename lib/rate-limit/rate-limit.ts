@@ -30,6 +30,12 @@ export interface RateLimitOptions<CostArgs extends unknown[] = AnyArgs, KeyArgs 
   per: Duration;
   /** What an attempt costs, from the call's arguments: from 0 to `limit`. Default: 1. */
   cost?: ((...args: CostArgs) => number) | undefined;
+  /**
+   * What a successful attempt really cost, from its result or a stream's last item. It replaces what was paid, and
+   * `undefined` leaves that as it was. Default: none.
+   */
+  // eslint-disable-next-line @typescript-eslint/no-explicit-any -- methods with any result may share a limit
+  actualCost?: ((result: any) => number | undefined) | undefined;
   /** Gives one limit for each string that it returns from the arguments, such as a tenant. Default: none. */
   key?: ((...args: KeyArgs) => string) | undefined;
   /** How many keys are remembered, up to 1,000,000. The least recently used goes. Default: 10,000. */
@@ -53,10 +59,26 @@ export interface RateLimit<CostArgs extends unknown[] = AnyArgs, KeyArgs extends
   '~key'?(...args: KeyArgs): void;
   /** How many attempts wait, and the cost that could start now. Without `key`: under all keys, and the busiest. */
   stats(key?: string): { readonly waiting: number; readonly available: number };
+  /** Changes its size in place, for calls that wait too. What has been spent still counts. */
+  configure(size: { limit?: number | undefined; per?: Duration | undefined }): void;
 }
 
 const readSize: Reader<number> = (value, option, where) =>
   value === 0 ? refuse(value, option, where, 'give more than 0') : numberIn(0, 1e15)(value, option, where);
+
+function checkSize(limit: number, cost: unknown, where: string): void {
+  if (limit < 1 && !cost) refuse(limit, 'limit', where, 'each attempt costs 1, so give 1 and a longer per');
+}
+
+function resize({ usage, settings }: Limit, size: unknown): void {
+  const where = "a rate limit's configure()";
+  const { limit = usage.limit, per = usage.per } = readOptions(size, where, {
+    limit: readSize,
+    per: readPeriod,
+  });
+  checkSize(limit, settings.cost, where);
+  usage.resize(limit, per);
+}
 
 function statsOf(
   { usage, settings }: Limit,
@@ -65,7 +87,7 @@ function statsOf(
   reclaimAbandoned();
   if (key !== undefined && settings.key) {
     const quota = usage.keyed.peek(key);
-    return { waiting: quota?.waiting ?? 0, available: quota?.available() ?? settings.limit };
+    return { waiting: quota?.waiting ?? 0, available: quota?.available() ?? usage.limit };
   }
   const available = usage.keyed
     .values()
@@ -91,6 +113,7 @@ export function rateLimit<CostArgs extends unknown[] = [], KeyArgs extends unkno
     limit: readSize,
     per: readPeriod,
     cost: readFunction,
+    actualCost: readFunction,
     key: readFunction,
     maxKeys: wholeNumberIn(1, 1_000_000),
     maxWait: readCap,
@@ -102,11 +125,11 @@ export function rateLimit<CostArgs extends unknown[] = [], KeyArgs extends unkno
     throw new ConfigError(`${where}: store needs a name, by which other processes know the limit; add name.`);
   }
   const size = { limit: readSize(read.limit, 'limit', where), per: readPeriod(read.per, 'per', where) };
-  if (size.limit < 1 && !read.cost)
-    refuse(size.limit, 'limit', where, 'each attempt costs 1, so give 1 and a longer per');
+  checkSize(size.limit, read.cost, where);
   const limit = new Limit({ maxKeys: 10_000, maxWait: Infinity, queue: 100_000, ...read, ...size });
   const stats = (key?: string) => statsOf(limit, key);
-  return Object.freeze({ [GATE]: new RateLimitGate([limit]), stats }) as unknown as RateLimit<
+  const configure = (size: unknown) => resize(limit, size);
+  return Object.freeze({ [GATE]: new RateLimitGate([limit]), stats, configure }) as unknown as RateLimit<
     CostArgs,
     KeyArgs
   >;

@@ -29,6 +29,10 @@ export interface Lease {
   leastWait(cost: number): number;
   available(): number;
   spend(cost: number): void;
+  /** What an attempt that started at the monotonic time `paidAt` paid has changed by `change`, up or down. */
+  adjust?(change: number, paidAt: number): void;
+  /** The limit's `limit` or `per` has changed in place. */
+  reconfigured?(): void;
   /** Nobody waits any longer. */
   vacated(): void;
   /** The quota's window has been paused. */

@@ -70,6 +70,15 @@ export class SlidingWindow {
     }
   }
 
+  /** Changes what was spent at `time`, and says whether that still counts. */
+  adjust(change: number, time: number): boolean {
+    const bucket = this.buckets.find(({ first, last }) => first <= time && time <= last);
+    if (bucket === undefined) return false;
+    bucket.cost += change;
+    this.used += change;
+    return true;
+  }
+
   pause(until: number): void {
     this.pausedUntil = Math.max(this.pausedUntil, until);
   }

@@ -1,6 +1,7 @@
 // What Observables, streams and query builders share. Their work starts when the caller asks for it, which is after the
 // method has returned. So the caller gets a stand-in, and the call begins when that is used.
-import type { Gate } from '../gate/gate.js';
+import { billOf } from '../gate/bill.js';
+import type { Gate, GatedCall, Permit } from '../gate/gate.js';
 import type { Outcome } from '../gate/outcome.js';
 import type { Attempt } from '../interceptor/attempt.js';
 import type { Call } from '../interceptor/call.js';
@@ -57,15 +58,18 @@ export function beginLike(model: Call, early?: EarlyRun): Begin {
       const attempt = runningAttempt();
       return open(resultFor(attempt), attempt);
     };
-    const call = newCall(plan, run, self, args, now() < paidUntil ? gates.map(alreadyPaid) : gates, true);
+    const paid =
+      now() < paidUntil && gates.map((gate, index) => alreadyPaid(gate, early?.attempt.permits[index]));
+    const call = newCall(plan, run, self, args, paid || gates, true);
     paidUntil = -Infinity;
     if (early) call.attempt = early.attempt.number - 1;
     return call;
   };
 }
 
-function alreadyPaid(gate: Gate): Gate {
-  const enter: Gate['enter'] = (call) => (call.hasRun ? gate.enter(call) : {});
+function alreadyPaid(gate: Gate, paid: Permit | undefined): Gate {
+  const permit = { bill: billOf(paid), end: paid?.end?.bind(paid) };
+  const enter = (call: GatedCall) => (call.hasRun ? gate.enter(call) : permit);
   return gate.chargesAtStart ? (Object.create(gate, { enter: { value: enter } }) as Gate) : gate;
 }
 

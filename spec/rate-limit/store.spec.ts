@@ -1,5 +1,6 @@
 // What a rate limit asks of a store. spec/services shows what Redis answers.
 import { expect } from 'chai';
+import { defer, firstValueFrom } from 'rxjs';
 import sinon from 'sinon';
 import { ThrottledError, rateLimit, retriable, retry } from '../../lib/index.js';
 import { skipWaits } from '../../lib/testing/index.js';
@@ -66,6 +67,27 @@ describe('a rate limit with a store', () => {
   it('cannot be used by a synchronous method, even beside a limit that has none', () => {
     const read = retriable(() => 'ok', { rateLimit: [oneASecond(), shared().limit], label: 'read' });
     expectRefused(read, 'read: a synchronous method cannot wait for the store', 'make it async');
+  });
+
+  it('can hold back an Observable from its first call, if that is made with defer()', async () => {
+    const [{ limit, lease }, remote] = [shared(), service('ok')];
+    lease.answer(100);
+    const watch = retriable(() => defer(remote), { rateLimit: limit });
+    await clock.run(Promise.all([firstValueFrom(watch()), firstValueFrom(watch())]));
+    expect([remote.times, lease.spend.callCount]).to.deep.equal([[100, 100], 2]);
+  });
+
+  it('tells its lease of an actual cost, and of a new size', async () => {
+    const { limit, lease } = shared({ cost: () => 5, actualCost: (used) => used });
+    const told = Object.assign(lease, { adjust: sinon.spy(), reconfigured: sinon.spy() });
+    await clock.tick(30);
+    await clock.run(retriable(async () => (await sleep(10), 2), { rateLimit: limit })());
+    limit.configure({ limit: 7 });
+    expect([told.adjust.args, told.reconfigured.callCount, lease.quota.usage.limit]).to.deep.equal([
+      [[-3, 30]],
+      1,
+      7,
+    ]);
   });
 
   it('takes one lease for each key, under its name', async () => {

@@ -2,6 +2,7 @@
 import { once } from 'node:events';
 import { createServer, type RequestListener } from 'node:http';
 import type { AddressInfo } from 'node:net';
+import { json } from 'node:stream/consumers';
 
 /** Serves `answer` while `story` runs. */
 export async function withFakeApi(
@@ -16,4 +17,47 @@ export async function withFakeApi(
     server.closeAllConnections();
     server.close();
   }
+}
+
+interface ChatRequest {
+  model: string;
+  messages: [{ content: string }];
+  max_completion_tokens: number;
+}
+
+/**
+ * A chat API with `quota` tokens. It sets the longest answer aside for each request, and charges 400 for one that
+ * ends. The prompts `'busy'`, `'stall'` and `'cut'` make it misbehave.
+ */
+export function fakeLlm(quota: number): { throttled: number; answer: RequestListener } {
+  let left = quota;
+  const answer: RequestListener = (request, response) =>
+    void json(request).then((body) => {
+      const { model, messages, max_completion_tokens: most } = body as ChatRequest;
+      const [{ content: prompt }] = messages;
+      const send = (data: object, then?: () => void) =>
+        response.write(`data: ${JSON.stringify(data)}\n\n`, then);
+      const say = (content: string, then?: () => void) => send({ choices: [{ delta: { content } }] }, then);
+      if (left < most) {
+        server.throttled++;
+        response.writeHead(429, { 'retry-after': '60' }).end();
+        return;
+      }
+      left -= most;
+      say('');
+      if (prompt === 'busy' && model === 'large') {
+        send({ error: { type: 'server_error', message: 'Try again' } }, () => response.end());
+        return;
+      }
+      say('Hello from ', () => {
+        if (prompt === 'cut') response.destroy();
+        if (prompt === 'cut' || prompt === 'stall') return;
+        left += most - 400;
+        say(model);
+        send({ choices: [], usage: { total_tokens: 400 } });
+        response.end('data: [DONE]\n\n');
+      });
+    });
+  const server = { throttled: 0, answer };
+  return server;
 }

@@ -7,7 +7,13 @@ describe('the recipes', function () {
 
   const printed = {
     'batch-under-quota': '120 of 120 delivered',
-    'llm-with-second-model': 'Hello from small',
+    'llm-with-second-model': [
+      'hello: Hello from large',
+      'busy: Hello from small',
+      'stall: Hello from [TimeoutError]',
+      'cut: Hello from [TypeError]',
+      '40 of 40 more answered, 0 throttled',
+    ].join('\n'),
     'cache-through-outage': '500 calls, 1 request\ntea: 3.5\ntea: 3.5\nmilk: Error: HTTP 503',
     'wrap-an-sdk': 'cus_7 after 2 requests; the circuit is closed',
     'write-that-may-finish': 'placed, Error: HTTP 503; 2 requests',

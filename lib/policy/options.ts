@@ -31,7 +31,10 @@ export interface CallOptions<Result = unknown, Args = unknown[], This = unknown,
   attempts?: number | null | undefined;
   /** Keep trying for this long: `attempts: Infinity` with `within`. An `attempts` beside it caps the count. Default: none. */
   retryFor?: Duration | null | undefined;
-  /** A hard bound on the whole call: attempts, waits, queueing, `onError` and `onRetry`. Default: none. */
+  /**
+   * A hard bound on the whole call: attempts, waits, queueing, `onError` and `onRetry`. Without `idleTimeout` it ends
+   * at a stream's first item. Default: none.
+   */
   within?: Duration | null | undefined;
   /** A bound on one attempt. It aborts the attempt's signal and fails it with `TimeoutError`. Default: none. */
   timeout?: Duration | null | undefined;

@@ -38,7 +38,8 @@ export class RatePermit extends Payment {
     if (asked) return blocker;
     const { resource, ms } = blocker;
     const patience = (this.deadline as number) - line.now();
-    const isLate = ms === Infinity || (resource as Quota).mayGetRefund ? patience <= 0 : ms > patience;
+    const mayEndSooner = this.needs.some((need) => need.resource === resource && need.resource.mayGetRefund);
+    const isLate = ms === Infinity || mayEndSooner ? patience <= 0 : ms > patience;
     return isLate ? this.refusal(leastWait(this.needs), TOO_LONG) : blockedBy(resource, ms, patience);
   }
 

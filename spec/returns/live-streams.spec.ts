@@ -109,7 +109,7 @@ describe('a stream from a real client', function () {
       it('waits for a slow consumer', async () => {
         const { read, state } = guarded();
         let items = 0;
-        await read('long', async () => void (++items === 2 && (await sleep(600))));
+        await read('long', async () => ++items === 2 && sleep(600));
         await sleep(10);
         expect(state()).to.deep.equal([1, 0, 0, 0]);
       });

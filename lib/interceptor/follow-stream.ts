@@ -48,6 +48,8 @@ export function followStream(
   if (!(isBilled || mayFollow(plan, value)) || kind !== 'returned' || !plan.judgesResults || call.handOver)
     return outcome;
   const isTimed = plan.settings.idleTimeout < Infinity;
+  if (isTimed && has(value, 'subscribe') && has(value, 'pipe'))
+    call.warnOnce('gave its Observable in a promise, where idleTimeout cannot reach it; return it directly.');
   const stream = isTimed && isResponse(value) ? value.body : value;
   if (!isAsyncIterable(stream) || !isUnread(stream)) return outcome;
   const methods = followers.get(stream) ?? new Set();

@@ -62,6 +62,7 @@ describe('decorated methods whose results are lazy', () => {
     'an adaptive limit': () => adaptivePolicy({ maxWait: Infinity }),
   })) {
     it(`give back every permit of ${gate}, however they end`, async () => {
+      sinon.stub(console, 'warn');
       let started = 0;
       const work = async (fails) => {
         await sleep(5);

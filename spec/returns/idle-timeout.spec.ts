@@ -293,6 +293,13 @@ describe('idleTimeout', () => {
     expect([await rejection(stream.next()), (await stream.next()).value]).to.deep.equal([boom, 'a']);
   });
 
+  it('warns that it cannot reach an Observable in a promise', async () => {
+    const warn = sinon.stub(console, 'warn');
+    const { ask, state } = guarded(async () => NEVER);
+    expect([await ask(), state().running]).to.have.ordered.members([NEVER, 0]);
+    expect(warn.args.join()).to.include('idleTimeout cannot reach it');
+  });
+
   it('follows a stream that is returned again and again only once', async () => {
     const stream = nodeStream([]);
     const { ask } = guarded(async () => stream, { bulkhead: null });

@@ -3,7 +3,7 @@ import { field } from '../classify/inspect.js';
 
 // The head of a function, any variables that the compiler made for `this`, `super` and `arguments`, and the start of that call.
 const HEAD =
-  /^[^(=]*(?:\([^()]*\))?\s*(?:=>\s*)?(?:\{\s*(?:(?:var|const) (?:_|arguments_|\w+=this)[^;]*;\s*)*return\s*)?(?:\(0, ?)?(?:new )?(?:\w+\.(?=__)|\w*(?:rxjs|_import_)\w*\.)?([\w$]+)(?:\._|\.default)?\)?\(/;
+  /^[^(=]*(?:\([^()]*\))?\s*(?:=>\s*)?(?:\{\s*(?:(?:var|const) (?:_|arguments_|\w+=this)[^;]*;\s*)*return\s*)?(?:\(0, ?)?(?:new )?(?:\w+\.(?=__)|\w*(?:[Rr]x|_import_)\w*\.)?([\w$]+)(?:\._|\.default)?\)?\(/;
 
 // The helpers of tsc, esbuild, Babel and swc.
 const ASYNC = /^(__awaiter|__async|_asyncToGenerator|_async_to_generator)[$\d]*$/;
@@ -27,4 +27,13 @@ export function typeOf(fn: unknown): unknown {
   if (ASYNC_GENERATOR.test(helper)) return 'AsyncGeneratorFunction';
   if (OBSERVABLE.test(helper)) return 'Observable';
   return ASYNC.test(helper) || MINIFIED_ASYNC.test(source.slice(head.length)) ? 'AsyncFunction' : undefined;
+}
+
+const MAKES_OBSERVABLE =
+  /(?:\breturn|=>|,)\s*(?:new |\(0, ?)?(?:\w*(?:[Rr]x|_import_)\w*\.)?(?:defer|Observable|of|throwError)\)?\(|\.pipe\(\s*(?:\(0, ?)?(?:\w+\.)?(?:\w*[Mm]ap|tap|catchError|filter|take|timeout)\)?\(/;
+
+/** Whether it makes an Observable among other things, and does not subscribe to one. */
+export function seemsToReturnObservable(fn: unknown): boolean {
+  const source = Function.prototype.toString.call(fn);
+  return MAKES_OBSERVABLE.test(source) && !/ValueFrom|toPromise|\.subscribe\(/.test(source);
 }

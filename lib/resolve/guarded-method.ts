@@ -45,7 +45,7 @@ export class GuardedMethod implements Learnt {
   kind: Target['kind'] = 'plain';
   driver: Driver | undefined = undefined;
   declared: Driver | undefined = undefined;
-  defers = false;
+  defers: Learnt['defers'] = undefined;
   varies = false;
   promises = false;
   buildsQuery = false;

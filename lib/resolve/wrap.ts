@@ -1,6 +1,6 @@
 import * as ownMetadata from 'reflect-metadata/no-conflict';
 import { refuse, type AnyFunction } from '../checks.js';
-import { typeOf } from './function-type.js';
+import { seemsToReturnObservable, typeOf } from './function-type.js';
 import type { GuardedMethod } from './guarded-method.js';
 
 type MetadataApi = Pick<typeof ownMetadata, 'getOwnMetadataKeys' | 'getOwnMetadata' | 'defineMetadata'>;
@@ -39,7 +39,8 @@ export function wrap(guarded: GuardedMethod, method: AnyFunction, where: string,
   }
   if (type === 'AsyncGeneratorFunction') guarded.kind = 'stream';
   else if (type === 'AsyncFunction' && guarded.kind === 'plain') guarded.kind = 'async';
-  guarded.defers ||= type === 'Observable';
+  if (type === 'Observable') guarded.defers = 'surely';
+  else if (type === undefined && seemsToReturnObservable(method)) guarded.defers ??= 'likely';
 
   const wrapping: Wrapping = {
     inCharge: true,

@@ -29,8 +29,8 @@ export interface Learnt extends Target {
   buildsQuery: boolean;
   /** For the one that its declaration promises. It may still be a Subject, so this serves only if there is no result. */
   declared: Driver | undefined;
-  /** Whether its whole body makes an Observable, as with `defer()`, so that running it does no work. */
-  defers: boolean;
+  /** Whether its source shows that it returns an Observable: surely, if its whole body is `defer()` or the like. */
+  defers: 'surely' | 'likely' | undefined;
   /** Whether it has also returned anything else, so that nothing can be assumed. */
   varies: boolean;
   /** Whether it has returned a promise. From then on, so does each call whose result is not lazy. */
@@ -54,15 +54,20 @@ export function runValue(call: Call): unknown {
   const canAssume = !learnt.varies && settings.enabled && !call.handOver;
   const known = canAssume ? learnt.driver : undefined;
   const expected = known ?? (canAssume && !call.isAsync ? learnt.declared : undefined);
-  const isSure = learnt.declared !== undefined || learnt.defers || learnt.buildsQuery;
+  const isSure = learnt.declared !== undefined || learnt.defers === 'surely' || learnt.buildsQuery;
   if (known && isSure && !learnt.buildsQuery && !isClear(call)) return standIn(known, call);
-  if (expected && call.gates.some((gate) => gate.outage?.(call))) return guess(expected, call, isSure);
+  const mayRunAhead = canAssume && !expected && !call.isAsync && learnt.defers !== undefined;
+  const hasOutage = (expected ?? mayRunAhead) && call.gates.some((gate) => gate.outage?.(call));
+  if (expected && hasOutage) return guess(expected, call, isSure);
 
   // The gates are for the call that a lazy result begins later, so a run that will give one skips them.
-  let skipsGates = known ? isSure || isClear(call) : canAssume && learnt.defers && !call.isAsync;
+  let skipsGates = known ? isSure || isClear(call) : mayRunAhead && (isSure || hasOutage);
   for (; ; skipsGates = false) {
-    const attempt = new Attempt(call);
-    const barrier = skipsGates ? undefined : admit(attempt, known !== undefined);
+    let attempt = new Attempt(call);
+    let barrier = skipsGates ? undefined : admit(attempt, known !== undefined);
+    // Only an Observable of its own can carry a refusal or a wait to its subscriber.
+    if (barrier && mayRunAhead && !call.hasRun)
+      [attempt, barrier, skipsGates] = [new Attempt(call), undefined, true];
     if (barrier && known) return (leave(attempt), guess(known, call, isSure));
     if (barrier && call.isAsync) return promise(attempt, barrier);
     // A synchronous call is never asked to queue.

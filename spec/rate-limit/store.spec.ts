@@ -1,6 +1,6 @@
 // What a rate limit asks of a store. spec/services shows what Redis answers.
 import { expect } from 'chai';
-import { defer, firstValueFrom } from 'rxjs';
+import { defer, firstValueFrom, map } from 'rxjs';
 import sinon from 'sinon';
 import { ThrottledError, rateLimit, retriable, retry } from '../../lib/index.js';
 import { skipWaits } from '../../lib/testing/index.js';
@@ -73,6 +73,16 @@ describe('a rate limit with a store', () => {
     const [{ limit, lease }, remote] = [shared(), service('ok')];
     lease.answer(100);
     const watch = retriable(() => defer(remote), { rateLimit: limit });
+    await clock.run(Promise.all([firstValueFrom(watch()), firstValueFrom(watch())]));
+    expect([remote.times, lease.spend.callCount]).to.deep.equal([[100, 100], 2]);
+  });
+
+  it('can hold back an Observable that is piped from a client', async () => {
+    sinon.stub(console, 'warn');
+    const [{ limit, lease }, remote] = [shared(), service(1)];
+    const source = defer(remote);
+    lease.answer(100);
+    const watch = retriable(() => source.pipe(map(String)), { rateLimit: limit });
     await clock.run(Promise.all([firstValueFrom(watch()), firstValueFrom(watch())]));
     expect([remote.times, lease.spend.callCount]).to.deep.equal([[100, 100], 2]);
   });

@@ -1,6 +1,6 @@
 import { Readable } from 'node:stream';
 import { expect } from 'chai';
-import { Observable, Subject, defer, firstValueFrom, of } from 'rxjs';
+import { Observable, Subject, defer, firstValueFrom, map, of } from 'rxjs';
 import sinon from 'sinon';
 import {
   Circuit,
@@ -120,11 +120,18 @@ describe('the kind of a result', () => {
       circuit.open();
     });
 
+    const get = () => defer(remote);
+
     for (const [form, method] of Object.entries({
       'defer()': () => defer(remote),
       'return defer().pipe()': function () {
         return defer(remote).pipe();
       },
+      'defer() after other statements': () => {
+        const source = () => remote();
+        return defer(source);
+      },
+      "a client's Observable, piped": () => get().pipe(map((count) => count + 1)),
       'new Observable()': () => new Observable<number>(() => void remote()),
     })) {
       it(`is an Observable for ${form}`, async () => {
@@ -137,7 +144,7 @@ describe('the kind of a result', () => {
     }
 
     it("is otherwise the fallback's, with one warning unless that is lazy or a promise", async () => {
-      const method = () => (void remote(), of(1));
+      const method = () => get();
       expect(await firstValueFrom(retriable(method, { circuit, fallback: () => of(0) })())).to.equal(0);
       expect(await retriable(() => remote(), { circuit, fallback: async () => 0 })()).to.equal(0);
       expect(warn.callCount).to.equal(0);
@@ -146,7 +153,10 @@ describe('the kind of a result', () => {
       expect(warn.args.join('|')).to.match(/^[^|]*refused before its first result[^|]*$/);
     });
 
-    it('is not looked for in a method that only ends in from(), which may start work', () => {
+    it('is not looked for in a method that subscribes, or has some other from()', () => {
+      expect(retriable(() => firstValueFrom(get().pipe(map(String))), { circuit })).to.throw(
+        CircuitOpenError,
+      );
       expect(retriable(() => Array.from([remote()]), { circuit })).to.throw(CircuitOpenError);
       expect(remote.times).to.deep.equal([]);
     });

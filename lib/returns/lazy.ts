@@ -1,23 +1,29 @@
 // What Observables, streams and query builders share. Their work starts when the caller asks for it, which is after the
 // method has returned. So the caller gets a stand-in, and the call begins when that is used.
-import type { Gate } from '../gate/gate.js';
+import { billOf } from '../gate/bill.js';
+import type { Gate, GatedCall, Permit } from '../gate/gate.js';
 import type { Outcome } from '../gate/outcome.js';
 import type { Attempt } from '../interceptor/attempt.js';
 import type { Call } from '../interceptor/call.js';
 import { newCall, runningAttempt } from '../interceptor/context.js';
 import { deliver } from '../interceptor/end.js';
+import { planWith } from '../interceptor/tail.js';
 import type { Plan } from '../policy/plan.js';
-import { offAbort, onAbort } from '../time/abort.js';
+import { onAbort } from '../time/abort.js';
 import { now } from '../time/clock.js';
 
 /**
  * Makes a call. Each of its attempts calls the method, and has `open` start the result. `isJudged` says whether the
- * result matchers see what `open` comes to.
+ * result matchers see what `open` comes to. `hasItems` is set for a stream or an Observable.
  */
-export type Begin = (open: (result: unknown, attempt: Attempt) => unknown, isJudged: () => boolean) => Call;
+export type Begin = (
+  open: (result: unknown, attempt: Attempt) => unknown,
+  isJudged: () => boolean,
+  hasItems?: boolean,
+) => Call;
 
 /** Makes the stand-in for one kind of result. `first` is the method's own result, if it has run. */
-export type Driver = (begin: Begin, label: string, first?: unknown) => unknown;
+export type Driver = (begin: Begin, plan: Plan, first?: unknown) => unknown;
 
 /** A run of the method that showed what it returns. The first attempt takes its outcome, so that nothing runs twice. */
 export interface EarlyRun {
@@ -41,45 +47,33 @@ export function beginLike(model: Call, early?: EarlyRun): Begin {
     return deliver(run.outcome);
   }
 
-  return (open, isJudged) => {
-    const plan = Object.create(model.plan, { judgesResults: { get: isJudged } }) as Plan;
+  return (open, isJudged, hasItems) => {
+    early?.attempt.release();
+    // The wait for the first item needs a bound too.
+    const { timeout, idleTimeout } = model.plan.settings;
+    const isUnbounded = hasItems && timeout === Infinity && idleTimeout < Infinity;
+    const base = isUnbounded ? planWith(model.plan, { timeout: idleTimeout }) : model.plan;
+    const plan = Object.create(base, { judgesResults: { get: isJudged } }) as Plan;
     const run = () => {
       const attempt = runningAttempt();
       return open(resultFor(attempt), attempt);
     };
-    const call = newCall(plan, run, self, args, now() < paidUntil ? gates.map(alreadyPaid) : gates, true);
+    const paid =
+      now() < paidUntil && gates.map((gate, index) => alreadyPaid(gate, early?.attempt.permits[index]));
+    const call = newCall(plan, run, self, args, paid || gates, true);
     paidUntil = -Infinity;
     if (early) call.attempt = early.attempt.number - 1;
     return call;
   };
 }
 
-function alreadyPaid(gate: Gate): Gate {
-  const enter: Gate['enter'] = (call) => (call.hasRun ? gate.enter(call) : {});
+function alreadyPaid(gate: Gate, paid: Permit | undefined): Gate {
+  const permit = { bill: billOf(paid), end: paid?.end?.bind(paid) };
+  const enter = (call: GatedCall) => (call.hasRun ? gate.enter(call) : permit);
   return gate.chargesAtStart ? (Object.create(gate, { enter: { value: enter } }) as Gate) : gate;
 }
 
 /** Whether no gate could hold an attempt back, so that the method may as well run now, as it would without us. */
 export function isClear(call: Call): boolean {
   return !call.cancellation() && call.gates.every((gate) => gate.admitsAll?.());
-}
-
-/** Keeps the caller's signals in force for what comes after the first value. Returns the remover. */
-export function onCancel(
-  signals: readonly AbortSignal[],
-  attempt: Attempt | undefined,
-  cancelled: (reason: unknown) => void,
-): () => void {
-  const stop = () => {
-    for (const signal of signals) offAbort(signal, cancel);
-  };
-  const cancel = (reason: unknown) => {
-    stop();
-    cancelled(reason);
-    attempt?.interrupt({ kind: 'cancelled', value: reason });
-  };
-  const aborted = signals.find((signal) => signal.aborted);
-  if (aborted) cancel(aborted.reason);
-  else for (const signal of signals) onAbort(signal, cancel);
-  return stop;
 }

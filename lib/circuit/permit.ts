@@ -69,6 +69,10 @@ export class CircuitPermit implements Permit {
     if (matchers.slowCall !== undefined) this.slowAfter = now() + matchers.slowCall;
   }
 
+  answered(): void {
+    if (now() <= (this.slowAfter ?? Infinity)) this.slowAfter = undefined;
+  }
+
   end(outcome: Outcome | undefined): void {
     try {
       if (outcome?.kind === 'returned') this.judgeResult(outcome);

@@ -38,6 +38,8 @@ export interface Permit {
   mayWait?(line: LineView): Error | boolean;
   /** The method is about to be called. */
   start?(): void;
+  /** A stream has begun, and `end` may be long in coming. */
+  answered?(): void;
   /** The call is done with the attempt. There is no `outcome` if the attempt says nothing about the dependency. */
   end?(outcome: Outcome | undefined): void;
   /** The method has really settled. That is after `end` if the call did not wait for it. */

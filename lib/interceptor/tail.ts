@@ -79,6 +79,7 @@ export class Tail {
     const outcome = (call.last = { ...returned(value), retriable: false });
     this.held = { outcome, finish };
     this.tellGates(outcome, false);
+    for (const permit of attempt.permits) permit.answered?.();
     if (attempt.startedAt !== undefined) reportAttempt(attempt, outcome, attempt.startedAt);
     const remaining = call.ownRemaining();
     if (remaining < Infinity) this.deadline = new Timer(remaining, () => this.cut(call.expiry()));

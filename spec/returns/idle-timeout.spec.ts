@@ -224,6 +224,15 @@ describe('idleTimeout', () => {
     });
   }
 
+  it('holds slowCall to the first item, however long the stream is', async () => {
+    const circuit = new Circuit({ slowCall: 50 });
+    const { ask } = guarded(play, { circuit });
+    await clock.run(read(ask(['a', 90, 'b'])));
+    expect(circuit.failures).to.equal(0);
+    await clock.run(read(ask([90, 'a'])));
+    expect(circuit.failures).to.equal(1);
+  });
+
   it('must be above 0', () => {
     expectRefused(() => retriable(play, { idleTimeout: 0 }), 'idleTimeout cannot be');
   });

@@ -82,7 +82,11 @@ function diagnoseOne(facts: Facts, hasReasons: boolean): Diagnosis | undefined {
 }
 
 function kindOfStatus(status: number, response: unknown, isRetryAdvised: boolean): Kind {
-  const hasHint = () => retryAfterOf(response) !== undefined;
+  // Atlassian Data Center puts `Retry-After: 0` on every answer, whatever its status, while there is quota left.
+  const isRoutine = () =>
+    headerOf(response, 'retry-after') === '0' &&
+    (status === 403 || Number(headerOf(response, 'x-ratelimit-remaining')) > 0);
+  const hasHint = () => retryAfterOf(response) !== undefined && !isRoutine();
   if (status === 429 || (THROTTLING_WITH_HINT.includes(status) && hasHint())) return 'throttling';
   // With a hint, 413 is temporary (RFC 9110, section 15.5.14).
   const passes = isRetryAdvised || TRANSIENT_STATUSES.includes(status) || (status === 413 && hasHint());

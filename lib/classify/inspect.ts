@@ -88,6 +88,23 @@ export function listedBy(error: unknown): unknown[] {
   return itemsOf(lists.find(Boolean)).filter(Boolean);
 }
 
+/** What `fetchOrThrow` and `guardedFetch` have read of an error response, whose own body is still a stream. */
+export const peekedBodies = /* @__PURE__ */ new WeakMap<object, unknown>();
+
+/** The body of an error or a response, if its client has parsed it, and the errors in that. Text is a `message`. */
+export function bodiesOf(error: unknown): unknown[] {
+  const bodies = [error, field(error, 'response')].flatMap((owner) => [
+    peekedBodies.get(owner as object),
+    field(owner, 'data'),
+    field(owner, 'body') ?? field(owner, 'responseBody'),
+  ]);
+  return [...bodies, field(error, 'error')]
+    .flatMap((body) => [body, field(body, 'error')])
+    .flatMap((part) => [part, ...listedBy(part)])
+    .filter(Boolean)
+    .map((part) => (typeof part === 'string' ? { message: part } : part));
+}
+
 /** The errors directly below one. Matchers and `isTransient` both look here. */
 export function causesOf(error: unknown): unknown[] {
   return [...wrappedBy(error), ...listedBy(error)];

@@ -1,6 +1,8 @@
-import { headerOf } from './headers.js';
+import { parseDelay, timeUntil } from './delay.js';
+import { headersOf } from './headers.js';
 import { parseHttpDate } from './http-date.js';
-import { field, hasRefusalCode, listedBy, someCause, text, wrappedBy } from './inspect.js';
+import { bodiesOf, field, hasRefusalCode, itemsOf, listedBy, someCause, text, wrappedBy } from './inspect.js';
+import { windowsIn } from './quota/windows.js';
 import { statusOf } from './status.js';
 
 // OpenAI's, Azure's, AWS's and gRPC's.
@@ -10,6 +12,9 @@ const HEADERS_IN_MS = [
   'x-amz-retry-after',
   'grpc-retry-pushback-ms',
 ];
+
+// What GitHub's docs ask for when a secondary limit names no wait.
+const SECONDARY_LIMIT_WAIT = 60_000;
 
 /** How long the server asked its client to wait, in ms. Unlike the public function, it passes over our refusals. */
 export function retryAfterOf(errorOrResponse: unknown): number | undefined {
@@ -21,67 +26,76 @@ export function retryAfterOf(errorOrResponse: unknown): number | undefined {
 function hintOf(value: unknown): number | undefined {
   // A refusal's `retryAfter` is ours, and not the server's.
   if (hasRefusalCode(value)) return undefined;
-  const retryAfter = headerOf(value, 'retry-after');
+  const header = headersOf(value);
+  const retryAfter = header('retry-after');
+  const status = statusOf(value);
+  // Data that a method returns may have the same fields for reasons of its own.
+  const parts = field(value, 'message') !== undefined || status ? [value, ...bodiesOf(value)] : [];
+  const isSecondaryLimit = (part: unknown) => /secondary rate limit/i.test(text(part, 'message'));
   return (
-    parseDelay(firstHeader(value, HEADERS_IN_MS), 1) ??
+    parseDelay(HEADERS_IN_MS.map((name) => header(name)).find(Boolean), 1) ??
     parseDelay(retryAfter, 1000) ??
-    timeUntil(parseHttpDate(retryAfter), value) ??
-    hintInField(value) ??
-    timeUntilReset(value)
+    timeUntil(parseHttpDate(retryAfter), header) ??
+    (parts.length > 0 ? hintInField(value) : undefined) ??
+    ((status ?? 400) < 400 ? undefined : parts.map(hintInBody).find((hint) => hint !== undefined)) ??
+    timeUntilRestored(value) ??
+    timeUntilReset(value, status) ??
+    ((status === 403 || status === 429) && parts.some(isSecondaryLimit) ? SECONDARY_LIMIT_WAIT : undefined)
   );
 }
 
+function readField(owner: unknown, key: string, unit: number): number | undefined {
+  const value = field(owner, key);
+  return typeof value === 'number' || typeof value === 'string' ? parseDelay(String(value), unit) : undefined;
+}
+
 function hintInField(error: unknown): number | undefined {
-  // Data that a method returns may have such a field for reasons of its own.
-  if (field(error, 'message') === undefined && !statusOf(error)) return undefined;
-  const read = (key: string, unit: number) => parseDelay(String(field(error, key)), unit);
+  // discord.js has two waits in ms, of which `retryAfter` may be 0.
+  const toReset = readField(error, 'timeToReset', 1);
+  if (toReset !== undefined) return readField(error, 'retryAfter', 1) || toReset;
   return (
-    read('retryAfterMs', 1) ??
-    read('retryAfterInMs', 1) ?? // Cosmos DB
-    read('retryAfterSeconds', 1000) ?? // AWS
-    read('retry_after', 1000) ?? // Qdrant
+    readField(error, 'retryAfterMs', 1) ??
+    readField(error, 'retryAfterInMs', 1) ?? // Cosmos DB
+    readField(error, 'retryAfterSeconds', 1000) ?? // AWS
+    readField(error, 'retry_after', 1000) ?? // Qdrant
     // It names no unit. Most mean seconds, like the header, but 1000 or more is as likely ms. Slack says which.
     (Number(field(error, 'retryAfter')) < 1000 || text(error, 'message').endsWith(' seconds')
-      ? read('retryAfter', 1000)
+      ? readField(error, 'retryAfter', 1000)
       : undefined)
   );
 }
 
-/** `RateLimit-Remaining` or `RateLimit-Reset`, in any of its spellings, or `''`. */
-export function rateLimitHeader(value: unknown, part: 'remaining' | 'reset'): string {
-  const names = ['ratelimit-', 'x-ratelimit-', 'x-rate-limit-'].map((prefix) => prefix + part);
-  return firstHeader(value, names);
+function hintInBody(part: unknown): number | undefined {
+  // Google's RetryInfo. Its SDKs keep the body as text in the message, at times quoted twice.
+  const delays = [
+    ...itemsOf(field(part, 'details')).map((detail) => /^(.+)s$/.exec(text(detail, 'retryDelay'))),
+    /"retryDelay\\*": ?\\*"([\d.]+)s/.exec(text(part, 'message')),
+  ];
+  return (
+    parseDelay(delays.find(Boolean)?.[1], 1000) ??
+    readField(field(part, 'parameters') ?? part, 'retry_after', 1000) // Telegram, Discord
+  );
+}
+
+/** Shopify's GraphQL says what the query would have cost, and how fast its bucket fills. */
+function timeUntilRestored(value: unknown): number | undefined {
+  const cost = [value, field(value, 'response'), ...bodiesOf(value)]
+    .map((body) => field(field(body, 'extensions'), 'cost'))
+    .find(Boolean);
+  const read = (key: string) => Number(field(field(cost, 'throttleStatus'), key));
+  const wait =
+    (1000 * (Number(field(cost, 'requestedQueryCost')) - read('currentlyAvailable'))) / read('restoreRate');
+  // A query that was run has an actual cost.
+  return wait > 0 && wait < Infinity && field(cost, 'actualQueryCost') == null ? Math.ceil(wait) : undefined;
 }
 
 /** Every answer carries the time of the reset, which is a hint only if the limit is what refused the call. */
-function timeUntilReset(value: unknown): number | undefined {
-  const status = statusOf(value);
-  const remaining = rateLimitHeader(value, 'remaining');
+function timeUntilReset(value: unknown, status: number | undefined): number | undefined {
   const isThrottled =
-    status === 429 ||
-    (status === 403 && remaining !== '') ||
-    listedBy(value).some((error) => text(error, 'type').startsWith('RATE_LIMIT')); // GitHub's GraphQL
-  if (!isThrottled || Number(remaining) > 0) return undefined;
-
-  const reset = rateLimitHeader(value, 'reset');
-  const ms = parseDelay(reset, 1000);
-  if (ms === undefined)
-    return timeUntil(/^\d{4}-.+T.+Z$/.test(reset) ? Date.parse(reset) : parseHttpDate(reset), value);
-  // Nobody asks for a wait of 30 years: that is a time since 1970, in seconds or, larger still, in ms.
-  return ms < 1e12 ? ms : timeUntil(ms < 1e15 ? ms : Math.round(ms / 1000), value);
-}
-
-function firstHeader(value: unknown, names: string[]): string {
-  return names.map((name) => headerOf(value, name)).find(Boolean) ?? '';
-}
-
-function parseDelay(text: string, unit: number): number | undefined {
-  // Hundreds of digits still mean "very long", and must stay a finite number.
-  return /^\d+(\.\d+)?$/.test(text) ? Math.min(Math.round(Number(text) * unit), 2 ** 53 - 1) : undefined;
-}
-
-function timeUntil(end: number | undefined, response: unknown): number | undefined {
-  if (end === undefined || Number.isNaN(end)) return undefined;
-  // The server's own `Date` is on the same clock as its hint, so a local clock that is off does no harm.
-  return Math.max(0, end - (parseHttpDate(headerOf(response, 'date')) ?? Date.now()));
+    status === 429 || listedBy(value).some((error) => text(error, 'type').startsWith('RATE_LIMIT')); // GitHub's GraphQL
+  if (!isThrottled && status !== 403) return undefined;
+  const waits = windowsIn(headersOf(value), isThrottled).flatMap(({ remaining, resetIn }) =>
+    remaining > 0 ? [] : (resetIn ?? []),
+  );
+  return waits.length > 0 ? Math.max(...waits) : undefined;
 }

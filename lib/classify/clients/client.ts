@@ -1,5 +1,5 @@
 // How a client's faults are written down. To teach the library a client, add one `Client` to a file here.
-import { codesOf, field, listedBy, namesOf, someCause, text } from '../inspect.js';
+import { bodiesOf, codesOf, namesOf, someCause, text } from '../inspect.js';
 import { statusOf } from '../status.js';
 
 /** What one error says, read once. */
@@ -43,15 +43,9 @@ export function factsOf(error: unknown): Facts {
 
 /** The same, with the codes and messages of the body that the client has parsed, if it has. */
 export function withBody(facts: Facts): Facts {
-  const { error } = facts;
-  const response = field(error, 'response');
-  const bodies = [error, response].flatMap((owner) => ['data', 'body'].map((key) => field(owner, key)));
-  const parts = [...bodies, field(error, 'error')]
-    .flatMap((body) => [body, field(body, 'error')])
-    .flatMap((part) => [part, ...listedBy(part)])
-    .filter(Boolean);
+  const parts = bodiesOf(facts.error);
   if (parts.length === 0) return facts;
-  const messages = parts.map((part) => text(typeof part === 'string' ? { message: part } : part, 'message'));
+  const messages = parts.map((part) => text(part, 'message'));
   return {
     ...facts,
     codes: [...facts.codes, ...parts.flatMap(codesOf)],

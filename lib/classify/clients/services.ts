@@ -1,6 +1,7 @@
 // Web services and their SDKs. A comment names the file in that client's package.
-import { field, someCause } from '../inspect.js';
-import { rateLimitHeader } from '../retry-after.js';
+import { headersOf } from '../headers.js';
+import { bodiesOf, field, itemsOf, someCause, text } from '../inspect.js';
+import { windowsIn } from '../quota/windows.js';
 import { hasBadCertificate, type Client, type Facts } from './client.js';
 
 const SPENT_CODE =
@@ -19,6 +20,19 @@ const billing: Client = {
       (codes.some((code) => typeof code === 'string' && SPENT_CODE.test(code)) ||
         SPENT_MESSAGE.test(message)),
   ],
+};
+
+// OpenAI and Groq; Gemini, for a model that the plan lacks; and Google's other services, in a body kept as text.
+const IMPOSSIBLE =
+  /Request too large for |Quota exceeded for metric: \S+ limit: 0\b|quota_limit_value\W+0\\*"/;
+
+const hasNoQuota = (body: unknown) =>
+  itemsOf(field(body, 'details')).some((one) => text(field(one, 'metadata'), 'quota_limit_value') === '0');
+
+/** A request that is larger than the whole quota, or a quota of nothing, is refused however long it waits. */
+const impossible: Client = {
+  owns: ({ status }) => status === 429 || status === 413,
+  lasting: [IMPOSSIBLE, ({ error }) => bodiesOf(error).some(hasNoQuota)],
 };
 
 /** OpenAI (core/streaming.js) and Anthropic. A fault inside a stream has a type, but no status. */
@@ -47,7 +61,7 @@ export function hasMadeUpStatus({ error, name, status, codes }: Facts): boolean 
 const github: Client = {
   owns: ({ status }) => status === 403,
   throttling: [
-    ({ error }) => rateLimitHeader(error, 'remaining') === '0',
+    ({ error }) => windowsIn(headersOf(error)).some(({ remaining }) => remaining === 0),
     /secondary rate limit|rate limit exceeded/i,
   ],
 };
@@ -60,6 +74,19 @@ const slack: Client = {
     /^(A rate limit was exceeded|Retry header did not contain a valid timeout) \(url/,
   ],
   transient: [/^An API error occurred: (internal_error|fatal_error|service_unavailable|request_timeout)$/],
+};
+
+/** @discordjs/rest, errors/RateLimitError.ts. It has no status. */
+const discord: Client = { throttling: [({ name }) => name.startsWith('RateLimitError[')] };
+
+/** grammY (core/error.js) and Telegraf (core/network/error.js) keep the status that Telegram put in the body. */
+const telegramStatusOf = (error: unknown) =>
+  Number(field(error, 'error_code') ?? field(field(error, 'response'), 'error_code'));
+
+const telegram: Client = {
+  owns: ({ error }) => field(error, 'description') !== undefined,
+  throttling: [({ error }) => telegramStatusOf(error) === 429],
+  transient: [({ error }) => [500, 502, 503, 504].includes(telegramStatusOf(error))],
 };
 
 const GOOGLE_REASONS = ['rateLimitExceeded', 'userRateLimitExceeded'];
@@ -113,10 +140,13 @@ const elasticsearch: Client = {
 
 export const SERVICE_CLIENTS = [
   billing,
+  impossible,
   models,
   stripe,
   github,
   slack,
+  discord,
+  telegram,
   google,
   graphql,
   aws,

@@ -10,7 +10,7 @@ const layers = [
   ['policy/'],
   ['circuit/', 'bulkhead/', 'rate-limit/', 'adaptive/', 'budget/', 'cache/'],
   ['gate/'],
-  ['backoff/', 'observe/'],
+  ['announced/', 'backoff/', 'observe/'],
   ['classify/'],
   ['time/'],
   ['checks.ts'],

@@ -22,6 +22,8 @@ export class Attempt implements Parent {
   /** What the calls nested in it have already retried. */
   spent: SpentFailures | undefined = undefined;
   interruption: Outcome | undefined = undefined;
+  /** The response that `fetchOrThrow` last got in it, for a method that returns only the body. */
+  declare answer?: unknown;
   /** Set if it was judged ahead of its promise: what the call comes to. */
   declare conclusion?: Promise<unknown>;
   private waiting: Waiting | undefined = undefined;

@@ -164,9 +164,10 @@ export class Balance {
   }
 }
 
-/** A wait is rounded to the second. A moment is rounded twice: itself, and the `Date` that it is measured from. */
+/** Whole seconds have been rounded up, and the `Date` that a moment is measured from has been rounded down. */
 function earliestReset(mark: Mark, { resetIn, resetAt }: Announced): number {
-  return mark.time + resetIn - (resetAt === undefined ? 1000 : 2000);
+  const rounding = resetIn % 1000 === 0 ? 1000 : 1;
+  return mark.time + resetIn - rounding - (resetAt === undefined ? 0 : 1000);
 }
 
 function rateOf({ refills, remaining, limit = 0, resetIn }: Announced): number {

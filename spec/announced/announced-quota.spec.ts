@@ -82,12 +82,20 @@ describe('AnnouncedQuota', () => {
     );
   });
 
-  it('stands aside for a method that serves several hosts or partitions', () => {
+  it('stands aside for a method that serves several hosts, models or partitions', () => {
     const from = (url, remaining) => ({ ...left(remaining), url });
+    const model = (limit, remaining) => ({
+      headers: {
+        'x-ratelimit-limit-requests': limit,
+        'x-ratelimit-remaining-requests': remaining,
+        'x-ratelimit-reset-requests': '1m',
+      },
+    });
     const of = (pk, r) => ({ headers: { ratelimit: `a;r=${r};t=30;pk=:${pk}:` } });
 
     expect(after(from('https://a.test/1', 1), from('https://a.test/2', 0)).waitFor(0)).to.equal(30_000);
     expect(after({ headers: {}, url: 'https://b.test/' }, from('https://a.test/', 0)).waitFor(0)).to.equal(0);
+    expect(after(model(500, 9), model(60, 0)).waitFor(0)).to.equal(0);
     expect(after(of('YQ==', 5), of('Yg==', 0)).waitFor(0)).to.equal(0);
   });
 
@@ -188,7 +196,7 @@ describe('AnnouncedQuota against simulated servers, with answers out of order', 
       return (time) => {
         ends = ends.filter((end) => end > time);
         const status = ends.length < limit && ends.push(time + per) ? 200 : 429;
-        const reset = Math.ceil(Number(ends[0]) - time) / 1000;
+        const reset = Math.ceil((Number(ends[0]) - time) / 1000);
         return {
           status,
           headers: { ratelimit: `limit=${limit}, remaining=${limit - ends.length}, reset=${reset}` },
@@ -215,10 +223,7 @@ describe('AnnouncedQuota against simulated servers, with answers out of order', 
   }
 
   for (const [name, server] of Object.entries(servers)) {
-    // Where places come free ms apart, one may be taken twice, or be left unused so that the last item is a window late.
-    const [share, slack] = name === 'a sliding window' ? [0.02, 1.25] : [0, 1.2];
-
-    it(`has at most ${100 * share}% throttled by ${name}, in ${slack} times the least time`, () => {
+    it(`is never throttled by ${name}, and takes at most 1.2 times the least time`, () => {
       const sizes = [fc.integer({ min: 5, max: 60 }), fc.constantFrom(2000, 10_000, 60_000)] as const;
       const traffic = [fc.integer({ min: 10, max: 200 }), fc.integer({ min: 1, max: 30 }), fc.nat()] as const;
 
@@ -226,8 +231,8 @@ describe('AnnouncedQuota against simulated servers, with answers out of order', 
         fc.property(...sizes, ...traffic, (limit, per, workers, jitter, seed) => {
           const random = () => (seed = (seed * 48_271 + 1) % 2_147_483_647) / 2_147_483_647;
           const { time, throttled } = simulate(server(limit, per), 6 * limit, workers, jitter, random);
-          expect(throttled).to.be.at.most(Math.ceil(share * 6 * limit));
-          expect(time).to.be.within(5 * per, slack * 5 * per);
+          expect(throttled).to.equal(0);
+          expect(time).to.be.within(5 * per, 1.2 * 5 * per);
         }),
         { seed: 1, numRuns: 50 },
       );

@@ -44,6 +44,8 @@ function modelQuotasIn(header: HeaderReader): Quota[] {
       resetAt: parseMoment(reset),
       refills: true,
       unit: name === 'requests' ? undefined : 'tokens',
+      // Each model has buckets of its own, and only their size tells them apart.
+      partition: header(headers[1]),
     });
   }
   return quotas;

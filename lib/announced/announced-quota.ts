@@ -66,8 +66,7 @@ export class AnnouncedQuota {
     for (const quota of quotas) {
       const balance = balances.get(quota.name);
       if (balance) balance.hear(mark, quota, news?.isRefusal === true, this.started, time);
-      else if (balances.size < MAX_QUOTAS)
-        balances.set(quota.name, new Balance(mark, quota, this.started, time));
+      else if (balances.size < MAX_QUOTAS) balances.set(quota.name, new Balance(quota, this.started, time));
     }
     // A failure may never have been counted, and an outage must not use up the quota.
     if (hasFailed(answer)) return;

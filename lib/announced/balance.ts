@@ -34,7 +34,6 @@ export class Balance {
   private overlapping: number;
   private resetAt = Infinity;
   private likelyResetAt = Infinity;
-  private resetNotBefore = 0;
   private window = 0;
   /** The first attempt after the reset. */
   private probe: Mark | undefined = undefined;
@@ -51,7 +50,6 @@ export class Balance {
 
   /** `started` is always the number of attempts so far. */
   constructor(
-    mark: Mark,
     private quota: Announced,
     started: number,
     time: number,
@@ -61,7 +59,7 @@ export class Balance {
     this.heardAt = time;
     this.overlapping = started;
     this.firstCost = (quota.limit ?? quota.remaining) - quota.remaining;
-    this.noteReset(mark, quota, time, true);
+    this.noteReset(quota, time, true);
   }
 
   /** Whether it is too old to say anything. */
@@ -92,10 +90,18 @@ export class Balance {
     const drop = this.level(time) - quota.remaining;
     const isLater = mark.order > this.overlapping;
     const isNewWindow = probe !== undefined || quota.limit !== this.quota.limit || (isLater && drop <= 0);
-    this.noteReset(mark, quota, time, isNewWindow || quota.remaining + 1 === quota.limit);
     this.used = this.used * COST_MEMORY + Math.max(0, drop);
     this.answers = this.answers * COST_MEMORY + 1;
-    if (!isNewWindow && !isLater && drop <= 0) return;
+    const isNewest = isNewWindow || drop > 0;
+    const opensWindow = quota.remaining + 1 === quota.limit;
+    // Within one window, a newer answer never names a longer wait.
+    const hasMoved =
+      isNewWindow ||
+      opensWindow ||
+      quota.resetIn > this.quota.resetIn ||
+      earliestReset(mark, quota) > this.resetAt;
+    if (isNewest || opensWindow) this.noteReset(quota, time, hasMoved);
+    if (!isNewest) return;
     if (isLater && !probe) this.uncounted = 0;
     this.quota = quota;
     this.remaining = quota.remaining;
@@ -150,16 +156,13 @@ export class Balance {
   }
 
   /** Each answer rounds the reset up, so the earliest time is the nearest, unless the reset has moved on. */
-  private noteReset(mark: Mark, quota: Announced, time: number, isNewWindow: boolean): void {
-    const { resetIn, likelyResetIn, window = 0 } = quota;
-    const notBefore = earliestReset(mark, quota);
-    if (isNewWindow || notBefore > this.resetAt) {
-      this.resetAt = this.likelyResetAt = Infinity;
-      this.resetNotBefore = notBefore;
-    }
-    if (time + resetIn < this.resetNotBefore) return;
-    this.resetAt = Math.min(this.resetAt, time + resetIn);
-    this.likelyResetAt = Math.min(this.likelyResetAt, time + likelyResetIn);
+  private noteReset(
+    { resetIn, likelyResetIn, window = 0 }: Announced,
+    time: number,
+    hasMoved: boolean,
+  ): void {
+    this.resetAt = Math.min(hasMoved ? Infinity : this.resetAt, time + resetIn);
+    this.likelyResetAt = Math.min(hasMoved ? Infinity : this.likelyResetAt, time + likelyResetIn);
     this.window = Math.max(this.window, window, resetIn);
   }
 }

@@ -1,7 +1,7 @@
 // The brand is in the global symbol registry, so `instanceof` holds across two copies of the package.
 const BRAND = Symbol.for('steadycall.error');
 
-function isInstance(value: unknown, type: object, ours: object, name: string): boolean {
+export function isInstance(value: unknown, type: object, ours: object, name: string): boolean {
   if (typeof value !== 'object' || value === null) return false;
   try {
     if (type === ours) return (value as Record<symbol, unknown>)[BRAND] === name;
@@ -11,7 +11,7 @@ function isInstance(value: unknown, type: object, ours: object, name: string): b
   }
 }
 
-function brand(error: Error, name: string): void {
+export function brand(error: Error, name: string): void {
   Object.defineProperty(error, BRAND, { value: name });
 }
 

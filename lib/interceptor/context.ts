@@ -53,6 +53,21 @@ function visibleAttempt(): AttemptRef | undefined {
   return running?.ref ?? asyncContext?.getStore();
 }
 
+/** The same for the method's own code, for which a deferred attempt is made. */
+export function attemptInSight(): AttemptRef | undefined {
+  return visibleAttempt() ?? deferred?.attempt().ref;
+}
+
+/** The attempt that a new call under `plan` is made in. */
+export function outerAttempt(plan: Plan): AttemptRef | undefined {
+  if (plan.settings.propagate && asyncContext === undefined) {
+    throw new ConfigError(
+      `${plan.label}: propagate needs enableAsyncContext() from 'steadycall/node'; call it at start-up.`,
+    );
+  }
+  return visibleAttempt();
+}
+
 /** Makes a call, inside whichever attempt is running. */
 export function newCall(
   plan: Plan,
@@ -62,12 +77,7 @@ export function newCall(
   gates: readonly Gate[],
   isAsync: boolean,
 ): Call {
-  if (plan.settings.propagate && asyncContext === undefined) {
-    throw new ConfigError(
-      `${plan.label}: propagate needs enableAsyncContext() from 'steadycall/node'; call it at start-up.`,
-    );
-  }
-  return new Call(plan, method, self, args, gates, isAsync, visibleAttempt());
+  return new Call(plan, method, self, args, gates, isAsync, outerAttempt(plan));
 }
 
 /** Whether a call that starts now has no parent, and nothing needs its attempt before it fails. */
@@ -156,11 +166,11 @@ class AttemptView implements AttemptInfo {
  * @example
  * ```ts
  * const { signal } = currentAttempt();
- * const response = await fetch(url, { signal });
+ * const { data } = await axios.get(url, { signal });
  * ```
  */
 export function currentAttempt(): AttemptInfo {
-  const attempt = visibleAttempt() ?? deferred?.attempt().ref;
+  const attempt = attemptInSight();
   if (attempt) return new AttemptView(attempt);
   throw new ConfigError(
     "currentAttempt(): no attempt is running here; read it first, before the method's first await, " +

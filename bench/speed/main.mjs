@@ -48,9 +48,16 @@ function growth(kind, what) {
 growth('flight', 'in flight');
 const waitingGrowth = growth('waiting', 'that waits for a rate limit');
 
+const requests = JSON.parse(
+  execFileSync(process.execPath, [`${import.meta.dirname}/fetch.mjs`], { encoding: 'utf8' }),
+);
+const requestTime = show('One request on loopback, with keep-alive', 'µs', requests.time);
+show("The client's CPU time for it", 'µs', requests.cpu);
+
 const size = show('Bundle, minified and gzipped', 'B', {
   retry: bundleSize('steadycall', 'retry'),
   decorators: bundleSize('steadycall', 'Retriable, CircuitMethod, RetryDefaults'),
+  guardedFetch: bundleSize('steadycall', 'guardedFetch'),
   'cockatiel: retry, breaker, timeout': bundleSize(
     'cockatiel',
     'retry, circuitBreaker, timeout, wrap, handleAll, ExponentialBackoff, ConsecutiveBreaker',
@@ -75,6 +82,7 @@ const targets = [
   ],
   ['refusal ÷ cockatiel retry, breaker', time['steadycall: refused'] / time['cockatiel: refused'], 1],
   ['rateLimit ÷ p-throttle, strict', time['steadycall: rateLimit'] / time['p-throttle: strict'], 1],
+  ['guardedFetch ÷ ky, retry and timeout', requestTime.guardedFetch / requestTime.ky, 1],
   // Quadratic growth would show as 10.
   ['each of 100,000 waiting ÷ each of 10,000', waitingGrowth, 2],
   ['both, overrides() ÷ loop', time['steadycall: both, overrides()'] / loop, 6],

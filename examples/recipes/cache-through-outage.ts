@@ -1,5 +1,5 @@
 // Serves the last good price for up to a minute while the service is down.
-import { CircuitMethod, Retriable, RetryDefaults, cache, currentAttempt, httpPolicy } from 'steadycall';
+import { CircuitMethod, Retriable, RetryDefaults, cache, fetchOrThrow, httpPolicy } from 'steadycall';
 import { withFakeApi } from './fake-api.js';
 
 @RetryDefaults(httpPolicy({ timeout: '2s' }))
@@ -9,8 +9,7 @@ class Prices {
   @Retriable({ cache: cache({ staleIfError: '1m' }) })
   @CircuitMethod()
   async of(item: string): Promise<number> {
-    const response = await fetch(`${this.url}/${item}`, { signal: currentAttempt().signal });
-    if (!response.ok) throw Object.assign(new Error(`HTTP ${response.status}`), { response });
+    const response = await fetchOrThrow(`${this.url}/${item}`);
     // Whatever is returned is kept, so an empty answer or a maintenance page must throw too.
     const price: unknown = await response.json().catch(() => undefined);
     if (typeof price !== 'number') throw Object.assign(new Error('No price in the answer'), { status: 502 });

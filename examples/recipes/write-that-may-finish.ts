@@ -1,6 +1,6 @@
 // At shutdown, a write that is under way may finish, but no new attempt starts and no wait is sat out.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { httpPolicy, retry } from 'steadycall';
+import { HttpError, httpPolicy, retry } from 'steadycall';
 import { withFakeApi } from './fake-api.js';
 
 class Orders {
@@ -22,10 +22,10 @@ class Orders {
     }
   }
 
-  // It has a timeout of its own, since the attempt's signal would abort it at shutdown.
+  // It has a timeout of its own, since the attempt's signal, which `fetchOrThrow` adds, would abort it at shutdown.
   private async put(id: string): Promise<string> {
     const response = await fetch(`${this.url}/${id}`, { method: 'PUT', signal: AbortSignal.timeout(10_000) });
-    if (!response.ok) throw Object.assign(new Error(`HTTP ${response.status}`), { response });
+    if (!response.ok) throw new HttpError(`HTTP ${response.status}`, { response });
     return response.text();
   }
 }

@@ -59,7 +59,7 @@ class FetchCall extends Call {
   declare mayRepeat?: (failure: unknown) => boolean;
 
   override get attemptLimit(): number {
-    return this.hasRun && this.mayRepeat?.(this.last?.value) === false ? this.attempt : super.attemptLimit;
+    return this.hasRun && this.mayRepeat?.(this.last?.value) === false ? 0 : super.attemptLimit;
   }
 }
 

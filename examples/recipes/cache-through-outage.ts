@@ -1,5 +1,13 @@
 // Serves the last good price for up to a minute while the service is down.
-import { CircuitMethod, Retriable, RetryDefaults, cache, fetchOrThrow, httpPolicy } from 'steadycall';
+import {
+  CircuitMethod,
+  HttpError,
+  Retriable,
+  RetryDefaults,
+  cache,
+  fetchOrThrow,
+  httpPolicy,
+} from 'steadycall';
 import { withFakeApi } from './fake-api.js';
 
 @RetryDefaults(httpPolicy({ timeout: '2s' }))
@@ -17,6 +25,9 @@ class Prices {
   }
 }
 
+const describe = (error: unknown) =>
+  error instanceof HttpError ? `Error: HTTP ${error.status}` : String(error);
+
 let requests = 0;
 let answer = { status: 200, body: '3.5' };
 
@@ -33,6 +44,6 @@ void withFakeApi(
     console.log(`tea: ${await prices.of('tea')}`);
     answer = { status: 503, body: '' };
     console.log(`tea: ${await prices.of('tea')}`);
-    console.log(`milk: ${await prices.of('milk').catch(String)}`);
+    console.log(`milk: ${await prices.of('milk').catch(describe)}`);
   },
 );

@@ -30,6 +30,9 @@ class Orders {
   }
 }
 
+const describe = (error: unknown) =>
+  error instanceof HttpError ? `Error: HTTP ${error.status}` : String(error);
+
 const shutdown = new AbortController();
 let requests = 0;
 
@@ -44,9 +47,9 @@ void withFakeApi(
   },
   async (url) => {
     const orders = new Orders(url, shutdown.signal);
-    const waiting = orders.place('refused').catch(String);
+    const waiting = orders.place('refused').catch(describe);
     await sleep(500);
-    const underWay = orders.place('slow').catch(String);
+    const underWay = orders.place('slow').catch(describe);
     console.log(`${await underWay}, ${await waiting}; ${requests} requests`);
   },
 );

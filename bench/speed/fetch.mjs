@@ -4,7 +4,7 @@ import { execFileSync, fork } from 'node:child_process';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 
-const ROUNDS = 5;
+const ROUNDS = 3;
 const REQUESTS = 3000;
 
 const clients = {
@@ -27,7 +27,8 @@ async function measure(name, port) {
     for (let id = 0; id < REQUESTS; id++)
       await (await get(`http://127.0.0.1:${port}/users/${id}`, init)).json();
   };
-  await run();
+  // The compiler takes this long to settle.
+  for (let i = 0; i < 3; i++) await run();
   const [from, used] = [performance.now(), process.cpuUsage()];
   await run();
   const { user, system } = process.cpuUsage(used);

@@ -20,7 +20,7 @@ import { revision } from '../../revision.js';
 import { fingerprintOf } from './credentials.js';
 import { HttpError } from './http-error.js';
 import type { Repeatable } from './repeatable.js';
-import { detached, Routes } from './routes.js';
+import { Routes } from './routes.js';
 
 export const WHERE = 'guardedFetch()';
 
@@ -84,12 +84,13 @@ export class FetchPolicy {
   ): { plan: Plan; gates: readonly Gate[] } {
     const { settings, circuits } = this.resolved?.revision === revision ? this.resolved : this.resolve();
     const [url] = args;
-    const host = detached(url.host);
-    const origin = `${url.protocol === 'https:' ? 'https' : 'http'}://${host}`;
-    let routes = this.routes.get(origin);
-    if (routes === undefined)
-      this.routes.set(origin, (routes = new Routes()), circuits?.values.maxKeys ?? MAX_ORIGINS);
-    const route = detached(`${method} ${routes.fold(url.pathname)}`);
+    let routes = this.routes.get(`${url.protocol}//${url.host}`);
+    if (routes === undefined) {
+      routes = new Routes(url);
+      this.routes.set(routes.origin, routes, circuits?.values.maxKeys ?? MAX_ORIGINS);
+    }
+    const { origin, host } = routes;
+    const route = `${method} ${routes.fold(url.pathname)}`;
 
     const target = {
       kind: 'async' as const,

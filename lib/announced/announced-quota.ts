@@ -1,5 +1,5 @@
 import { field } from '../classify/inspect.js';
-import { announcementIn, type Announcement } from '../classify/quota/announcement.js';
+import { announcementIn, type Announced, type Announcement } from '../classify/quota/announcement.js';
 import { Balance, type Mark } from './balance.js';
 
 export type { Mark };
@@ -50,7 +50,7 @@ export class AnnouncedQuota {
   end(mark: Mark, answer: unknown, time: number): void {
     this.inFlight--;
     const news = announcementIn(answer);
-    if (news && this.isMixed(news, time)) this.balances = undefined;
+    if (news && this.isMixed(mark, news, time)) this.balances = undefined;
     else if (news?.isCached !== true && (this.balances ?? news?.quotas[0]))
       this.hear(mark, answer, news, time);
   }
@@ -76,10 +76,12 @@ export class AnnouncedQuota {
   }
 
   /** One host's or tenant's quota must not hold back another's, and which an attempt is for is not known ahead. */
-  private isMixed({ origin, quotas }: Announcement, time: number): boolean {
+  private isMixed(mark: Mark, { origin, quotas }: Announcement, time: number): boolean {
     const partition = quotas[0]?.partition ?? '';
     const differs = (known: string, told: string) => known !== told && known !== '' && told !== '';
-    if (differs(this.origin, origin) || differs(this.partition, partition))
+    const isAnother = (quota: Announced) =>
+      this.balances?.get(quota.name)?.isContradictedBy(mark, quota, time);
+    if (differs(this.origin, origin) || differs(this.partition, partition) || quotas.some(isAnother))
       this.mixedUntil = time + MIXED_FOR;
     this.origin = origin || this.origin;
     this.partition = partition || this.partition;

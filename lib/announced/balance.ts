@@ -14,6 +14,9 @@ const LOOK_AGAIN = 250;
 
 const MAX_PROBE_WAIT = 1000;
 
+// Longer than the rolling windows whose reset is only an upper bound.
+const LONG_BEFORE = 10_000;
+
 // By how much an attempt may be overtaken on its way to the server.
 const OVERTAKING = 250;
 
@@ -66,6 +69,14 @@ export class Balance {
   hasLapsed(time: number): boolean {
     if (this.rate > 0) return time >= this.heardAt + this.limit / this.rate;
     return this.probe !== undefined && time >= this.probe.time + this.window;
+  }
+
+  /** Whether `quota` has come back long before its reset, as it seems to when callers have one each. */
+  isContradictedBy(mark: Mark, quota: Announced, time: number): boolean {
+    const hasRisen = mark.order > this.overlapping && quota.remaining > this.quota.remaining + 1;
+    return (
+      hasRisen && this.rate === 0 && quota.limit === this.quota.limit && time < this.resetAt - LONG_BEFORE
+    );
   }
 
   start(mark: Mark): void {

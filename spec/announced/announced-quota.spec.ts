@@ -82,7 +82,7 @@ describe('AnnouncedQuota', () => {
     );
   });
 
-  it('stands aside for a method that serves several hosts, models or partitions', () => {
+  it('stands aside for a method that serves several hosts, models or tenants', () => {
     const from = (url, remaining) => ({ ...left(remaining), url });
     const model = (limit, remaining) => ({
       headers: {
@@ -96,6 +96,7 @@ describe('AnnouncedQuota', () => {
     expect(after(from('https://a.test/1', 1), from('https://a.test/2', 0)).waitFor(0)).to.equal(30_000);
     expect(after({ headers: {}, url: 'https://b.test/' }, from('https://a.test/', 0)).waitFor(0)).to.equal(0);
     expect(after(model(500, 9), model(60, 0)).waitFor(0)).to.equal(0);
+    expect(after(left(2), left(8), left(1), left(0)).waitFor(0)).to.equal(0);
     expect(after(of('YQ==', 5), of('Yg==', 0)).waitFor(0)).to.equal(0);
   });
 

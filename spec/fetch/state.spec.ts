@@ -1,4 +1,5 @@
-import { inspect } from 'node:util';
+import { execFile } from 'node:child_process';
+import { inspect, promisify } from 'node:util';
 import { expect } from 'chai';
 import sinon from 'sinon';
 import {
@@ -12,14 +13,7 @@ import {
   rateLimit,
   subscribe,
 } from '../../lib/index.js';
-import {
-  expectRefused,
-  fakeLogger,
-  freshName,
-  rejection,
-  runScript,
-  useFakeClock,
-} from '../support/index.js';
+import { expectRefused, fakeLogger, freshName, rejection, useFakeClock } from '../support/index.js';
 
 /** A fetch that reaches no network. It answers 503 where `isDead` says so. */
 const stub = (isDead) =>
@@ -53,6 +47,8 @@ describe('what guardedFetch keeps', () => {
     'two signatures of one key': [signed('A', 1), signed('A', 2), true],
     'two request ids': [as('x-request-id', '1'), as('x-request-id', '2'), true],
     'a Request and its like': [new Request(a, { headers: { apikey: '1' } }), as('ApiKey', '1'), true],
+    'two CSRF tokens': [as('x-csrf-token', '1'), as('x-csrf-token', '2'), true],
+    "two of a service's own tokens": [as('x-figma-token', '1'), as('x-figma-token', '2'), false],
     'two paths': [`${a}/v1/users`, `${a}/v2/users`, false],
     'two methods': [a, [a, { method: 'PUT' }], false],
     'two hosts': [a, 'https://b.test', false],
@@ -132,7 +128,7 @@ describe('what guardedFetch keeps', () => {
           await clock.tick(100);
           expect(good).to.deep.equal(Array(Math.floor((i + 1) / 100)).fill(200));
         }
-        expect(wasted).to.be.within(1, fault === 'dead' ? 1200 : 3600);
+        expect(wasted).to.be.within(1, 1199);
       });
     }
   }
@@ -157,20 +153,24 @@ describe('what guardedFetch keeps', () => {
 });
 
 describe('a crawl through guardedFetch', () => {
-  it('takes no more memory for 100,000 hosts, or as many paths, than for 10,000', async () => {
+  it('takes no more memory for 100,000 hosts and 10,000 paths than for a tenth of that', async () => {
     // The stub is all the network there is.
     const script = `(async () => {
       const fetch = require('steadycall').guardedFetch(undefined, { fetch: async () => ({ status: 200, headers: {} }) });
       const heap = () => (gc(), process.memoryUsage().heapUsed / 1e6);
       const name = (i) => i.toString(26).replace(/\\d/g, (digit) => 'qrstuvwxyz'[digit]);
       let before;
-      for (let i = 0; i < 100_000; i++) {
-        if (i === 10_000) before = heap();
+      for (let i = 0; i < 111_111; i++) {
+        if (i === 11_111) before = heap();
         await fetch(i % 10 ? 'https://' + name(i) + '.test/a' : 'https://one.test/' + name(i % 70) + '/' + name(i));
       }
       console.log(heap() - before, !!fetch);
     })()`;
 
-    expect(parseFloat((await runScript(script, ['--expose-gc'])).stdout)).to.be.below(2);
-  });
+    const { stdout } = await promisify(execFile)(process.execPath, ['--expose-gc', '-e', script], {
+      cwd: __dirname,
+    });
+
+    expect(parseFloat(stdout)).to.be.below(2);
+  }).timeout(120_000);
 });

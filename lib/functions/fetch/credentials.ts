@@ -1,7 +1,8 @@
 // Tells one caller's credentials from another's, without keeping them.
 
-const HEADER =
-  /^(authorization|cookie)$|api-?key$|subscription-key$|(auth|access|private|api|vault)-token$|^x-token$/;
+const HEADER = /^(authorization|cookie)$|(api-?key|(subscription|access|auth)-key|-token|-secret)$/;
+// These change from request to request.
+const NO_CREDENTIAL = /[cx]srf|page|next|continuation|idempotency|request|session|security|sync|captcha/;
 const PARAMETER = /^(key|token|api[-_]?key|access[-_]?token|appid)$/i;
 
 // AWS and OAuth 1 sign each request anew, and only these parts stay the same.
@@ -16,7 +17,8 @@ let salt: number | undefined;
 export function fingerprintOf(url: URL, headers: Headers, isShared: boolean): string {
   let secrets = url.username + url.password;
   headers.forEach((value, name) => {
-    if (HEADER.test(name)) secrets += `\n${value.match(SIGNER)?.join() ?? value}`;
+    if (HEADER.test(name) && !NO_CREDENTIAL.test(name))
+      secrets += `\n${value.match(SIGNER)?.join() ?? value}`;
   });
   if (url.search) {
     url.searchParams.forEach((value, name) => {

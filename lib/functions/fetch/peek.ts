@@ -15,8 +15,8 @@ const MAX_WAIT = 500;
 // Some versions of undici cancel a body when a clone of its response is collected.
 const clones = /* @__PURE__ */ new WeakMap<object, Response>();
 
-export function isWorthPeeking({ status, body, headers }: Response): boolean {
-  if (!TELLING_STATUSES.includes(status) || typeof body?.getReader !== 'function' || body.locked)
+export function isWorthPeeking({ status, body, bodyUsed, headers }: Response): boolean {
+  if (!TELLING_STATUSES.includes(status) || typeof body?.getReader !== 'function' || body.locked || bodyUsed)
     return false;
   return !(
     Number(headers.get('content-length')) > MAX_BYTES || headers.get('content-type')?.includes('html')

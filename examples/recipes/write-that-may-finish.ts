@@ -1,6 +1,6 @@
 // At shutdown, a write that is under way may finish, but no new attempt starts and no wait is sat out.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { httpPolicy, retry } from 'steadycall';
+import { HttpError, httpPolicy, retry } from 'steadycall';
 import { withFakeApi } from './fake-api.js';
 
 class Orders {
@@ -22,13 +22,16 @@ class Orders {
     }
   }
 
-  // It has a timeout of its own, since the attempt's signal would abort it at shutdown.
+  // It has a timeout of its own, since the attempt's signal, which `fetchOrThrow` adds, would abort it at shutdown.
   private async put(id: string): Promise<string> {
     const response = await fetch(`${this.url}/${id}`, { method: 'PUT', signal: AbortSignal.timeout(10_000) });
-    if (!response.ok) throw Object.assign(new Error(`HTTP ${response.status}`), { response });
+    if (!response.ok) throw new HttpError(`HTTP ${response.status}`, { response });
     return response.text();
   }
 }
+
+const describe = (error: unknown) =>
+  error instanceof HttpError ? `Error: HTTP ${error.status}` : String(error);
 
 const shutdown = new AbortController();
 let requests = 0;
@@ -44,9 +47,9 @@ void withFakeApi(
   },
   async (url) => {
     const orders = new Orders(url, shutdown.signal);
-    const waiting = orders.place('refused').catch(String);
+    const waiting = orders.place('refused').catch(describe);
     await sleep(500);
-    const underWay = orders.place('slow').catch(String);
+    const underWay = orders.place('slow').catch(describe);
     console.log(`${await underWay}, ${await waiting}; ${requests} requests`);
   },
 );

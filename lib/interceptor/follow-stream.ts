@@ -1,7 +1,7 @@
 // A stream that a method has opened: a Node.js or web stream, a response's body, an SDK's, or any async iterable. Its members are in use,
 // so it is followed in place wherever that can be done, and the caller gets the very same object.
 import { ignore, type AnyFunction } from '../checks.js';
-import { field } from '../classify/inspect.js';
+import { field, peekedBodies } from '../classify/inspect.js';
 import { billOf } from '../gate/bill.js';
 import { returned, threw, type Outcome } from '../gate/outcome.js';
 import type { Plan } from '../policy/plan.js';
@@ -59,7 +59,8 @@ export function followStream(
   // `actualCost` gets a response itself, which may tell its cost in a header.
   const tail = new Tail(call, attempt, stream === value);
   const isOpen = tail.hold(value, finish);
-  if (!isOpen && isTimed) return outcome;
+  // A response that the policy turns down still reaches the caller if it is the last.
+  if (!isOpen && isTimed && stream === value) return outcome;
   followers.set(stream, methods.add(plan.methodId));
   if (isOpen) tail.expectReader();
   const follow = isWeb ? followWeb : has(stream, 'pipe') && has(stream, 'push') ? followNode : followIterable;
@@ -74,9 +75,14 @@ const isUnread = (stream: object) =>
 
 function withBody(response: Response, body: object): Response {
   const copy = new (response.constructor as typeof Response)(body as ReadableStream, response);
-  for (const key of ['url', 'redirected', 'type'] as const)
-    Object.defineProperty(copy, key, { value: response[key] });
-  return copy;
+  const clone = field(copy, 'clone') as (this: Response) => Response;
+  const imitate = (one: Response): Response => {
+    for (const key of ['url', 'redirected', 'type'] as const)
+      Object.defineProperty(one, key, { value: response[key] });
+    peekedBodies.set(one, peekedBodies.get(response));
+    return Object.defineProperty(one, 'clone', { value: () => imitate(clone.call(one)), configurable: true });
+  };
+  return imitate(copy);
 }
 
 /** Replaces a method of one object with what `around` makes of it. */

@@ -54,7 +54,7 @@ describe('a sample that calls a service', () => {
   after(() => void server.close());
 
   const port = () => (server.address() as AddressInfo).port;
-  const calling = [...samples].filter(([, code]) => /\bfetch\(/.test(code));
+  const calling = [...samples].filter(([, code]) => /\bfetch(OrThrow)?\(/.test(code));
 
   async function expectGivesUp(act: () => Promise<unknown>) {
     requests = 0;
@@ -72,7 +72,10 @@ describe('a sample that calls a service', () => {
   for (const [name, code] of calling) {
     it(`takes no 503 for a success, and passes a signal on: ${relative(root, name)}`, async () => {
       // Whatever address a sample names, its request goes to this server.
-      const toServer = sinon.spy((_url, options) => fetch(`http://127.0.0.1:${port()}`, options));
+      const send = fetch;
+      const toServer = sinon
+        .stub(globalThis, 'fetch')
+        .callsFake((_url, options) => send(`http://127.0.0.1:${port()}`, options));
       await expectGivesUp(async () => {
         for (const exported of await load(code, toServer)) await use(exported);
       });

@@ -1,5 +1,12 @@
 import { expect } from 'chai';
-import { TimeoutError, adaptivePolicy, bulkhead, guardedFetch, isRefusal } from '../../lib/index.js';
+import {
+  TimeoutError,
+  adaptivePolicy,
+  bulkhead,
+  guardedFetch,
+  isRefusal,
+  retryAfterOf,
+} from '../../lib/index.js';
 import { rejection, sleep } from '../support/index.js';
 import { answer, ok, stalled, useServers } from './server.js';
 
@@ -17,13 +24,19 @@ describe("guardedFetch's body under idleTimeout", () => {
     expect(isRefusal(await rejection(fetch(url)))).to.equal(true);
   });
 
-  for (const status of [400, 404]) {
+  for (const status of [404, 503]) {
     it(`fails when the body of a ${status} stalls`, async () => {
       const response = await guarded({ attempts: 2 })((await serve(stalled(status))).url);
 
       expect(await rejection(response.text())).to.be.instanceOf(TimeoutError);
     });
   }
+
+  it('still has a wait read from it', async () => {
+    const { url, requests } = await serve(answer(429, { retry_after: 9000 }));
+
+    expect([retryAfterOf(await guarded()(url)), requests.length]).to.deep.equal([9_000_000, 1]);
+  });
 
   it('waits for a slow consumer', async () => {
     const response = await guarded()((await serve(ok)).url);
@@ -32,12 +45,14 @@ describe("guardedFetch's body under idleTimeout", () => {
     expect(await response.json()).to.deep.equal({ ok: true });
   });
 
-  it('keeps url, redirected, type and headers', async () => {
+  it('keeps url, redirected, type and headers, in a clone too', async () => {
     const { url } = await serve(answer(302, '', { location: '/b' }), answer(200, 1, { 'x-a': 'b' }));
     const response = await guarded()(url);
 
-    expect(response).to.include({ url: `${url}/b`, redirected: true, type: 'basic' });
-    expect([response.headers.get('x-a'), await response.json()]).to.deep.equal(['b', 1]);
+    for (const one of [response.clone(), response]) {
+      expect(one).to.include({ url: `${url}/b`, redirected: true, type: 'basic' });
+      expect([one.headers.get('x-a'), await one.json()]).to.deep.equal(['b', 1]);
+    }
   });
 
   it("holds a bulkhead's slot until the body ends, here by the caller's signal", async () => {

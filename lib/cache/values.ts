@@ -1,16 +1,30 @@
 import { KeyMap } from '../gate/key-map.js';
-import { now } from '../time/clock.js';
+import { now, wallTime } from '../time/clock.js';
 
 /** Checked options, with times in ms. */
 export interface Lifetime {
-  readonly ttl: number;
+  readonly staleWhileRevalidate: number;
   readonly staleIfError: number;
   readonly maxKeys: number;
 }
 
-export interface Kept {
-  readonly value: unknown;
-  readonly at: number;
+export class Kept {
+  private readonly at = now();
+  private readonly wallAt = wallTime();
+
+  constructor(
+    readonly value: unknown,
+    private readonly ttl: number,
+    /** How long it took to load. */
+    readonly took: number,
+    /** The `retryOnResult` that it has passed. */
+    readonly judge: unknown,
+  ) {}
+
+  /** Negative while it is fresh. The monotonic clock stops while a machine sleeps, and the wall clock can be set back. */
+  get staleFor(): number {
+    return Math.max(now() - this.at, wallTime() - this.wallAt) - this.ttl;
+  }
 }
 
 /** The values of one method of one instance. Nothing expires by a timer: age is looked at when someone asks. */
@@ -19,22 +33,23 @@ export class Values {
 
   constructor(private readonly lifetime: Lifetime) {}
 
-  fresh(key: string): Kept | undefined {
-    const kept = this.usable(key);
-    return kept && now() - kept.at < this.lifetime.ttl ? kept : undefined;
-  }
-
-  /** Fresh, or stale but still better than an error. */
-  usable(key: string): Kept | undefined {
-    const { ttl, staleIfError } = this.lifetime;
+  /** Fresh, or stale but still of some use. */
+  get(key: string): Kept | undefined {
     const kept = this.kept.get(key);
-    if (kept === undefined || now() - kept.at < ttl + staleIfError) return kept;
+    if (kept === undefined || this.isOfUse(kept)) return kept;
     this.kept.delete(key);
     return undefined;
   }
 
-  keep(key: string, value: unknown): void {
-    const { ttl, staleIfError, maxKeys } = this.lifetime;
-    if (ttl + staleIfError > 0) this.kept.set(key, { value, at: now() }, maxKeys);
+  /** Replaces the value of `key`, and says whether the new one is kept. */
+  set(key: string, kept: Kept | undefined): boolean {
+    const isOfUse = kept !== undefined && this.isOfUse(kept);
+    if (isOfUse) this.kept.set(key, kept, this.lifetime.maxKeys);
+    else this.kept.delete(key);
+    return isOfUse;
+  }
+
+  private isOfUse({ staleFor }: Kept): boolean {
+    return staleFor < Math.max(this.lifetime.staleWhileRevalidate, this.lifetime.staleIfError);
   }
 }

@@ -16,6 +16,8 @@ const KEPT_ERRORS = 10;
 
 const discarded = new WeakSet<Outcome>();
 
+export type Ending = 'success' | GiveUpReason;
+
 /** What a call sees of the attempt that it was made in. */
 export interface Parent {
   readonly call: Call;
@@ -70,8 +72,8 @@ export class Call implements GatedCall {
   startedAt: number | undefined = undefined;
   signals: readonly AbortSignal[];
   retrying: Retrying | undefined = undefined;
-  /** Set by a cache: what it can serve where a fallback would run. */
-  declare staleValue?: () => Outcome | undefined;
+  /** Whether an attempt of it is waiting at a gate. */
+  isQueued = false;
 
   constructor(
     readonly plan: Plan,
@@ -95,8 +97,8 @@ export class Call implements GatedCall {
     return parent === undefined || parent.call.plan.settings.enabled ? parent : parent.call.parent;
   }
 
-  /** For a call that others wait for, and that they end in its place: gives its last outcome. */
-  handOver?(ending: 'success' | GiveUpReason): Outcome;
+  /** For a call that is made on behalf of others: takes the place of its closing hooks, events and fallback. */
+  handOver?(ending: Ending): Outcome;
 
   get lastError(): unknown {
     const { last } = this;
@@ -131,6 +133,11 @@ export class Call implements GatedCall {
     return attempts === Infinity && !this.canPause ? DEFAULT_ATTEMPTS : attempts;
   }
 
+  /** Whether a `RetryError` may need them. */
+  protected get keepsErrors(): boolean {
+    return this.plan.settings.wrapError === true;
+  }
+
   elapsed(): number {
     const time = now();
     // A call that nothing was timing when it began is timed from here.
@@ -155,9 +162,11 @@ export class Call implements GatedCall {
     return undefined;
   }
 
-  outerPermit(gate: Gate): Permit | undefined {
+  /** `borrower` is the call that would use it: this one, or one made in it. */
+  outerPermit(gate: Gate, borrower: Call = this): Permit | undefined {
     const { parent } = this;
-    return parent && (parent.permits[parent.call.gates.indexOf(gate)] ?? parent.call.outerPermit(gate));
+    if (parent === undefined) return undefined;
+    return parent.permits[parent.call.gates.indexOf(gate)] ?? parent.call.outerPermit(gate, borrower);
   }
 
   expiry(): Outcome {
@@ -181,7 +190,7 @@ export class Call implements GatedCall {
     if (kind === 'again' && last && !(last.kind === 'returned' && this.plan.settings.onDiscard[0])) return;
     if (last) this.discard(last, outcome.value);
     this.last = outcome;
-    if (this.plan.settings.wrapError !== true || kind === 'returned') return;
+    if (!this.keepsErrors || kind === 'returned') return;
     const retrying = (this.retrying ??= new Retrying());
     retrying.errors = [...(retrying.errors ?? []), outcome.value].slice(-KEPT_ERRORS);
   }
@@ -189,10 +198,8 @@ export class Call implements GatedCall {
   /** No caller will get `outcome`. Its body is released and `onDiscard` hears of a result, unless that is `kept`. */
   discard(outcome: Outcome, kept?: unknown, attempt = this.attempt): void {
     const { kind, value } = outcome;
-    const { cache, onDiscard } = this.plan.settings;
-    // What a cache has accepted may still reach other callers.
-    const isCached = cache && !this.handOver && !outcome.retriable;
-    if (isCached || discarded.has(outcome) || (value === kept && Object(value) === value)) return;
+    const { onDiscard } = this.plan.settings;
+    if (discarded.has(outcome) || (value === kept && Object(value) === value)) return;
     if (kind === 'returned') discarded.add(outcome);
     for (const listener of kind === 'returned' ? onDiscard : []) {
       const info = { ...this.info(), attempt, error: undefined, result: value };

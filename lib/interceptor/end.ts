@@ -1,11 +1,10 @@
 // The end of a call: its closing hooks, and what the caller gets.
 import { isCancellation } from '../classify/cancellation.js';
-import { discard } from '../classify/discard.js';
 import { RetryError } from '../errors.js';
 import { returned, threw, type Outcome } from '../gate/outcome.js';
 import { isObserved, type GiveUpReason } from '../observe/events.js';
 import { safely } from '../observe/safely.js';
-import type { Call } from './call.js';
+import type { Call, Ending } from './call.js';
 import { awaited, runHooks, type Steps } from './hooks.js';
 import { describeGiveUp, emit, reportGiveUp } from './report.js';
 import { SpentFailures } from './spent.js';
@@ -18,14 +17,22 @@ export function deliver({ kind, value }: Outcome): unknown {
 
 /** Whether nothing has to happen when the call succeeds. */
 export function endsQuietly(call: Call): boolean {
-  return !(call.plan.hasClosingHooks || call.retrying || isObserved());
+  return !(call.plan.hasClosingHooks || call.retrying || call.handOver || isObserved());
 }
 
-export function* end(call: Call, ending: 'success' | GiveUpReason): Steps<Outcome> {
+/** Gives a result to use where a fallback would run, and ahead of it, if it has one. */
+export type Substitute = () => Outcome | undefined;
+
+export function* end(call: Call, ending: Ending, substitute?: Substitute): Steps<Outcome> {
+  const outcome = call.handOver?.(ending) ?? (yield* close(call, ending, substitute));
+  safely('a backoff iterator', () => call.retrying?.iterator?.return?.());
+  return outcome;
+}
+
+function* close(call: Call, ending: Ending, substitute: Substitute | undefined): Steps<Outcome> {
   let outcome: Outcome;
   try {
-    outcome =
-      call.handOver?.(ending) ?? (ending === 'success' ? yield* succeed(call) : yield* giveUp(call, ending));
+    outcome = ending === 'success' ? yield* succeed(call) : yield* giveUp(call, ending, substitute);
   } catch (error) {
     outcome = threw(error);
   }
@@ -38,7 +45,6 @@ export function* end(call: Call, ending: 'success' | GiveUpReason): Steps<Outcom
   // An error's own response stays readable, as whoever catches it may want the body.
   if (call.last?.kind === 'returned' && call.last.value !== outcome.value)
     call.discard(call.last, outcome.value);
-  safely('a backoff iterator', () => call.retrying?.iterator?.return?.());
   return outcome;
 }
 
@@ -54,7 +60,7 @@ function isCovered({ plan }: Call, { kind, value, retriable }: Outcome): boolean
   return fromMethod && !isCancellation(value) && plan.settings.fallbackOn?.test(value) === true;
 }
 
-function* giveUp(call: Call, ending: GiveUpReason): Steps<Outcome> {
+function* giveUp(call: Call, ending: GiveUpReason, substitute: Substitute | undefined): Steps<Outcome> {
   const { onGiveUp, fallback, wrapError } = call.plan.settings;
   const cancellation = ending === 'cancelled' ? undefined : call.cancellation();
   if (cancellation) call.remember(cancellation);
@@ -73,15 +79,15 @@ function* giveUp(call: Call, ending: GiveUpReason): Steps<Outcome> {
   yield* runHooks(call, onGiveUp, { reason });
 
   const covered = exhausted || (reason === 'not-retriable' && isCovered(call, last));
-  const stale = covered ? call.staleValue?.() : undefined;
-  if (stale) {
-    if (last.kind !== 'returned') discard(last.value);
-    return stale;
+  const spare = covered ? substitute?.() : undefined;
+  if (spare) {
+    if (last.kind !== 'returned') call.discard(last);
+    return spare;
   }
   if (covered && fallback) {
     emit(call, { type: 'fallback', reason });
     const value = yield* awaited(call, fallback.call(call.self, { ...call.info(), reason }));
-    if (last.kind !== 'returned') discard(last.value, value);
+    if (last.kind !== 'returned') call.discard(last, value);
     return returned(value);
   }
   if (exhausted && wrapError) {

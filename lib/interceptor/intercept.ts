@@ -7,10 +7,10 @@ import type { GiveUpReason } from '../observe/events.js';
 import { hasDefaultAttempts } from '../policy/settings.js';
 import { now } from '../time/clock.js';
 import { Attempt } from './attempt.js';
-import { Retrying, type Call } from './call.js';
+import { Retrying, type Call, type Ending } from './call.js';
 import { invoke } from './context.js';
 import { decide } from './decide.js';
-import { deliver, end, endsQuietly } from './end.js';
+import { deliver, end, endsQuietly, type Substitute } from './end.js';
 import { followStream } from './follow-stream.js';
 import { runBounded, type Steps } from './hooks.js';
 import { judge, type Verdict } from './judge.js';
@@ -35,7 +35,9 @@ function waitAtGate(attempt: Attempt, waiting: Waiting): Promise<unknown> {
   const { call } = attempt;
   const watch = new Watch(call, attempt, Infinity, call.plan.settings.unref);
   const since = now();
+  call.isQueued = true;
   return watch.race(waiting.turn).then(() => {
+    call.isQueued = false;
     const waited = now() - since;
     attempt.waited += waited;
     reportWait(call, waiting, waited);
@@ -154,9 +156,9 @@ function* prepareRetry(call: Call, outcome: Outcome, verdict: Verdict): Steps<nu
   return interrupted ?? ((retrying.waitsFor?.soonest ?? next) < call.remaining() ? next : 'deadline');
 }
 
-/** Ends a call that has made no attempt of its own, as one that a cache answers. */
-export function finish(call: Call, ending: 'success' | GiveUpReason): unknown {
-  const steps = end(call, ending);
+/** Ends a call that has made no attempt of its own. */
+export function finish(call: Call, ending: Ending, substitute?: Substitute): unknown {
+  const steps = end(call, ending, substitute);
   return awaitSteps(call, steps, steps.next());
 }
 

@@ -16,7 +16,7 @@ export class Watch {
 
   constructor(
     private readonly call: Call,
-    private readonly attempt?: Attempt,
+    private readonly attempt?: Pick<Attempt, 'interrupt'>,
     timeout = Infinity,
     unref = false,
   ) {

@@ -37,6 +37,7 @@ export class Plan implements GatedPlan {
     readonly name: string,
     /** The call's own layers, if it has any. */
     private readonly overrides?: readonly Layer[],
+    private readonly overridden?: Plan,
   ) {
     const settings = merged.enabled
       ? merged
@@ -71,6 +72,10 @@ export class Plan implements GatedPlan {
     return maxRetryAfterOf(this.settings, false);
   }
 
+  get withoutOverrides(): Plan {
+    return this.overridden ?? this;
+  }
+
   get judgesResults(): boolean {
     return this.target.kind !== 'stream';
   }
@@ -89,6 +94,7 @@ export class Plan implements GatedPlan {
       merge(this.merged, layers),
       this.name,
       this.overrides?.concat(layers) ?? layers,
+      this.withoutOverrides,
     );
   }
 

@@ -1,13 +1,16 @@
 import { hiddenIn } from '../checks.js';
 import type { CircuitGroup } from '../circuit/group.js';
 import { prototypeOf } from './classes.js';
-import { defaultsOfClass, type Defaults } from './defaults.js';
+import { Defaults, defaultsOfClass } from './defaults.js';
 
 // A hidden property is found through a Proxy, which a WeakMap or a private field is not.
 const STATE = Symbol('steadycall.state');
 
 // For objects that cannot take a property.
 let frozenStates: WeakMap<object, InstanceState> | undefined;
+
+/** The objects that have been seen to stand for a state's owner. */
+let proxies: WeakMap<object, InstanceState> | undefined;
 
 /** What we keep for one instance, or for one class's static methods. */
 export class InstanceState {
@@ -19,20 +22,22 @@ export class InstanceState {
   ownCircuits: Map<object, CircuitGroup> | undefined = undefined;
   /** Stands for its class. */
   prototype: object;
-  // Private, so that a Proxy of the state cannot pass for it. Vue would watch every counter behind that.
-  readonly #owner: object;
 
-  constructor(owner: object) {
-    this.#owner = owner;
+  constructor(readonly owner: object) {
     this.prototype = prototypeOf(owner);
   }
+}
 
-  static is(value: unknown): value is InstanceState {
-    return typeof value === 'object' && value !== null && #owner in value;
+/** What the hidden property holds. Neither a deep freeze nor Vue, which would watch every counter, gets past it. */
+class Handle {
+  readonly #state: InstanceState;
+
+  constructor(state: InstanceState) {
+    this.#state = state;
   }
 
-  belongsTo(owner: object): boolean {
-    return this.#owner === owner;
+  static open(value: unknown): InstanceState | undefined {
+    return typeof value === 'object' && value !== null && #state in value ? value.#state : undefined;
   }
 }
 
@@ -47,24 +52,57 @@ function read(holder: object | null): unknown {
 export function peekState(owner: object): InstanceState | undefined {
   const seen = read(owner);
   if (seen === undefined) return frozenStates?.get(owner);
-  if (InstanceState.is(seen) && seen.belongsTo(owner)) return seen;
-  // It is inherited, as from a base class, or `owner` is a Proxy, which may wrap or only forward what it reads.
+  const direct = Handle.open(seen);
+  if (direct?.owner === owner) return direct;
+  // It is inherited, as from a base class; or `owner` is a copy, or a Proxy, which may wrap or only forward what it reads.
   const own =
     hiddenIn(owner, STATE) ?? (seen === read(Object.getPrototypeOf(owner) as object) ? undefined : seen);
-  return frozenStates?.get(owner) ?? (InstanceState.is(own) ? own : undefined);
+  const state = frozenStates?.get(owner) ?? Handle.open(own);
+  if (state === undefined || state.owner === owner || proxies?.get(owner) === state) return state;
+  if (isCopy(owner, state.owner)) return copyState(owner, state);
+  (proxies ??= new WeakMap()).set(owner, state);
+  return state;
+}
+
+/** A Proxy shows a change to the original, and a copy of its properties does not. */
+function isCopy(other: object, original: object): boolean {
+  const value = hiddenIn(original, STATE);
+  try {
+    Object.defineProperty(original, STATE, { value: true });
+  } catch {
+    // The original is frozen, and so is a Proxy of it that shows the property as its own.
+    return hiddenIn(other, STATE) !== undefined && Object.isExtensible(other);
+  }
+  const isShown = (hiddenIn(other, STATE) ?? read(other)) === true;
+  Object.defineProperty(original, STATE, { value });
+  return !isShown;
+}
+
+/** A copy is another instance, with the options that the original has now. */
+function copyState(copy: object, { prototype, defaults }: InstanceState): InstanceState {
+  const state = Object.assign(createState(copy), { prototype });
+  if (defaults) (state.defaults = new Defaults(prototype)).instanceLayers = defaults.instanceLayers;
+  return state;
 }
 
 export function createState(owner: object): InstanceState {
   const state = new InstanceState(owner);
   try {
     // Configurable, or a Proxy that wraps whatever it reads would break an invariant of the language.
-    Object.defineProperty(owner, STATE, { value: state, configurable: true });
-    if (peekState(owner) === state) return state;
+    Object.defineProperty(owner, STATE, { value: new Handle(state), configurable: true });
+    if (read(owner) !== undefined && Handle.open(hiddenIn(owner, STATE) ?? read(owner)) === state)
+      return state;
   } catch {
     // It is frozen, or a Proxy that takes no property.
   }
   (frozenStates ??= new WeakMap()).set(owner, state);
   return state;
+}
+
+/** The same for an instance and a Proxy of it, and never for a copy. If both are frozen, a Proxy counts as a copy. */
+export function identityOf(owner: object): object {
+  const state = peekState(owner) ?? createState(owner);
+  return state.owner === owner || !Object.isSealed(state.owner) ? state : owner;
 }
 
 export function classOf(owner: object): object {

@@ -1,3 +1,4 @@
+import { Load } from '../cache/load.js';
 import { CircuitGate } from '../circuit/gate.js';
 import type { GatedCall } from '../gate/gate.js';
 import { seams } from '../gate/seams.js';
@@ -6,8 +7,11 @@ import { replaceable } from './undo.js';
 
 // Only the call that skips sees the time pass, so calls side by side do not use up each other's `within`.
 function addElapsed(call: GatedCall, ms: number): void {
-  for (let current = call instanceof Call ? call : undefined; current; current = current.parent?.call) {
+  const waiting = new Set(call instanceof Call ? [call] : []);
+  for (const current of waiting) {
     if (current.startedAt !== undefined) current.startedAt -= ms;
+    if (current instanceof Load) for (const caller of current.callers) waiting.add(caller);
+    else if (current.parent) waiting.add(current.parent.call);
   }
 }
 

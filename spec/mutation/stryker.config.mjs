@@ -18,7 +18,7 @@ const parts = {
   core: folders('interceptor', 'policy', 'backoff'),
   circuit: folders('circuit', 'resolve'),
   returns: folders('returns'),
-  gates: folders('cache', 'rate-limit', 'functions/cache', 'bulkhead', 'budget', 'gate'),
+  gates: folders('cache', 'rate-limit', 'bulkhead', 'budget', 'gate'),
   adaptive: {
     mutate: ['lib/adaptive/**/*.ts', 'lib/presets/adaptive*.ts'],
     first: ['spec/adaptive/*/*.spec.js', 'spec/adaptive/!(circuit|rules|waiting).spec.js'],

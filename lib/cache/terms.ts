@@ -1,0 +1,62 @@
+// Who may wait for which load. A load follows one plan, so only callers with the same options share all of it.
+import { field } from '../classify/inspect.js';
+import type { Call } from '../interceptor/call.js';
+import type { Plan } from '../policy/plan.js';
+import type { Settings } from '../policy/settings.js';
+import type { Load } from './load.js';
+
+type Option = keyof Settings;
+
+/** These end a caller's wait, or act after it. Every other option shapes the attempts. */
+const CALLERS_OWN: readonly Option[] = [
+  'signal',
+  'within',
+  'fallback',
+  'fallbackOn',
+  'wrapError',
+  'onSuccess',
+  'onGiveUp',
+  'onFinally',
+];
+
+/** These have no say until an attempt has ended. */
+const AFTER_AN_ATTEMPT: readonly Option[] = [
+  'attempts',
+  'backoff',
+  'retryOn',
+  'neverRetryOn',
+  'retryOnResult',
+  'maxRetryAfter',
+  'onError',
+  'onRetry',
+  'onDiscard',
+  'logger',
+  'logLevel',
+  'label',
+];
+
+function isSame(a: unknown, b: unknown): boolean {
+  if (a === b) return true;
+  if (Array.isArray(a) && Array.isArray(b))
+    return a.length === b.length && a.every((item, index) => isSame(item, b[index]));
+  // Each `overrides()` reads its options anew.
+  const given = (option: unknown) => field(option, 'identity') ?? field(option, 'given');
+  return given(a) !== undefined && isSame(given(a), given(b));
+}
+
+/** The options in which the attempts of two plans differ. */
+export function differences({ settings: a }: Plan, { settings: b }: Plan): Option[] {
+  if (a === b) return [];
+  return (Object.keys(a) as Option[]).filter((key) => !isSame(a[key], b[key]) && !CALLERS_OWN.includes(key));
+}
+
+/** Whether `call` would make the very attempts that `load` does. */
+export function isAlike(load: Load, call: Call): boolean {
+  return differences(load.plan, call.plan).length === 0;
+}
+
+/** Whether `load` is at an attempt that is as good as the first of `call`'s own, though the rest may not be. */
+export function canHost(load: Load, call: Call): boolean {
+  if (load.isRunning) return true;
+  return load.isQueued && differences(load.plan, call.plan).every((key) => AFTER_AN_ATTEMPT.includes(key));
+}

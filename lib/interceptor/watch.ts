@@ -3,7 +3,7 @@ import type { Outcome } from '../gate/outcome.js';
 import { addStack } from '../gate/stack.js';
 import { offAbort, onAbort } from '../time/abort.js';
 import { formatDuration } from '../time/duration.js';
-import { Timer } from '../time/timer.js';
+import { TimeLimit } from '../time/time-limit.js';
 import type { Attempt } from './attempt.js';
 import type { Call } from './call.js';
 
@@ -11,7 +11,7 @@ import type { Call } from './call.js';
 export class Watch {
   private interruption: Outcome | undefined = undefined;
   private wake: ((value: undefined) => void) | undefined = undefined;
-  private readonly timer: Timer | undefined = undefined;
+  private readonly timer: TimeLimit | undefined = undefined;
   private readonly cancel: ((reason: unknown) => void) | undefined = undefined;
 
   constructor(
@@ -21,9 +21,10 @@ export class Watch {
     unref = false,
   ) {
     const remaining = call.ownRemaining();
-    if (timeout < remaining) this.timer = new Timer(timeout, () => this.interrupt(timedOut(call, timeout)));
+    if (timeout < remaining)
+      this.timer = new TimeLimit(timeout, () => this.interrupt(timedOut(call, timeout)));
     else if (remaining < Infinity)
-      this.timer = new Timer(Math.max(0, remaining), () => this.interrupt(call.expiry()), unref);
+      this.timer = new TimeLimit(Math.max(0, remaining), () => this.interrupt(call.expiry()), unref);
 
     if (call.signals.length === 0) return;
     this.cancel = (reason) => this.interrupt(call.cancellation() ?? { kind: 'cancelled', value: reason });

@@ -131,6 +131,7 @@ export class AttemptRef implements ParentRef {
   readonly number: number;
   readonly lastError: unknown;
   running: Attempt | undefined;
+  cutShort: AbortSignal | undefined = undefined;
   private deadline = Infinity;
   private controller: AbortController | undefined = undefined;
   private interruption: Outcome | undefined;
@@ -162,6 +163,7 @@ export class AttemptRef implements ParentRef {
   }
 
   detach(): void {
+    if (this.interruption && this.running?.propagates) this.cutShort = this.signal;
     const remaining = this.running?.call.remaining() ?? Infinity;
     if (remaining < Infinity) this.deadline = now() + remaining;
     this.running = undefined;

@@ -32,6 +32,15 @@ export interface Parent {
 /** Leads to an attempt while its method runs, and keeps nothing alive after that. */
 export interface ParentRef {
   readonly running: Parent | undefined;
+  /** Its aborted signal, if it was cut short under `propagate`. That holds for what its method has left running. */
+  readonly cutShort: AbortSignal | undefined;
+}
+
+function propagatedSignal({ running, cutShort }: ParentRef): AbortSignal | undefined {
+  if (running === undefined) return cutShort;
+  const { plan, outer } = running.call;
+  if (!plan.settings.enabled) return outer && propagatedSignal(outer);
+  return running.propagates ? running.signal : undefined;
 }
 
 /** A wait between attempts that is for an outage at a gate. */
@@ -87,8 +96,8 @@ export class Call implements GatedCall {
   ) {
     const { signal, enabled } = plan.settings;
     if (plan.isTimed || isObserved()) this.startedAt = now();
-    const { parent } = this;
-    this.signals = enabled && parent?.propagates ? [...signal, parent.signal] : signal;
+    const inherited = enabled && outer ? propagatedSignal(outer) : undefined;
+    this.signals = inherited ? [...signal, inherited] : signal;
   }
 
   /** The running attempt that this call was made in. One under `enabled: false` does not count. */
@@ -223,6 +232,6 @@ export class Call implements GatedCall {
   }
 
   warnOnce(message: string): void {
-    warnOnce(this.plan.target, this.plan.label, message);
+    this.plan.warnOnce(message);
   }
 }

@@ -188,6 +188,19 @@ describe('propagate', () => {
       });
     }
 
+    for (const [kind, middle] of Object.entries({
+      directly: undefined,
+      'below a disabled call': { enabled: false },
+    })) {
+      it(`does not run a call made ${kind} after the method that timed out has settled`, async () => {
+        const charge = failing();
+        const late = () => sleep(200).then(nested(charge));
+        const both = () => Promise.all([retry(never), middle ? retry(late, middle) : late()]);
+        const { error } = await clock.run(retry(both, { propagate, timeout: 100, attempts: 1 }));
+        expect([error.name, charge.times]).to.deep.equal(['TimeoutError', []]);
+      });
+    }
+
     it('does not cancel a call that a successful attempt left running', async () => {
       const controller = new AbortController();
       const flaky = async ({ attempt, signal }) => {

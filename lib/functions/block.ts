@@ -3,6 +3,7 @@ import { readFunction } from '../checks.js';
 import { ConfigError } from '../errors.js';
 import { currentAttempt, newCall, runningAttempt } from '../interceptor/context.js';
 import { admit } from '../interceptor/intercept.js';
+import { addCircuitSettings } from '../policy/circuit-option.js';
 import type { Layer } from '../policy/layer.js';
 import { merge, processSettings } from '../policy/merge.js';
 import { Plan, type Target } from '../policy/plan.js';
@@ -23,7 +24,7 @@ export function runBlock<T>(
   try {
     const block = readFunction(fn, 'the first argument', `${label}()`);
     const all = layers();
-    const plan = new Plan(target, merge(processSettings(), all), label);
+    const plan = new Plan(target, merge(processSettings(), all), label, addCircuitSettings([], all.at(-1)));
     // One that the process or the class has set is for their methods.
     if (plan.settings.cache && merge(BUILT_IN, all.slice(-1)).cache) {
       throw new ConfigError(

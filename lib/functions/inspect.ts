@@ -4,6 +4,7 @@ import type { CircuitGate } from '../circuit/gate.js';
 import type { CircuitGroup } from '../circuit/group.js';
 import { ConfigError } from '../errors.js';
 import type { Gate } from '../gate/gate.js';
+import { warnOnce } from '../observe/safely.js';
 import { inForce, type PolicyInForce } from '../policy/in-force.js';
 import { merge, processSettings } from '../policy/merge.js';
 import { attemptsOf } from '../policy/settings.js';
@@ -14,6 +15,7 @@ import { GuardedMethod, type MethodCircuit } from '../resolve/guarded-method.js'
 import { classOf, defaultsOf, peekState } from '../resolve/instance-state.js';
 import { circuitLookup } from '../resolve/method-circuit.js';
 import { circuitFor, type Circuit } from './circuit.js';
+import { retriables } from './retriable.js';
 
 type Key = string | symbol;
 
@@ -41,10 +43,14 @@ function pick(members: Map<Key, Member>, method: Key, where: string, needed: str
 const defaultsFor = (owner: object, owned: boolean) =>
   owned ? defaultsOf(owner) : defaultsOfClass(classOf(owner));
 
-/** The options in force for a class or an instance, or for one of its decorated methods: merged, frozen, durations in ms. */
+/** The options in force for a class or an instance, for one of its decorated methods, or for a `retriable` function: merged, frozen, durations in ms. */
 export function policyOf(classOrInstance: object, method?: string | symbol): PolicyInForce {
   const members = membersOf(classOrInstance, 'policyOf()');
-  const member = method === undefined ? undefined : pick(members, method, 'policyOf()', 'our decorators');
+  const guarded = retriables.get(classOrInstance);
+  const member =
+    method === undefined
+      ? guarded && { guarded, owned: false }
+      : pick(members, method, 'policyOf()', 'our decorators');
   const { layers } = defaultsFor(classOrInstance, member?.owned ?? true);
   const settings = merge(processSettings(), [...layers, ...(member?.guarded.layers ?? [])]);
   return inForce(settings, member?.guarded.retries === false ? 1 : attemptsOf(settings));
@@ -93,7 +99,7 @@ function locateUnnamed(owner: object, members: Map<Key, Member>): ReturnType<typ
 }
 
 /**
- * The circuit of an instance, or of a class for static methods and `scope: 'class'`. Name the `method`
+ * The circuit of an instance, of a `retriable` function, or of a class for static methods and `scope: 'class'`. Name the `method`
  * if it has a circuit of its own, and give the `key` of a keyed one.
  *
  * @example
@@ -103,6 +109,8 @@ function locateUnnamed(owner: object, members: Map<Key, Member>): ReturnType<typ
  */
 export function circuitOf(classOrInstance: object, method?: string | symbol, key?: string): Circuit {
   const where = 'circuitOf()';
+  const ofFunction = method === undefined && key === undefined && circuitOfFunction(classOrInstance);
+  if (ofFunction) return ofFunction;
   const withCircuit = new Map(
     [...membersOf(classOrInstance, where)].filter(([, member]) => hasCircuit(classOrInstance, member)),
   );
@@ -123,6 +131,25 @@ export function circuitOf(classOrInstance: object, method?: string | symbol, key
   if (!found.keyed && key !== undefined)
     refuse(key, 'key', where, 'this circuit has no key option, so leave it out');
   return circuitFor(found.group.breaker(key));
+}
+
+const otherFunctions = {};
+
+/** The `Circuit` that a `retriable` function was given, or the one that `adaptivePolicy()` brings it. */
+function circuitOfFunction(fn: object): Circuit | undefined {
+  const guarded = retriables.get(fn);
+  const plan = guarded && defaultsOfClass(Object.prototype).memoize(guarded).plan;
+  const gate = plan?.gatesFor(undefined).find(({ name }) => name === 'circuit') as CircuitGate | undefined;
+  if (gate) return circuitFor(gate.breaker);
+  const advice = 'so no call runs through the one that circuitOf() gives';
+  if (plan) plan.warnOnce(`has no circuit, ${advice}; give it a Circuit, or adaptivePolicy().`);
+  else if (typeof fn === 'function' && !isClass(fn) && membersOf(fn, 'circuitOf()').size === 0)
+    warnOnce(
+      otherFunctions,
+      'A function',
+      `that retriable() did not make has no circuit, ${advice}; for a method, pass its instance and its name.`,
+    );
+  return undefined;
 }
 
 /** The `Circuit` that was given to a method's `@Retriable`. */

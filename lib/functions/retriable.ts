@@ -6,6 +6,9 @@ import { GuardedMethod } from '../resolve/guarded-method.js';
 import { wrap } from '../resolve/wrap.js';
 import type { Method, RetryOptionsFor } from './method-types.js';
 
+/** The record of each function that `retriable` has made. */
+export const retriables = new WeakMap<object, GuardedMethod>();
+
 /**
  * Wraps `fn` as `@Retriable` would, keeping its `this` and its type. A call may end with `overrides()`.
  *
@@ -31,5 +34,7 @@ export function retriable<M extends Method>(
   // By name, so that wrapping a function anew for each request wins no more probes of a half-open circuit.
   guarded.id = guarded.name;
   guarded.layers.push(readLayer(policy, where, asCircuit));
-  return wrap(guarded, method, where).wrapper as never;
+  const { wrapper } = wrap(guarded, method, where);
+  retriables.set(wrapper, guarded);
+  return wrapper as never;
 }

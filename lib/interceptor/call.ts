@@ -5,7 +5,7 @@ import { TimeoutError } from '../errors.js';
 import type { Gate, GatedCall, Outage, Permit } from '../gate/gate.js';
 import type { Outcome } from '../gate/outcome.js';
 import { isObserved, type CallInfo, type GiveUpReason } from '../observe/events.js';
-import { safely, warnOnce } from '../observe/safely.js';
+import { safely } from '../observe/safely.js';
 import type { Plan } from '../policy/plan.js';
 import { DEFAULT_ATTEMPTS, maxRetryAfterOf } from '../policy/settings.js';
 import { now } from '../time/clock.js';

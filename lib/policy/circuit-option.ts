@@ -2,7 +2,8 @@
 import { hiddenIn, isObject, refuse } from '../checks.js';
 import { readCircuitValues } from '../circuit/options.js';
 import { gateIn } from '../gate/option.js';
-import type { CircuitReader } from './layer.js';
+import type { CircuitReader, Layer } from './layer.js';
+import { namedLayers } from './registry.js';
 
 /**
  * On the circuit settings of a preset, which may be given where settings have no use. It holds the settings
@@ -32,12 +33,25 @@ export const asSettings: CircuitReader = (value, where) => {
   return { circuit: readCircuitValues(value, where) };
 };
 
-/** For `retry` and `retriable`, where no `@CircuitMethod` can use settings. */
+/** For `retry` and `retriable`, where only `adaptivePolicy()` can use settings. */
 export const asCircuit: CircuitReader = (value, where, extended) => {
+  const through = gateIn(value, 'circuit');
+  if (through) return { through };
   if (value === null || extended || givenToPreset(value)) return {};
-  const mend = 'give new Circuit(settings), or put the settings in @CircuitMethod';
-  return { through: gateIn(value, 'circuit') ?? refuse(value, 'circuit', where, mend) };
+  return refuse(value, 'circuit', where, 'give new Circuit(settings), or put the settings in @CircuitMethod');
 };
+
+/** Adds the circuit settings that the user wrote in `layer`, and in what it extends, to `weaker` ones. */
+export function addCircuitSettings(weaker: readonly object[], layer: Layer | undefined): readonly object[] {
+  let all = weaker;
+  for (const base of layer?.bases ?? [])
+    all = addCircuitSettings(all, typeof base === 'string' ? namedLayers.get(base) : base);
+  const given = layer?.givenCircuit;
+  if (given === null) return [];
+  if (!isObject(given) || gateIn(given, 'circuit')) return all;
+  const own = givenToPreset(given) ?? given;
+  return Object.keys(own).length > 0 ? [...all, own] : all;
+}
 
 /** For `@Retriable`, where a preset or `extends` may bring settings for a `@CircuitMethod`. */
 export function asCircuitOverSettings(policy: unknown): CircuitReader {

@@ -10,6 +10,8 @@ export interface Layer {
   readonly bases: readonly (string | Layer)[];
   /** Only the options that were given; `null` restores the built-in value. */
   readonly values: { [K in keyof Settings]?: Settings[K] | null };
+  /** The `circuit` option as it was given. Where it may go unused, it is not read, so that its code stays out of the bundle. */
+  readonly givenCircuit?: unknown;
   /** For a preset in `@Retriable`: only the circuit settings that the user gave to it. */
   readonly withoutPreset?: Layer;
 }
@@ -27,6 +29,7 @@ export function readLayer(policy: unknown, where: string, readCircuit: CircuitRe
   const options = readObject(policy ?? {}, 'the policy', where);
   const values: Record<string, unknown> = {};
   let bases = NO_BASES;
+  let givenCircuit: unknown;
   for (const key in options) {
     // Only own keys count, so that nothing added to Object.prototype becomes an option.
     if (!Object.prototype.hasOwnProperty.call(options, key)) continue;
@@ -35,12 +38,12 @@ export function readLayer(policy: unknown, where: string, readCircuit: CircuitRe
     if (read === undefined && key !== 'circuit' && key !== 'extends') refuseOption(key, value, where);
     if (value === undefined) continue;
     if (read) values[key] = value === null ? null : read(value, key, where);
-    else if (key === 'circuit') Object.assign(values, readCircuit(value, where, depth > 0));
+    else if (key === 'circuit') Object.assign(values, readCircuit((givenCircuit = value), where, depth > 0));
     else bases = readBases(value ?? [], where, readCircuit, depth);
   }
   if (values.retryFor !== undefined) expandRetryFor(values, where);
   if (values.backoff) checkBackoff(values, where);
-  return { where, bases, values };
+  return { where, bases, values, givenCircuit };
 }
 
 function readBases(value: unknown, where: string, readCircuit: CircuitReader, depth: number): Layer['bases'] {

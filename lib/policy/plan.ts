@@ -1,4 +1,5 @@
 import type { Gate, GatedPlan } from '../gate/gate.js';
+import { warnOnce } from '../observe/safely.js';
 import type { Layer } from './layer.js';
 import { merge } from './merge.js';
 import { attemptsOf, BUILT_IN, gatesOf, isBackground, maxRetryAfterOf, type Settings } from './settings.js';
@@ -35,6 +36,8 @@ export class Plan implements GatedPlan {
     readonly target: Target,
     private readonly merged: Settings,
     readonly name: string,
+    /** Those that the user gave to this very function, where no `@CircuitMethod` takes them. Weakest first. */
+    readonly circuitSettings: readonly object[] = [],
     /** The call's own layers, if it has any. */
     private readonly overrides?: readonly Layer[],
     private readonly overridden?: Plan,
@@ -58,6 +61,11 @@ export class Plan implements GatedPlan {
       settings.fallback !== undefined ||
       settings.wrapError !== false;
     if (this.attempts > 1) settings.backoff.check?.(this.attempts, settings.within, this.label);
+    if (circuitSettings.length > 0 && settings.enabled && (settings.through ?? !settings.adaptive)) {
+      this.warnOnce(
+        'has circuit settings that no circuit uses; give them to new Circuit(), @CircuitMethod or adaptivePolicy().',
+      );
+    }
   }
 
   get methodId(): unknown {
@@ -93,9 +101,14 @@ export class Plan implements GatedPlan {
       this.target,
       merge(this.merged, layers),
       this.name,
+      this.circuitSettings,
       this.overrides?.concat(layers) ?? layers,
       this.withoutOverrides,
     );
+  }
+
+  warnOnce(message: string): void {
+    warnOnce(this.target, this.label, message);
   }
 
   /** Whether a time limit came from `overrides()`. */

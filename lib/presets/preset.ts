@@ -14,7 +14,7 @@ export function overPreset(ready: Policy, circuit: NonNullable<Policy['circuit']
   const given = definedIn(options);
   // What the options extend lies over the ready ones too.
   const policy = given.extends
-    ? { ...given, extends: [{ ...ready, circuit }, given.extends].flat() }
+    ? { ...given, extends: [{ ...ready, circuit: markAsPreset({ ...circuit }) }, given.extends].flat() }
     : { ...ready, ...given };
   if (given.circuit === null) return policy;
   const own = definedIn(given.circuit ?? {});

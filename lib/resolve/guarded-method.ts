@@ -3,6 +3,7 @@ import type { CircuitGroup } from '../circuit/group.js';
 import type { Gate } from '../gate/gate.js';
 import type { Call } from '../interceptor/call.js';
 import { newCall } from '../interceptor/context.js';
+import { addCircuitSettings } from '../policy/circuit-option.js';
 import type { Layer } from '../policy/layer.js';
 import { merge, processSettings } from '../policy/merge.js';
 import { takeOverrides } from '../policy/overrides.js';
@@ -91,12 +92,13 @@ export class GuardedMethod implements Learnt {
   /** Merges the layers for this method on one class or instance. */
   resolve(defaults: Defaults): Resolved {
     const settings = merge(processSettings(), [...defaults.layers, ...this.layers]);
-    const plan = new Plan(this, settings, this.labelOn(defaults));
     // An adaptive limit lives with a circuit, so it gives one to a method. A `retriable` function has no class for that.
     const isMethod = this.id === this && settings.through === undefined;
     const lookup =
       this.circuitLookup ??
       (isMethod ? (settings.adaptive?.gate.circuitLookup as CircuitLookup | undefined) : undefined);
+    const circuitSettings = lookup ? [] : this.layers.reduce(addCircuitSettings, []);
+    const plan = new Plan(this, settings, this.labelOn(defaults), circuitSettings);
     return { plan, circuit: lookup?.find(this, defaults, settings) };
   }
 

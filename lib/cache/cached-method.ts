@@ -92,9 +92,9 @@ export class CachedMethod {
 
     const ended = caller.waitFor(load, joined !== alike, underWay.length - Number(joined !== undefined));
     if (!hasWaited) report(caller, joined ? 'shared' : 'miss');
-    if (!joined) {
-      load.start(interruption);
-      // This one has a permit to borrow, so those that are still queued for their first attempt come over to it.
+    if (!joined) load.start(interruption);
+    if (!joined && load.isRunning) {
+      // It has borrowed the permit that others are queued for, so their callers come over to it.
       const overtaken = open.filter((other) => !other.hasRun && isAlike(other, caller));
       for (const other of overtaken) other.dismiss();
     }

@@ -93,10 +93,11 @@ export class Caller extends Call implements WaitingCall {
   }
 
   /** Whether it would have come to the same end by itself. */
-  private accepts({ ending, last, plan, refusedFor }: Load): boolean {
+  private accepts(load: Load): boolean {
+    const { ending, last, plan, refusedFor } = load;
     if (!this.isGuest) return refusedFor === undefined || refusedFor.remaining() >= this.remaining();
     if (ending === 'success') return this.isContentWith(last?.value, plan.settings.retryOnResult);
-    const judgesAlike = !differences(plan, this.plan).some(
+    const judgesAlike = !differences(load, this).some(
       (key) => key === 'retryOn' || key === 'neverRetryOn',
     );
     return last?.kind === 'threw' && last.retriable === false && judgesAlike;

@@ -21,7 +21,11 @@ export interface WaitingCall extends Call {
 
 let runs = 0;
 
-const depthOf = ({ parent }: Call): number => (parent ? 1 + depthOf(parent.call) : 0);
+/** How many attempts are waiting for `call`, one inside the other. */
+function depthOf(call: Call): number {
+  if (call instanceof Load) return [...call.callers].reduce((deepest, one) => Math.max(deepest, depthOf(one)), 0);
+  return call.parent ? 1 + depthOf(call.parent.call) : 0;
+}
 
 /**
  * The attempts that several callers wait for together, under the plan that they all have. It has no deadline, signal,
@@ -44,8 +48,8 @@ export class Load extends Call {
   /** If its latest attempt was not let in, the caller whose time limit that went by. */
   refusedFor: Call | undefined = undefined;
   private timedBy: Call | undefined = undefined;
-  /** For each gate, the last call to ask for a permit to borrow: this one, or one made in it. */
-  private readonly borrowers = new Map<Gate, Call>();
+  /** For each gate, the last call to ask for a permit to borrow, which is this one or one made in it, and whose it got. */
+  private readonly loans = new Map<Gate, { borrower: Call; lender: WaitingCall | undefined }>();
   private readonly controller = new AbortController();
   private abandonment: Outcome | undefined = undefined;
 
@@ -114,22 +118,22 @@ export class Load extends Call {
 
   /** It borrows from any caller. The most deeply nested comes first, as the others may have lent their permit to that one. */
   override outerPermit(gate: Gate, borrower: Call = this): Permit | undefined {
-    this.borrowers.set(gate, borrower);
-    let [deepest, permit] = [0, undefined as Permit | undefined];
+    let [lender, permit] = [] as [WaitingCall?, Permit?];
     for (const caller of this.callers) {
-      const depth = depthOf(caller);
-      const held = depth > deepest && caller.outerPermit(gate, borrower);
-      if (held) [deepest, permit] = [depth, held];
+      const held = caller.outerPermit(gate, borrower);
+      if (held && (!lender || depthOf(caller) > depthOf(lender))) [lender, permit] = [caller, held];
     }
+    this.loans.set(gate, { borrower, lender });
     return permit;
   }
 
-  /** Whether it is queued for a permit that `call` holds, so that each would wait for the other. */
+  /** Whether it is queued and may need a permit that `call` holds, so that each would wait for the other. */
   waitsFor(call: Call): boolean {
-    // The calls that `call` is made in hear of each borrower, since they may come to wait for it too.
-    return [...this.borrowers].some(
-      ([gate, borrower]) => borrower.isQueued && call.outerPermit(gate, borrower),
-    );
+    return [...this.loans].some(([gate, { borrower, lender }]) => {
+      // The loads that `call` is made in hear of the borrower too, since they are about to wait for it.
+      if (!borrower.isQueued || !call.outerPermit(gate, borrower)) return false;
+      return !lender || !this.callers.has(lender) || depthOf(call) > depthOf(lender);
+    });
   }
 
   protected override get keepsErrors(): boolean {

@@ -1,7 +1,6 @@
 // Who may wait for which load. A load follows one plan, so only callers with the same options share all of it.
 import { field } from '../classify/inspect.js';
 import type { Call } from '../interceptor/call.js';
-import type { Plan } from '../policy/plan.js';
 import type { Settings } from '../policy/settings.js';
 import type { Load } from './load.js';
 
@@ -44,19 +43,23 @@ function isSame(a: unknown, b: unknown): boolean {
   return given(a) !== undefined && isSame(given(a), given(b));
 }
 
-/** The options in which the attempts of two plans differ. */
-export function differences({ settings: a }: Plan, { settings: b }: Plan): Option[] {
+/** The options in which the attempts of two calls differ. */
+export function differences(one: Call, other: Call): Option[] {
+  const [a, b] = [one.plan.settings, other.plan.settings];
+  // These go by more than the option of that name.
+  const waitAlike = one.isBackground === other.isBackground && one.waitsOutFailures === other.waitsOutFailures;
+  if (!waitAlike) return Object.keys(a) as Option[];
   if (a === b) return [];
   return (Object.keys(a) as Option[]).filter((key) => !isSame(a[key], b[key]) && !CALLERS_OWN.includes(key));
 }
 
 /** Whether `call` would make the very attempts that `load` does. */
 export function isAlike(load: Load, call: Call): boolean {
-  return differences(load.plan, call.plan).length === 0;
+  return differences(load, call).length === 0;
 }
 
 /** Whether `load` is at an attempt that is as good as the first of `call`'s own, though the rest may not be. */
 export function canHost(load: Load, call: Call): boolean {
   if (load.isRunning) return true;
-  return load.isQueued && differences(load.plan, call.plan).every((key) => AFTER_AN_ATTEMPT.includes(key));
+  return load.isQueued && differences(load, call).every((key) => AFTER_AN_ATTEMPT.includes(key));
 }

@@ -234,6 +234,14 @@ describe('callers of one cached method', () => {
       ]);
     });
 
+    it('share a load that is queued for something else', async () => {
+      const [pool, remote] = [bulkhead({ limit: 3 }), service('token')];
+      const token = cached(remote, { bulkhead: pool, rateLimit: rateLimit({ limit: 1, per: 100 }) });
+      await token();
+      const { value } = await clock.run(Promise.all([1, 2, 3].map(() => retry(() => token(), { bulkhead: pool }))));
+      expect([value, remote.times.length]).to.deep.equal([['token', 'token', 'token'], 2]);
+    });
+
     it('lend it from the caller that has it now', async () => {
       const { token, holding } = client(service(new Error('once'), 'token'));
       const calls = [token(), holding(() => Promise.all([token(), holding(() => token()), token()]))];

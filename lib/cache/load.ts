@@ -23,7 +23,7 @@ let runs = 0;
 
 /** How many attempts are waiting for `call`, one inside the other. */
 function depthOf(call: Call): number {
-  if (call instanceof Load) return [...call.callers].reduce((deepest, one) => Math.max(deepest, depthOf(one)), 0);
+  if (call instanceof Load) return [...call.waiting].reduce((deepest, one) => Math.max(deepest, depthOf(one)), 0);
   return call.parent ? 1 + depthOf(call.parent.call) : 0;
 }
 
@@ -96,20 +96,25 @@ export class Load extends Call {
     }
   }
 
+  /** An attempt that it has abandoned may go on, and come to wait for those who once waited for it. */
+  get waiting(): Iterable<WaitingCall> {
+    return this.ending === undefined ? this.callers : [];
+  }
+
   override ownRemaining(): number {
     return Infinity;
   }
 
   /** As long as its most patient caller has left. */
   override remaining(): number {
-    let [longest, patient] = [-Infinity, this.starter];
-    for (const caller of this.callers) {
+    let [longest, patient] = [-Infinity, undefined as Call | undefined];
+    for (const caller of this.waiting) {
       const remaining = caller.isGuest ? -Infinity : caller.remaining();
       if (remaining > longest) [longest, patient] = [remaining, caller];
       if (longest === Infinity) break;
     }
     this.timedBy ??= patient;
-    return patient.remaining();
+    return patient ? longest : this.starter.ownRemaining();
   }
 
   override cancellation(): Outcome | undefined {
@@ -119,7 +124,7 @@ export class Load extends Call {
   /** It borrows from any caller. The most deeply nested comes first, as the others may have lent their permit to that one. */
   override outerPermit(gate: Gate, borrower: Call = this): Permit | undefined {
     let [lender, permit] = [] as [WaitingCall?, Permit?];
-    for (const caller of this.callers) {
+    for (const caller of this.waiting) {
       const held = caller.outerPermit(gate, borrower);
       if (held && (!lender || depthOf(caller) > depthOf(lender))) [lender, permit] = [caller, held];
     }

@@ -1,7 +1,8 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { expect } from 'chai';
 import sinon from 'sinon';
-import { cache, overrides, retriable, retry } from '../../lib/index.js';
+import { bulkhead, cache, overrides, retriable, retry } from '../../lib/index.js';
+import { enableAsyncContext } from '../../lib/node/index.js';
 import { sleep, useFakeClock } from '../support/index.js';
 
 describe('cached calls that ask for one another', () => {
@@ -44,6 +45,15 @@ describe('cached calls that ask for one another', () => {
       b: () => sleep(20).then(() => get('a')),
     });
     expect((await clock.run(Promise.all([get('b'), get('a')]))).value).to.deep.equal(['again', 'again']);
+  });
+
+  it('share with one that waited for them until their attempt was abandoned', async () => {
+    enableAsyncContext();
+    const pool = bulkhead({ limit: 5 });
+    let late;
+    const inner = retriable(async () => (late = sleep(20).then(() => outer())), { cache: cache(), timeout: 10, attempts: 1 });
+    const outer = retriable(async () => inner().catch(() => sleep(20)).then(() => retry(() => 'ok', { bulkhead: pool })), { cache: cache() });
+    expect([(await clock.run(outer())).value, await late]).to.deep.equal(['ok', 'ok']);
   });
 
   it('stay open to newcomers after a call for their own key has ended', async () => {

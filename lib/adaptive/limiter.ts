@@ -187,14 +187,12 @@ export class Limiter extends Resource {
     return new ThrottledError(message, { retryAfter });
   }
 
-  /** A new call goes as a probe if one is due. */
+  /** A call goes as a probe if one is due, unless it has waited in the background for as long as it will. */
   private refusalInOutage(call: GatedCall, time: number): Error | undefined {
     const outage = this.outageFor(call, time);
-    if (
-      outage === undefined ||
-      (!call.hasRun && this.nextStartAt(time, true) <= time && this.isNext(call.isBackground))
-    )
-      return undefined;
+    if (outage === undefined) return undefined;
+    const mayProbe = !(call.hasRun && call.waitsOutFailures) && this.isNext(call.isBackground);
+    if (mayProbe && this.nextStartAt(time, true) <= time) return undefined;
     return this.dependency.refuse(call.plan, outage, this.lastError);
   }
 

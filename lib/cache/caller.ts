@@ -97,9 +97,7 @@ export class Caller extends Call implements WaitingCall {
     const { ending, last, plan, refusedFor } = load;
     if (!this.isGuest) return refusedFor === undefined || refusedFor.remaining() >= this.remaining();
     if (ending === 'success') return this.isContentWith(last?.value, plan.settings.retryOnResult);
-    const judgesAlike = !differences(load, this).some(
-      (key) => key === 'retryOn' || key === 'neverRetryOn',
-    );
+    const judgesAlike = !differences(load, this).some((key) => key === 'retryOn' || key === 'neverRetryOn');
     return last?.kind === 'threw' && last.retriable === false && judgesAlike;
   }
 

@@ -23,7 +23,8 @@ let runs = 0;
 
 /** How many attempts are waiting for `call`, one inside the other. */
 function depthOf(call: Call): number {
-  if (call instanceof Load) return [...call.waiting].reduce((deepest, one) => Math.max(deepest, depthOf(one)), 0);
+  if (call instanceof Load)
+    return [...call.waiting].reduce((deepest, one) => Math.max(deepest, depthOf(one)), 0);
   return call.parent ? 1 + depthOf(call.parent.call) : 0;
 }
 

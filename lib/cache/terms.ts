@@ -47,7 +47,8 @@ function isSame(a: unknown, b: unknown): boolean {
 export function differences(one: Call, other: Call): Option[] {
   const [a, b] = [one.plan.settings, other.plan.settings];
   // These go by more than the option of that name.
-  const waitAlike = one.isBackground === other.isBackground && one.waitsOutFailures === other.waitsOutFailures;
+  const waitAlike =
+    one.isBackground === other.isBackground && one.waitsOutFailures === other.waitsOutFailures;
   if (!waitAlike) return Object.keys(a) as Option[];
   if (a === b) return [];
   return (Object.keys(a) as Option[]).filter((key) => !isSame(a[key], b[key]) && !CALLERS_OWN.includes(key));

@@ -238,7 +238,9 @@ describe('callers of one cached method', () => {
       const [pool, remote] = [bulkhead({ limit: 3 }), service('token')];
       const token = cached(remote, { bulkhead: pool, rateLimit: rateLimit({ limit: 1, per: 100 }) });
       await token();
-      const { value } = await clock.run(Promise.all([1, 2, 3].map(() => retry(() => token(), { bulkhead: pool }))));
+      const { value } = await clock.run(
+        Promise.all([1, 2, 3].map(() => retry(() => token(), { bulkhead: pool }))),
+      );
       expect([value, remote.times.length]).to.deep.equal([['token', 'token', 'token'], 2]);
     });
 

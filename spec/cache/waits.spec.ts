@@ -51,8 +51,18 @@ describe('cached calls that ask for one another', () => {
     enableAsyncContext();
     const pool = bulkhead({ limit: 5 });
     let late;
-    const inner = retriable(async () => (late = sleep(20).then(() => outer())), { cache: cache(), timeout: 10, attempts: 1 });
-    const outer = retriable(async () => inner().catch(() => sleep(20)).then(() => retry(() => 'ok', { bulkhead: pool })), { cache: cache() });
+    const inner = retriable(async () => (late = sleep(20).then(() => outer())), {
+      cache: cache(),
+      timeout: 10,
+      attempts: 1,
+    });
+    const outer = retriable(
+      async () =>
+        inner()
+          .catch(() => sleep(20))
+          .then(() => retry(() => 'ok', { bulkhead: pool })),
+      { cache: cache() },
+    );
     expect([(await clock.run(outer())).value, await late]).to.deep.equal(['ok', 'ok']);
   });
 

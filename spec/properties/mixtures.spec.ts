@@ -7,9 +7,9 @@ import { rules } from './mixtures/rules.js';
 import { scenes, type Scene } from './mixtures/scene.js';
 
 const seed = Number(process.env.MIXTURES_SEED ?? 1);
-const numRuns = Number(process.env.MIXTURES_RUNS ?? 300);
+const runs = Number(process.env.MIXTURES_RUNS ?? 300);
 
-const forAnyScene = (check: (scene: Scene) => Promise<void>) =>
+const forAnyScene = (numRuns: number, check: (scene: Scene) => Promise<void>) =>
   fc.assert(fc.asyncProperty(scenes, check), { seed, numRuns, includeErrorInReport: true });
 
 /** All that a program could tell two plays apart by. */
@@ -34,13 +34,13 @@ async function expectAlike(scene: Scene, one: Variation, other: Variation) {
 }
 
 describe('any mixture of gates, caches, hedges, nested calls, results, overrides and cancellations', function () {
-  this.timeout(numRuns * 200);
+  this.timeout(runs * 400);
   // A synchronous method warns that it cannot wait.
   beforeEach(() => void sinon.stub(console, 'warn'));
 
   it('keeps the rules', async () => {
     const checks = new Map(Object.keys(rules).map((name) => [name, 0]));
-    await forAnyScene(async (scene) => {
+    await forAnyScene(2 * runs, async (scene) => {
       const played = await play(scene);
       for (const [name, rule] of Object.entries(rules))
         checks.set(name, Number(checks.get(name)) + rule(played));
@@ -49,11 +49,13 @@ describe('any mixture of gates, caches, hedges, nested calls, results, overrides
   });
 
   it('goes the same way without the fast path', async () => {
-    await forAnyScene((scene) => expectAlike({ ...scene, asyncContext: false }, {}, { fastPath: false }));
+    await forAnyScene(runs, (scene) =>
+      expectAlike({ ...scene, asyncContext: false }, {}, { fastPath: false }),
+    );
   });
 
   it('goes the same way without its caches, if no two calls have one key', async () => {
-    await forAnyScene((scene) =>
+    await forAnyScene(runs, (scene) =>
       expectAlike({ ...scene, stall: undefined }, { sharing: false }, { cache: false }),
     );
   });

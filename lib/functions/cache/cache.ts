@@ -1,1 +1,1 @@
-export { cache, type CacheOptions } from '../../cache/cache.js';
+export { cache } from '../../cache/cache.js';

@@ -9,6 +9,9 @@ const sometimes = <T>(value: fc.Arbitrary<T>, oneIn = 3) =>
 const flag = (oneIn = 3) => sometimes(fc.constant(true), oneIn);
 const tens = (min: number, max: number) => fc.integer({ min: min / 10, max: max / 10 }).map((n) => n * 10);
 
+// Off the tens, since two timers of one millisecond may fire in another order behind a cache.
+const deadline = (min: number, max: number) => tens(min, max).map((ms) => ms + 3);
+
 const method = fc.record({
   kind: fc.constantFrom('async', 'async', 'async', 'promise', 'value', 'stream', 'observable'),
   circuit: flag(2),
@@ -36,7 +39,7 @@ const method = fc.record({
   attempts: fc.integer({ min: 1, max: 3 }),
   backoff: tens(10, 60),
   timeout: sometimes(tens(30, 200), 4),
-  within: sometimes(tens(50, 400), 4),
+  within: sometimes(deadline(50, 400), 4),
   retryOnResult: flag(4),
   fallback: flag(5),
   wrapError: flag(5),
@@ -57,7 +60,7 @@ const caller = fc.record({
   at: fc.oneof(tens(0, 50), tens(0, 600)),
   method: fc.nat(2),
   key: fc.constantFrom('a', 'a', 'b'),
-  within: sometimes(tens(10, 300), 4),
+  within: sometimes(deadline(10, 300), 4),
   timeout: sometimes(tens(10, 100), 8),
   attempts: sometimes(fc.integer({ min: 1, max: 4 }), 8),
   abortAfter: sometimes(tens(0, 200), 5),
@@ -66,7 +69,7 @@ const caller = fc.record({
   patient: sometimes(fc.constantFrom('background', 'retryOn'), 8),
 });
 
-export const scenes = fc.record({
+const anyScene = fc.record({
   asyncContext: fc.boolean(),
   circuit: fc.record({ trip: fc.integer({ min: 1, max: 4 }), resetAfter: tens(50, 300) }),
   bulkhead: fc.record({ limit: fc.integer({ min: 1, max: 3 }), queue: fc.constantFrom(0, 2, 100, 100) }),
@@ -78,6 +81,49 @@ export const scenes = fc.record({
 });
 
 type Drawn<A> = A extends fc.Arbitrary<infer T> ? T : never;
-export type Scene = Drawn<typeof scenes>;
+export type Scene = Drawn<typeof anyScene>;
 export type Method = Drawn<typeof method>;
 export type Caller = Drawn<typeof caller>;
+
+const SHARING_ONLY = { ttl: 0, staleIfError: 0, staleWhileRevalidate: 0 } as const;
+
+function edited(scene: Scene, edit: (method: Method, index: number) => Partial<Method>): Scene {
+  const methods = scene.methods.map((one, index) => ({ ...one, kind: 'async', ...edit(one, index) }));
+  return { ...scene, methods: methods as Scene['methods'] };
+}
+
+/** Chance alone seldom brings enough calls to one place, so half of the scenes are pushed there. */
+export const scenes = fc.oneof(
+  { arbitrary: anyScene, weight: 4 },
+  // Methods that call one another inside one bulkhead.
+  anyScene.map((scene) =>
+    edited({ ...scene, asyncContext: true, bulkhead: { limit: 1, queue: 100 } }, (one, index) => ({
+      bulkhead: index === 1 ? one.bulkhead : true,
+      nests: one.nests ?? 'after an await',
+      cache: index === 0 ? one.cache : (one.cache ?? SHARING_ONLY),
+    })),
+  ),
+  // Everyone asks for one key, behind a rate limit.
+  anyScene.map((scene) =>
+    edited({ ...scene, callers: scene.callers.map((one) => ({ ...one, method: 2, key: 'a' })) }, (one) => ({
+      limits: ['shared'],
+      cache: one.cache ?? SHARING_ONLY,
+    })),
+  ),
+  // One method has a slow limit of its own, beside the one that all share.
+  anyScene.map((scene) =>
+    edited({ ...scene, stall: undefined, answers: [{ takes: 10, is: 'good' }] }, (_, index) =>
+      index === 0
+        ? { limits: ['shared', 'own'] }
+        : {
+            limits: ['shared'],
+            bulkhead: undefined,
+            adaptive: undefined,
+            circuit: undefined,
+            cache: undefined,
+          },
+    ),
+  ),
+  // A stall, with timeouts running.
+  anyScene.map((scene) => edited({ ...scene, stall: { at: 50, lasts: 300 } }, () => ({ timeout: 100 }))),
+);

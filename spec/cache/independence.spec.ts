@@ -36,6 +36,8 @@ function abortedAfter(ms) {
 
 describe('callers of one cached method', () => {
   const clock = useFakeClock();
+  let undo: (() => void) | undefined;
+  afterEach(() => undo?.());
 
   it("are not throttled for another's within, which still gets its refusal at once", async () => {
     const remote = service('ok');
@@ -210,7 +212,7 @@ describe('callers of one cached method', () => {
     }
 
     it('take over from a load that is queued', async () => {
-      enableAsyncContext();
+      undo = enableAsyncContext();
       const remote = service(after(5, 'token'));
       const { token, holding, pool } = client(remote);
       const calls = [holding(() => sleep(10).then(() => token())), token()];
@@ -252,7 +254,7 @@ describe('callers of one cached method', () => {
 
     for (const joinsAt of [2, 10]) {
       it(`do not wait for a load whose own call needs it, ${joinsAt < 5 ? 'later' : 'already'}`, async () => {
-        enableAsyncContext();
+        undo = enableAsyncContext();
         const { token, holding } = client(service('token'));
         const session = cached(() => sleep(5).then(() => token()));
         const calls = [holding(() => sleep(joinsAt).then(() => session())), session()];

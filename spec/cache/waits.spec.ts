@@ -7,6 +7,8 @@ import { sleep, useFakeClock } from '../support/index.js';
 
 describe('cached calls that ask for one another', () => {
   const clock = useFakeClock();
+  let undo: (() => void) | undefined;
+  afterEach(() => undo?.());
 
   /** The first run for a key follows its script, and any other gives `'again'`. */
   function scripted(scripts) {
@@ -48,7 +50,7 @@ describe('cached calls that ask for one another', () => {
   });
 
   it('share with one that waited for them until their attempt was abandoned', async () => {
-    enableAsyncContext();
+    undo = enableAsyncContext();
     const pool = bulkhead({ limit: 5 });
     let late;
     const inner = retriable(async () => (late = sleep(20).then(() => outer())), {

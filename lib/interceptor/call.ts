@@ -5,7 +5,7 @@ import { TimeoutError } from '../errors.js';
 import type { Gate, GatedCall, Outage, Permit } from '../gate/gate.js';
 import type { Outcome } from '../gate/outcome.js';
 import { isObserved, type CallInfo, type GiveUpReason } from '../observe/events.js';
-import { safely, warnOnce } from '../observe/safely.js';
+import { safely } from '../observe/safely.js';
 import type { Plan } from '../policy/plan.js';
 import { DEFAULT_ATTEMPTS, maxRetryAfterOf } from '../policy/settings.js';
 import { now } from '../time/clock.js';
@@ -15,6 +15,8 @@ import type { SpentFailures } from './spent.js';
 const KEPT_ERRORS = 10;
 
 const discarded = new WeakSet<Outcome>();
+
+export type Ending = 'success' | GiveUpReason;
 
 /** What a call sees of the attempt that it was made in. */
 export interface Parent {
@@ -30,6 +32,15 @@ export interface Parent {
 /** Leads to an attempt while its method runs, and keeps nothing alive after that. */
 export interface ParentRef {
   readonly running: Parent | undefined;
+  /** Its aborted signal, if it was cut short under `propagate`. That holds for what its method has left running. */
+  readonly cutShort: AbortSignal | undefined;
+}
+
+function propagatedSignal({ running, cutShort }: ParentRef): AbortSignal | undefined {
+  if (running === undefined) return cutShort;
+  const { plan, outer } = running.call;
+  if (!plan.settings.enabled) return outer && propagatedSignal(outer);
+  return running.propagates ? running.signal : undefined;
 }
 
 /** A wait between attempts that is for an outage at a gate. */
@@ -70,8 +81,8 @@ export class Call implements GatedCall {
   startedAt: number | undefined = undefined;
   signals: readonly AbortSignal[];
   retrying: Retrying | undefined = undefined;
-  /** Set by a cache: what it can serve where a fallback would run. */
-  declare staleValue?: () => Outcome | undefined;
+  /** Whether an attempt of it is waiting at a gate. */
+  isQueued = false;
 
   constructor(
     readonly plan: Plan,
@@ -85,8 +96,8 @@ export class Call implements GatedCall {
   ) {
     const { signal, enabled } = plan.settings;
     if (plan.isTimed || isObserved()) this.startedAt = now();
-    const { parent } = this;
-    this.signals = enabled && parent?.propagates ? [...signal, parent.signal] : signal;
+    const inherited = enabled && outer ? propagatedSignal(outer) : undefined;
+    this.signals = inherited ? [...signal, inherited] : signal;
   }
 
   /** The running attempt that this call was made in. One under `enabled: false` does not count. */
@@ -95,8 +106,8 @@ export class Call implements GatedCall {
     return parent === undefined || parent.call.plan.settings.enabled ? parent : parent.call.parent;
   }
 
-  /** For a call that others wait for, and that they end in its place: gives its last outcome. */
-  handOver?(ending: 'success' | GiveUpReason): Outcome;
+  /** For a call that is made on behalf of others: takes the place of its closing hooks, events and fallback. */
+  handOver?(ending: Ending): Outcome;
 
   get lastError(): unknown {
     const { last } = this;
@@ -131,6 +142,11 @@ export class Call implements GatedCall {
     return attempts === Infinity && !this.canPause ? DEFAULT_ATTEMPTS : attempts;
   }
 
+  /** Whether a `RetryError` may need them. */
+  protected get keepsErrors(): boolean {
+    return this.plan.settings.wrapError === true;
+  }
+
   elapsed(): number {
     const time = now();
     // A call that nothing was timing when it began is timed from here.
@@ -155,9 +171,11 @@ export class Call implements GatedCall {
     return undefined;
   }
 
-  outerPermit(gate: Gate): Permit | undefined {
+  /** `borrower` is the call that would use it: this one, or one made in it. */
+  outerPermit(gate: Gate, borrower: Call = this): Permit | undefined {
     const { parent } = this;
-    return parent && (parent.permits[parent.call.gates.indexOf(gate)] ?? parent.call.outerPermit(gate));
+    if (parent === undefined) return undefined;
+    return parent.permits[parent.call.gates.indexOf(gate)] ?? parent.call.outerPermit(gate, borrower);
   }
 
   expiry(): Outcome {
@@ -181,7 +199,7 @@ export class Call implements GatedCall {
     if (kind === 'again' && last && !(last.kind === 'returned' && this.plan.settings.onDiscard[0])) return;
     if (last) this.discard(last, outcome.value);
     this.last = outcome;
-    if (this.plan.settings.wrapError !== true || kind === 'returned') return;
+    if (!this.keepsErrors || kind === 'returned') return;
     const retrying = (this.retrying ??= new Retrying());
     retrying.errors = [...(retrying.errors ?? []), outcome.value].slice(-KEPT_ERRORS);
   }
@@ -189,10 +207,8 @@ export class Call implements GatedCall {
   /** No caller will get `outcome`. Its body is released and `onDiscard` hears of a result, unless that is `kept`. */
   discard(outcome: Outcome, kept?: unknown, attempt = this.attempt): void {
     const { kind, value } = outcome;
-    const { cache, onDiscard } = this.plan.settings;
-    // What a cache has accepted may still reach other callers.
-    const isCached = cache && !this.handOver && !outcome.retriable;
-    if (isCached || discarded.has(outcome) || (value === kept && Object(value) === value)) return;
+    const { onDiscard } = this.plan.settings;
+    if (discarded.has(outcome) || (value === kept && Object(value) === value)) return;
     if (kind === 'returned') discarded.add(outcome);
     for (const listener of kind === 'returned' ? onDiscard : []) {
       const info = { ...this.info(), attempt, error: undefined, result: value };
@@ -216,6 +232,6 @@ export class Call implements GatedCall {
   }
 
   warnOnce(message: string): void {
-    warnOnce(this.plan.target, this.plan.label, message);
+    this.plan.warnOnce(message);
   }
 }

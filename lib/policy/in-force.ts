@@ -37,7 +37,12 @@ function show(values: object): object {
 
 /** Turns settings back into options, which can be given to any function that takes a policy. */
 export function inForce(merged: Settings, attempts: number): PolicyInForce {
-  const settings = { ...merged, through: undefined, maxRetryAfter: maxRetryAfterOf(merged) };
+  const settings = {
+    ...merged,
+    through: undefined,
+    maxWait: merged.adaptive && merged.maxWait,
+    maxRetryAfter: maxRetryAfterOf(merged),
+  };
   const circuit = markAsPreset(show({ ...BUILT_IN_MECHANICS, ...settings.circuit }));
   return Object.freeze(show({ ...settings, attempts, circuit: Object.freeze(circuit) })) as PolicyInForce;
 }

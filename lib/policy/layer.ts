@@ -1,5 +1,6 @@
 import type { Schedule } from '../backoff/schedule.js';
 import { listOf, readName, readObject, refuse } from '../checks.js';
+import { readCap } from '../time/duration.js';
 import { READERS, refuseOption } from './readers.js';
 import type { Settings } from './settings.js';
 
@@ -19,6 +20,9 @@ export interface Layer {
 /** What `circuit` means in the place where options are given. `extended` is true inside `extends`. */
 export type CircuitReader = (value: unknown, where: string, extended: boolean) => Layer['values'];
 
+/** Marks options that cannot know whether they will lie over `adaptivePolicy()`. It survives a spread. */
+export const TAKES_MAX_WAIT = Symbol.for('steadycall.maxWait');
+
 export const MAX_EXTENDS_DEPTH = 32;
 const NO_BASES: Layer['bases'] = [];
 
@@ -34,7 +38,8 @@ export function readLayer(policy: unknown, where: string, readCircuit: CircuitRe
     // Only own keys count, so that nothing added to Object.prototype becomes an option.
     if (!Object.prototype.hasOwnProperty.call(options, key)) continue;
     const value = options[key];
-    const read = READERS.get(key);
+    const takesMaxWait = key === 'maxWait' && (TAKES_MAX_WAIT in options || 'adaptive' in options);
+    const read = takesMaxWait ? readCap : READERS.get(key);
     if (read === undefined && key !== 'circuit' && key !== 'extends') refuseOption(key, value, where);
     if (value === undefined) continue;
     if (read) values[key] = value === null ? null : read(value, key, where);

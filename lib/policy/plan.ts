@@ -61,6 +61,8 @@ export class Plan implements GatedPlan {
       settings.fallback !== undefined ||
       settings.wrapError !== false;
     if (this.attempts > 1) settings.backoff.check?.(this.attempts, settings.within, this.label);
+    if (settings.maxWait !== undefined && !settings.adaptive)
+      this.warnOnce('has a MAX_WAIT, which only adaptivePolicy() uses; use that, or unset the variable.');
     if (circuitSettings.length > 0 && settings.enabled && (settings.through ?? !settings.adaptive)) {
       this.warnOnce(
         'has circuit settings that no circuit uses; give them to new Circuit(), @CircuitMethod or adaptivePolicy().',

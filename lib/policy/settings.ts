@@ -50,6 +50,8 @@ export interface Settings {
   enabled: boolean;
   unref: boolean;
   background: boolean | undefined;
+  /** Lies over the one that `adaptivePolicy()` was given. */
+  maxWait: number | undefined;
   sync: boolean | undefined;
   budget: GateOption | undefined;
   adaptive: (GateOption & { readonly gate: Adaptive }) | undefined;
@@ -90,6 +92,7 @@ export const BUILT_IN: Readonly<Settings> = {
   enabled: true,
   unref: false,
   background: undefined,
+  maxWait: undefined,
   sync: undefined,
   budget: undefined,
   adaptive: undefined,
@@ -129,6 +132,7 @@ export function copyOf(settings: Readonly<Settings>): Settings {
     enabled: settings.enabled,
     unref: settings.unref,
     background: settings.background,
+    maxWait: settings.maxWait,
     sync: settings.sync,
     budget: settings.budget,
     adaptive: settings.adaptive,
@@ -159,8 +163,16 @@ export function attemptsOf({ attempts, backoff, adaptive }: Settings): number {
   );
 }
 
-export function isBackground({ background, adaptive, fallback }: Settings): boolean {
-  return background ?? (adaptive?.gate.maxWait === Infinity && fallback === undefined);
+/** Under `adaptivePolicy()`. */
+export function maxWaitOf({ adaptive, maxWait, timeout }: Settings): number {
+  return maxWait ?? adaptive?.gate.maxWait ?? timeout;
+}
+
+export function isBackground({ background, adaptive, maxWait, fallback }: Settings): boolean {
+  return (
+    background ??
+    (adaptive !== undefined && (maxWait ?? adaptive.gate.maxWait) === Infinity && fallback === undefined)
+  );
 }
 
 export function maxRetryAfterOf(settings: Settings, inBackground = isBackground(settings)): number | false {

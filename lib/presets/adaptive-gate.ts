@@ -14,7 +14,7 @@ import type { Outcome } from '../gate/outcome.js';
 import { seams } from '../gate/seams.js';
 import { WeakList } from '../gate/weak-list.js';
 import { monitors } from '../observe/monitor.js';
-import { hasDefaultAttempts, type Settings } from '../policy/settings.js';
+import { hasDefaultAttempts, maxWaitOf, type Settings } from '../policy/settings.js';
 import { CircuitDependency } from './adaptive-circuit.js';
 
 // Throttled attempts say nothing against a call, so the default number of attempts is higher than this.
@@ -88,7 +88,7 @@ export class AdaptiveGate implements Gate {
     reclaimAbandoned();
     const limiter = limiterOf(call);
     if (monitors.size > 0) this.measured.add(limiter);
-    const maxWait = this.maxWait ?? call.plan.settings.timeout;
+    const maxWait = maxWaitOf(call.plan.settings as Settings);
     return new Ticket(limiter, call, signalOf, maxWait, call.outerPermit(this) as Ticket | undefined);
   }
 

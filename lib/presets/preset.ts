@@ -6,7 +6,8 @@ import type { Policy } from '../policy/options.js';
 export const NETWORK_CLIENT = { retryOn: isTransient, retryOnResult: isTransientResponse, timeout: 10_000 };
 
 export function definedIn<T extends object>(options: T): T {
-  return Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined)) as T;
+  const entries = Reflect.ownKeys({ ...options }).map((key) => [key, options[key as keyof T]]);
+  return Object.fromEntries(entries.filter(([, value]) => value !== undefined)) as T;
 }
 
 /** Lays a user's `options` over a preset's `ready` ones and its `circuit` settings. */

@@ -1,12 +1,13 @@
 import { readName, readObject } from '../../checks.js';
 import { readCircuitValues } from '../../circuit/options.js';
 import { ConfigError } from '../../errors.js';
+import { warn } from '../../observe/safely.js';
 import { asUnused, markAsPreset } from '../../policy/circuit-option.js';
-import { readLayer } from '../../policy/layer.js';
+import { readLayer, TAKES_MAX_WAIT } from '../../policy/layer.js';
 import type { HttpPolicy } from '../../presets/http.js';
 import { describeValue, oneLine } from '../../text.js';
 import { readText } from './values.js';
-import { COMMON_MISTAKES, meantBy, VARIABLES, type Variable } from './variables.js';
+import { COMMON_MISTAKES, LENIENT, meantBy, VARIABLES, type Variable } from './variables.js';
 
 const WHERE = 'policyFromEnv()';
 
@@ -27,7 +28,7 @@ function valueOf({ option, inCircuit, parse }: Variable, text: string, key: stri
   const value = parse(text, key, WHERE);
   const where = `${WHERE}: ${key}`;
   if (inCircuit) readCircuitValues({ [option]: value }, where);
-  else readLayer({ [option]: value }, where, asUnused);
+  else readLayer({ [option]: value, [TAKES_MAX_WAIT]: true }, where, asUnused);
   return value;
 }
 
@@ -45,19 +46,17 @@ const isUnset = (value: unknown) =>
  */
 export function policyFromEnv(env: object, prefix: string): Partial<HttpPolicy> {
   const start = readName(prefix, 'prefix', WHERE).trim().replace(/_?$/, '_');
-  const policy: Record<string, unknown> = {};
+  const policy: Record<PropertyKey, unknown> = {};
   const circuit: Record<string, unknown> = {};
   const seen = new Map<string, { key: string; text: string }>();
 
-  for (const [rawKey, value] of entriesOf(readObject(env, 'env', WHERE), start)) {
-    if (isUnset(value)) continue;
-    const [key, name] = [oneLine(rawKey, 100), rawKey.slice(start.length).toUpperCase()];
+  function read(key: string, name: string, value: unknown): void {
     const variable = VARIABLES.get(name);
     if (variable === undefined) {
       const meant = meantBy(name);
       const note = meant === 'ATTEMPTS' ? ', which counts the first call' : '';
       if (meant) throw new ConfigError(`${WHERE}: ${key} is not an option; use ${start}${meant}${note}.`);
-      continue;
+      return;
     }
     const text = readText(value, key, WHERE);
     const slot = name === 'RETRY_FOR' ? 'WITHIN' : name;
@@ -70,6 +69,17 @@ export function policyFromEnv(env: object, prefix: string): Partial<HttpPolicy> 
     seen.set(slot, { key, text });
     (variable.inCircuit ? circuit : policy)[variable.option] = valueOf(variable, text, key);
   }
+
+  for (const [key, value] of entriesOf(readObject(env, 'env', WHERE), start)) {
+    const name = key.slice(start.length).toUpperCase();
+    try {
+      if (!isUnset(value)) read(oneLine(key, 100), name, value);
+    } catch (error) {
+      if (!LENIENT.includes(meantBy(name) ?? name)) throw error;
+      warn(`${(error as Error).message} It is ignored.`);
+    }
+  }
+  if ('maxWait' in policy) policy[TAKES_MAX_WAIT] = true;
   // Like a preset's, these settings are no error where there is no circuit to use them.
   return Object.keys(circuit).length > 0
     ? { ...policy, circuit: markAsPreset(circuit, { ...circuit }) as never }

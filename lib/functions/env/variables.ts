@@ -11,6 +11,7 @@ const POLICY = {
   neverRetryOn: parse.matchers,
   fallbackOn: parse.matchers,
   maxRetryAfter: parse.hintLimit,
+  maxWait: parse.limit,
   wrapError: parse.flag,
   logLevel: parse.word,
   label: parse.asGiven,
@@ -51,6 +52,9 @@ export const VARIABLES = /* @__PURE__ */ new Map([
   ...variablesOf(POLICY, false),
   ...variablesOf(CIRCUIT, true),
 ]);
+
+/** An app may have had its own use for these before we read them, so what is wrong with one is only a warning. */
+export const LENIENT = ['MAX_WAIT', 'BACKGROUND'];
 
 // What other libraries call them. A name that an app may well use for something else, such as NAME, is not here.
 const ALIASES: [RegExp, string][] = [

@@ -6,6 +6,7 @@
 // 4. The limits bound the attempts at once, and the lowest applies. They hear of latency and timeouts.
 //
 // An attempt waits for the longest of 1 to 3, and then for room under 4.
+import { AnnouncedQuota } from '../announced/announced-quota.js';
 import type { GatedCall } from '../gate/gate.js';
 import type { AdaptiveState } from '../observe/events.js';
 import { BackgroundLimit } from './background-limit.js';
@@ -23,6 +24,7 @@ const CALM_AFTER = 200;
 
 export class Controller {
   readonly statedWait = new StatedWait();
+  readonly quota = new AnnouncedQuota();
   readonly pause = new Pause();
   pace = new Pace();
   slowStart = new SlowStart();
@@ -43,7 +45,12 @@ export class Controller {
 
   /** Whether starts may have to be spaced. */
   get isPacing(): boolean {
-    return this.pace.rate < Infinity || this.pause.state !== 'none' || this.statedWait.until > -Infinity;
+    return (
+      this.pace.rate < Infinity ||
+      this.pause.state !== 'none' ||
+      this.statedWait.until > -Infinity ||
+      this.quota.isKnown
+    );
   }
 
   /** Whether nothing succeeds, and that is not throttling. */
@@ -113,7 +120,10 @@ export class Controller {
     this.successesInARow = signal === 'success' ? this.successesInARow + 1 : 0;
     this.endedAt = endedAt;
     retries.record(call, sample);
-    const isTelling = signal === 'success' || attempt === 1 || (signal !== 'error' && !retries.areHopeless);
+    // An announced quota that has run out leaves nothing to guess.
+    const isAnnounced = signal === 'throttled' && this.quota.waitFor(endedAt) > 0;
+    const isTelling =
+      !isAnnounced && (signal === 'success' || attempt === 1 || (signal !== 'error' && !retries.areHopeless));
     // Timeouts that a queue explains are the limits' to mend.
     const isQueued = signal === 'timeout' && (this.latency.limit < Infinity || sample.isBackground);
     pace.record(sample, isTelling && !isQueued && !wasPaused);

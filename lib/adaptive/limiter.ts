@@ -10,6 +10,7 @@ import { Announcer } from './announce.js';
 import { Controller } from './controller.js';
 import type { Dependency } from './dependency.js';
 import { Order } from './order.js';
+import { WORTH_HOLDING } from './stated-wait.js';
 import { isTurnedAway, POOL, SECOND, type Sample } from './sample.js';
 
 // Timers are late and coarse, so a backlog may make up this much of its pace at once.
@@ -79,7 +80,10 @@ export class Limiter extends Resource {
     const time = this.now();
     if (this.isIdle) controller.resume(time);
     if (line === undefined && !call.hasRun) controller.pause.calledAt = time;
-    const stated = controller.statedWait.waitAt(time, this.told.has(call));
+    const stated =
+      call.maxRetryAfter === false
+        ? 0
+        : Math.max(controller.statedWait.waitAt(time, this.told.has(call)), controller.quota.waitFor(time));
     const isProbe = this.dependency.covers(call.plan);
     const refusal = this.refusalFor(call, stated) ?? (isProbe ? undefined : this.refusalInOutage(call, time));
     if (refusal) return refusal;
@@ -180,8 +184,9 @@ export class Limiter extends Resource {
     if (stated <= 0) return undefined;
     const { label, settings } = call.plan;
     const wouldWait = call.isBackground || settings.fallback === undefined;
-    if (call.isAsync && wouldWait && stated <= (call.maxRetryAfter || 0) && stated < call.remaining())
-      return undefined;
+    const isLong = stated > WORTH_HOLDING || this.now() < this.controller.statedWait.until;
+    const canWait = call.isAsync && wouldWait && stated <= (call.maxRetryAfter || 0);
+    if ((canWait || !isLong) && stated < call.remaining()) return undefined;
     const retryAfter = Math.ceil(Math.max(stated, this.controller.statedWait.until - this.now()));
     const message = `${label} was refused: its dependency has asked for no calls for ${formatDuration(retryAfter)}`;
     return new ThrottledError(message, { retryAfter });

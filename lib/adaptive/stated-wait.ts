@@ -2,7 +2,7 @@
 import { SECOND, type Sample } from './sample.js';
 
 // Each call that was told so sits out a shorter one by itself.
-const WORTH_HOLDING = 3 * SECOND;
+export const WORTH_HOLDING = 3 * SECOND;
 /** When each probe may go, as a share of the wait. */
 const PROBES = [0, 1 / 50, 1 / 8];
 

@@ -1,3 +1,4 @@
+import type { Mark } from '../announced/announced-quota.js';
 import { retryAfterOf } from '../classify/retry-after.js';
 import type { Blocker, GatedCall, LineView, Need, Permit } from '../gate/gate.js';
 import { heartbeatFor, type Heartbeat } from '../gate/heartbeat.js';
@@ -17,7 +18,7 @@ export class Ticket implements Permit, Applicant {
   /** Whether it waited until none had waited longer. */
   private wasOldest = false;
   private number = 0;
-  private startedAt = 0;
+  private mark!: Mark;
   private heartbeat: Heartbeat | undefined = undefined;
 
   constructor(
@@ -59,40 +60,42 @@ export class Ticket implements Permit, Applicant {
     const { limiter, call, hasWaited } = this;
     this.wasOldest = hasWaited && limiter.order.takeTurn();
     this.isRunning = true;
-    this.heartbeat = heartbeatFor(call.plan, this.abandon.bind(this));
-    this.startedAt = limiter.now();
-    this.number = limiter.start(call, this.startedAt, hasWaited);
+    this.heartbeat = heartbeatFor(call.plan, this.leave.bind(this, undefined));
+    const time = limiter.now();
+    this.mark = limiter.controller.quota.start(time);
+    this.number = limiter.start(call, time, hasWaited);
   }
 
   // Its slot is free from the timeout on: a method that hangs and ignores its signal must not keep it.
-  end(outcome: Outcome | undefined): void {
+  end(outcome: Outcome | undefined, response?: unknown): void {
     const { limiter, call } = this;
-    this.abandon();
+    this.leave(response ?? outcome?.value);
     const signal = outcome && this.judge(call, outcome);
     if (signal) this.record(signal, outcome);
     if (!this.wasOldest) return;
     if (outcome?.kind === 'deadline' || call.cancellation())
-      limiter.order.abandoned(this.startedAt, limiter.now());
+      limiter.order.abandoned(this.mark.time, limiter.now());
     else limiter.order.used();
   }
 
-  private abandon(): void {
+  private leave(answer: unknown): void {
     if (!this.isRunning) return;
     this.isRunning = false;
     this.outer = undefined;
     this.heartbeat?.stop();
     this.limiter.running--;
+    this.limiter.controller.quota.end(this.mark, answer, this.limiter);
     this.limiter.wake();
   }
 
   private record(signal: Signal, outcome: Outcome): void {
-    const { limiter, call, number, startedAt } = this;
+    const { limiter, call, number } = this;
     const { controller, running, waiting } = limiter;
     const { attempt, isBackground } = call;
     const succeeded = signal === 'success';
     limiter.dependency.record(call, succeeded);
     if (succeeded && waiting === 0 && !isBackground && controller.countSuccess(number)) return;
-    const [endedAt, timeout] = [limiter.now(), longestFor(call)];
+    const [startedAt, endedAt, timeout] = [this.mark.time, limiter.now(), longestFor(call)];
     const sample: Sample = {
       signal,
       number,

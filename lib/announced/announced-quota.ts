@@ -28,6 +28,10 @@ export class AnnouncedQuota {
   /** The last answer whose reset, by our clock, had passed before it came. */
   private behind: { readonly lag: number; readonly remaining: string } | undefined = undefined;
 
+  get isKnown(): boolean {
+    return this.balances !== undefined;
+  }
+
   /** Milliseconds until one more attempt may be sent. It is always finite. */
   waitFor(time: number): number {
     let wait = 0;
@@ -47,9 +51,12 @@ export class AnnouncedQuota {
   }
 
   /** `answer` is a response, a result or an error, or `undefined` if there is none. */
-  end(mark: Mark, answer: unknown, time: number): void {
+  end(mark: Mark, answer: unknown, clock: { now(): number }): void {
     this.inFlight--;
     const news = announcementIn(answer);
+    // Most answers announce nothing, and the clock is slow to read.
+    if (news === undefined && !this.isKnown) return;
+    const time = clock.now();
     if (news && this.isMixed(mark, news, time)) this.balances = undefined;
     else if (news?.isCached !== true && (this.balances ?? news?.quotas[0]))
       this.hear(mark, answer, news, time);

@@ -38,10 +38,13 @@ export interface Permit {
   mayWait?(line: LineView): Error | boolean;
   /** The method is about to be called. */
   start?(): void;
-  /** A stream has begun, and `end` may be long in coming. */
+  /** A stream has begun. A permit that has this gets `end` when the stream ends, and not now. */
   answered?(): void;
-  /** The call is done with the attempt. There is no `outcome` if the attempt says nothing about the dependency. */
-  end?(outcome: Outcome | undefined): void;
+  /**
+   * The call is done with the attempt. There is no `outcome` if the attempt says nothing about the dependency. `response`
+   * is set if the method got one that it may not have passed on.
+   */
+  end?(outcome: Outcome | undefined, response?: unknown): void;
   /** The method has really settled. That is after `end` if the call did not wait for it. */
   release?(): void;
 }

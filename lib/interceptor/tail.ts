@@ -238,10 +238,11 @@ export class Tail {
   }
 
   /** Only a circuit waits for the ending. The other gates time the answer, and a stream may be of any length. */
-  private tellGates(outcome: Outcome | undefined, circuits: boolean): void {
-    this.attempt?.permits.forEach((permit, index) => {
-      if ((this.call.gates[index]?.name === 'circuit') === circuits)
-        safely('a matcher', () => permit.end?.(outcome));
-    });
+  /** A gate that hears when a stream begins hears its outcome at its end. The others hear that at its first item. */
+  private tellGates(outcome: Outcome | undefined, isEnd: boolean): void {
+    for (const permit of this.attempt?.permits ?? []) {
+      if ('answered' in permit === isEnd)
+        safely('a matcher', () => permit.end?.(outcome, this.attempt?.answer));
+    }
   }
 }

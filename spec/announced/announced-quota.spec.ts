@@ -4,6 +4,8 @@ import sinon from 'sinon';
 import { AnnouncedQuota } from '../../lib/announced/announced-quota.js';
 import { errorWith } from '../support/index.js';
 
+const at = (time) => ({ now: () => time });
+
 const left = (remaining, reset = 30, headers = {}) => ({
   status: 200,
   headers: { ratelimit: `limit=10, remaining=${remaining}, reset=${reset}`, ...headers },
@@ -11,7 +13,7 @@ const left = (remaining, reset = 30, headers = {}) => ({
 
 function after(...answers: unknown[]) {
   const quota = new AnnouncedQuota();
-  for (const answer of answers) quota.end(quota.start(0), answer, 0);
+  for (const answer of answers) quota.end(quota.start(0), answer, at(0));
   return quota;
 }
 
@@ -30,7 +32,7 @@ describe('AnnouncedQuota', () => {
   it('lets go as many as remain, and then names the time of the reset', () => {
     const quota = after(left(3));
     const marks = drain(quota, 0);
-    marks.forEach((mark, i) => quota.end(mark, left(i), 100));
+    marks.forEach((mark, i) => quota.end(mark, left(i), at(100)));
 
     expect([marks.length, quota.waitFor(100)]).to.deep.equal([3, 29_900]);
   });
@@ -38,10 +40,10 @@ describe('AnnouncedQuota', () => {
   it('names no long wait while those in flight may have been counted', () => {
     const quota = new AnnouncedQuota();
     const [first, ...rest] = Array.from({ length: 6 }, () => quota.start(0));
-    quota.end(first as never, left(4), 10);
+    quota.end(first as never, left(4), at(10));
     expect(quota.waitFor(10)).to.be.within(1, 250);
 
-    rest.forEach((mark, i) => quota.end(mark, left(9 - i), 20));
+    rest.forEach((mark, i) => quota.end(mark, left(9 - i), at(20)));
     expect(drain(quota, 20)).to.have.length(4);
   });
 
@@ -49,8 +51,8 @@ describe('AnnouncedQuota', () => {
     const quota = after(left(1));
     const late = quota.start(29_000);
     const probes = drain(quota, 30_000);
-    quota.end(probes[0] as never, left(5), 30_010);
-    quota.end(late, left(0, 1), 30_020);
+    quota.end(probes[0] as never, left(5), at(30_010));
+    quota.end(late, left(0, 1), at(30_020));
 
     expect([probes.length, drain(quota, 30_020).length]).to.deep.equal([1, 5]);
   });
@@ -65,7 +67,7 @@ describe('AnnouncedQuota', () => {
 
   it('forgets a quota that is no longer announced', () => {
     const quota = after(left(0));
-    quota.end(quota.start(30_000), { id: 1 }, 30_010);
+    quota.end(quota.start(30_000), { id: 1 }, at(30_010));
 
     expect(drain(quota, 30_010)).to.have.length(100);
   });
@@ -109,7 +111,7 @@ describe('AnnouncedQuota', () => {
 
   it('leaves out a window that may have ended before its answer came', () => {
     const quota = new AnnouncedQuota();
-    quota.end(quota.start(0), left(0, 1), 5000);
+    quota.end(quota.start(0), left(0, 1), at(5000));
 
     expect(quota.waitFor(5000)).to.equal(0);
   });
@@ -143,9 +145,9 @@ describe('AnnouncedQuota', () => {
     expect(quota.waitFor(0)).to.equal(2000);
 
     clock.tick(2000);
-    quota.end(quota.start(2000), express('0', 429), 2000);
+    quota.end(quota.start(2000), express('0', 429), at(2000));
     clock.tick(1000);
-    quota.end(quota.start(3000), express('0'), 3000);
+    quota.end(quota.start(3000), express('0'), at(3000));
     expect(quota.waitFor(3000)).to.equal(3000);
   });
 });
@@ -165,7 +167,7 @@ function simulate(server, count, workers, jitter, random) {
       const arrive = (arrival) => {
         const answer = server(arrival);
         const comeBack = (back) => {
-          quota.end(mark, answer, back);
+          quota.end(mark, answer, at(back));
           inFlight--;
           answered++;
           if (answer.status === 429) [throttled, unsent] = [throttled + 1, unsent + 1];

@@ -48,7 +48,9 @@ export function differences(one: Call, other: Call): Option[] {
   const [a, b] = [one.plan.settings, other.plan.settings];
   // These go by more than the option of that name.
   const waitAlike =
-    one.isBackground === other.isBackground && one.waitsOutFailures === other.waitsOutFailures;
+    one.isBackground === other.isBackground &&
+    one.waitsOutFailures === other.waitsOutFailures &&
+    one.item?.stop === other.item?.stop;
   if (!waitAlike) return Object.keys(a) as Option[];
   if (a === b) return [];
   return (Object.keys(a) as Option[]).filter((key) => !isSame(a[key], b[key]) && !CALLERS_OWN.includes(key));

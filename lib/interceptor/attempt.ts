@@ -51,7 +51,7 @@ export class Attempt implements Parent {
   /** Gives what bars the way, or a wait after which it must be asked again. With neither, it must start at once. */
   admit(): Outcome | Waiting | undefined {
     const { call, permits, waiting } = this;
-    const cancellation = call.cancellation();
+    const cancellation = call.cancellation() ?? call.stopped();
     if (cancellation) return cancellation;
     if ((call.last ?? waiting) && call.remaining() <= 0) return { kind: 'late', value: undefined };
     if (call.gates.length === 0) return undefined;
@@ -77,6 +77,7 @@ export class Attempt implements Parent {
   }
 
   markRunning(): void {
+    if (this.call.item && this.phase === 'waiting') this.call.item.running++;
     this.phase = 'running';
     this.call.hasRun = true;
     this.call.attempt = this.number;
@@ -97,7 +98,7 @@ export class Attempt implements Parent {
     if (this.phase === 'waiting') return;
     for (let index = from; index < permits.length; index++) {
       try {
-        permits[index]?.end?.(outcome);
+        permits[index]?.end?.(outcome, this.answer);
       } catch (error) {
         this.end(undefined, index + 1);
         throw error;
@@ -107,7 +108,10 @@ export class Attempt implements Parent {
 
   /** The method has settled, or will never run. */
   release(): void {
-    if (this.phase === 'running') this.phase = 'over';
+    if (this.phase === 'running') {
+      this.phase = 'over';
+      if (this.call.item) this.call.item.running--;
+    }
     this.madeRef?.detach();
     if (this.phase === 'waiting') this.waiting?.leave();
     else for (const permit of this.permits) permit.release?.();

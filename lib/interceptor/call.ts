@@ -10,6 +10,7 @@ import type { Plan } from '../policy/plan.js';
 import { DEFAULT_ATTEMPTS, maxRetryAfterOf } from '../policy/settings.js';
 import { now } from '../time/clock.js';
 import { formatDuration, type Duration } from '../time/duration.js';
+import { currentItem } from './job-item.js';
 import type { SpentFailures } from './spent.js';
 
 const KEPT_ERRORS = 10;
@@ -83,6 +84,8 @@ export class Call implements GatedCall {
   retrying: Retrying | undefined = undefined;
   /** Whether an attempt of it is waiting at a gate. */
   isQueued = false;
+  /** Set if it was made for an item of a `batch()`. */
+  readonly item = currentItem();
 
   constructor(
     readonly plan: Plan,
@@ -120,7 +123,14 @@ export class Call implements GatedCall {
   }
 
   get isBackground(): boolean {
-    return this.isAsync && this.plan.isBackground;
+    const { plan, item } = this;
+    return this.isAsync && (item ? plan.settings.background !== false : plan.isBackground);
+  }
+
+  /** Those that end a wait at a gate or between attempts. */
+  get waitSignals(): readonly AbortSignal[] {
+    const stop = this.item?.stop;
+    return stop ? [...this.signals, stop] : this.signals;
   }
 
   /** A fallback is used at once, unless `background` was given beside it. */
@@ -169,6 +179,13 @@ export class Call implements GatedCall {
   cancellation(): Outcome | undefined {
     for (const signal of this.signals) if (signal.aborted) return { kind: 'cancelled', value: signal.reason };
     return undefined;
+  }
+
+  /** Set if its job has stopped, and it may make no attempt. A first one may still be part of one that is running. */
+  stopped(): Outcome | undefined {
+    const { item } = this;
+    if (!item?.stop?.aborted || (item.running > 0 && !this.last)) return undefined;
+    return { kind: 'cancelled', value: item.stop.reason };
   }
 
   /** `borrower` is the call that would use it: this one, or one made in it. */

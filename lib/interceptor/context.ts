@@ -5,6 +5,7 @@ import type { Gate } from '../gate/gate.js';
 import type { Plan } from '../policy/plan.js';
 import type { Attempt, AttemptRef } from './attempt.js';
 import { Call } from './call.js';
+import { currentItem } from './job-item.js';
 
 /** The running attempt. */
 export interface AttemptInfo {
@@ -82,7 +83,7 @@ export function newCall(
 
 /** Whether a call that starts now has no parent, and nothing needs its attempt before it fails. */
 export function canDefer(): boolean {
-  return running === undefined && asyncContext === undefined && interposed === undefined;
+  return running === undefined && asyncContext === undefined && interposed === undefined && !currentItem();
 }
 
 /** Calls an asynchronous method, with `start` standing in for its attempt. */

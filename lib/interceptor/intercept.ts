@@ -33,7 +33,7 @@ export function pass(attempt: Attempt, barrier: Outcome | Waiting): Promise<unkn
 
 function waitAtGate(attempt: Attempt, waiting: Waiting): Promise<unknown> {
   const { call } = attempt;
-  const watch = new Watch(call, attempt, Infinity, call.plan.settings.unref);
+  const watch = new Watch(call, attempt, Infinity, call.plan.settings.unref, call.waitSignals);
   const since = now();
   call.isQueued = true;
   return watch.race(waiting.turn).then(() => {

@@ -25,7 +25,8 @@ export function pause(call: Call, delay: number, next: NextAttempt): object {
       seams.skipPause?.(call, delay);
       if (delay === 0 || seams.skipPause)
         resume(call, next, retrying.pauses % PAUSES_PER_TURN === 0 ? nextTurn() : undefined);
-      else if (call.signals.length > 0 || retrying.waitsFor) resume(call, next, sleepLightly(call, delay));
+      else if (call.waitSignals.length > 0 || retrying.waitsFor)
+        resume(call, next, sleepLightly(call, delay));
       else new Timer(delay, resume.bind(undefined, call, next, undefined), call.plan.settings.unref);
     },
   };
@@ -46,8 +47,8 @@ function resume(call: Call, next: NextAttempt, after = Promise.resolve()): void 
 
 /** Ends early if a signal aborts, or if the gate that the call waits for recovers. */
 function sleepLightly(call: Call, delay: number): Promise<void> | undefined {
-  if (call.cancellation()) return undefined;
-  const { plan, signals, retrying } = call;
+  if (call.cancellation() ?? call.stopped()) return undefined;
+  const { plan, waitSignals: signals, retrying } = call;
   const { unref } = plan.settings;
   return new Promise((resolve) => {
     const wake = () => {

@@ -19,6 +19,7 @@ export class Watch {
     private readonly attempt?: Pick<Attempt, 'interrupt'>,
     timeout = Infinity,
     unref = false,
+    private readonly signals = call.signals,
   ) {
     const remaining = call.ownRemaining();
     if (timeout < remaining)
@@ -26,9 +27,9 @@ export class Watch {
     else if (remaining < Infinity)
       this.timer = new TimeLimit(Math.max(0, remaining), () => this.interrupt(call.expiry()), unref);
 
-    if (call.signals.length === 0) return;
+    if (signals.length === 0) return;
     this.cancel = (reason) => this.interrupt(call.cancellation() ?? { kind: 'cancelled', value: reason });
-    for (const signal of call.signals) {
+    for (const signal of signals) {
       if (signal.aborted) this.cancel(signal.reason);
       else onAbort(signal, this.cancel);
     }
@@ -46,9 +47,9 @@ export class Watch {
 
   /** Removes the timer and the listeners, and gives the interruption if there was one. */
   stop(): Outcome | undefined {
-    const { call, cancel, interruption } = this;
+    const { signals, cancel, interruption } = this;
     this.timer?.cancel();
-    if (cancel) for (const signal of call.signals) offAbort(signal, cancel);
+    if (cancel) for (const signal of signals) offAbort(signal, cancel);
     // A timer made this error, far from the caller; from here the stack leads back.
     if (interruption && interruption.kind !== 'cancelled') addStack(interruption.value);
     return interruption;

@@ -1,7 +1,8 @@
+import { ignore } from '../checks.js';
 import type { Link, Store, StoredCircuit } from '../circuit/store.js';
 import type { LogTarget } from '../observe/log.js';
-import { now } from '../time/clock.js';
 import { Timer } from '../time/timer.js';
+import { Countdown } from './countdown.js';
 import { RedisLink, type Hub } from './link.js';
 import { Mirror } from './mirror.js';
 import type { Outages } from './outages.js';
@@ -41,11 +42,15 @@ export class Fleet implements Store, Hub {
   private fault: { readonly error: unknown } | undefined;
   /** Why the subscription failed. It is news only if Redis turns out to be there. */
   private refusal: { readonly error: unknown } | undefined;
-  private graceUntil = now() + READY_LIMIT;
+  /** Whether Redis has ever answered. */
+  private reached = false;
+  private grace: Countdown | undefined;
 
   constructor(
     private readonly server: Server,
     private readonly outages: Outages,
+    /** Called when Redis is back. Its subscription makes this the first to notice a restart. */
+    private readonly returned: () => void,
   ) {
     this.clock = server.clock;
     this.mirror = new Mirror(server, (id, record) => {
@@ -73,7 +78,7 @@ export class Fleet implements Store, Hub {
     if (this.fault) return { state: 'alone', unsent, error: this.fault.error };
     if (this.phase === 'closed') return { state: 'alone', unsent };
     if (this.server.client.status() !== 'ready') return { state: 'alone', unsent, error: notConnected() };
-    return { state: this.graceUntil === -Infinity ? 'shared' : 'alone', unsent };
+    return { state: this.reached ? 'shared' : 'alone', unsent };
   }
 
   /** Where the circuits log. */
@@ -118,6 +123,7 @@ export class Fleet implements Store, Hub {
     this.subscription.close();
     if (this.outbox.size > 0) await this.nextRound();
     this.phase = 'closed';
+    this.grace?.cancel();
     this.timer?.cancel();
     for (const link of this.outbox) link.goAlone();
     for (const waiter of this.waiters) waiter();
@@ -126,7 +132,7 @@ export class Fleet implements Store, Hub {
   /** Waits for a round that starts after now to succeed, or for `READY_LIMIT`. */
   private nextRound(): Promise<void> {
     return new Promise((resolve) => {
-      const timer = new Timer(READY_LIMIT, () => {
+      const timer = new Countdown(READY_LIMIT, () => {
         this.fault ??= { error: new Error('Redis did not answer in time') };
         this.outages.begin('circuits', this.fault.error);
         waiter();
@@ -151,6 +157,7 @@ export class Fleet implements Store, Hub {
     this.working = true;
     // Steps off the caller's stack, and lets the changes of one turn travel together.
     await Promise.resolve();
+    this.grace ??= new Countdown(READY_LIMIT, ignore, true);
     try {
       while (this.phase !== 'closed' && (this.checkDue || this.outbox.size > 0)) await this.round();
     } catch (error) {
@@ -174,9 +181,11 @@ export class Fleet implements Store, Hub {
     if (this.subscription.state === 'live') this.outages.end('messages');
     else if (this.refusal) this.outages.begin('messages', this.refusal.error);
     this.outages.end('circuits');
+    if (this.fault && this.reached) this.returned();
     this.refusal = undefined;
     this.fault = undefined;
-    this.graceUntil = -Infinity;
+    this.reached = true;
+    this.grace?.cancel();
     if (!this.timer) this.schedule();
     for (const waiter of waiters) waiter();
   }
@@ -204,7 +213,8 @@ export class Fleet implements Store, Hub {
     const status = this.server.client.status();
     // This also lets a process end once it has closed its own client.
     if (status !== 'ready') this.subscription.close();
-    const harmless = now() < this.graceUntil || (status === 'closed' && this.outbox.size === 0);
+    const connecting = !this.reached && (this.grace?.elapsed ?? 0) < READY_LIMIT;
+    const harmless = connecting || (status === 'closed' && this.outbox.size === 0);
     if (!harmless) this.outages.begin('circuits', error);
     this.schedule();
   }

@@ -26,7 +26,7 @@ export interface RedisStoreOptions {
 export interface RedisStoreStatus {
   /** `'alone'` before Redis first answers, while it fails or refuses writes, and after `close()`. */
   readonly state: 'shared' | 'alone';
-  /** How many circuits have a change that Redis has not taken. After `close()`, those that it never will. */
+  /** How many circuits have a change, and quotas have calls, that Redis has not heard of. After `close()`, it never will. */
   readonly unsent: number;
   /** What went wrong, if that is why it is alone. */
   readonly error?: unknown;
@@ -40,8 +40,8 @@ export interface RedisStore extends CircuitStore {
    */
   ready(): Promise<void>;
   /**
-   * Sends any last changes, for 2 s at most, and closes the connection that the store opened. Your client
-   * stays open, and the circuits go on working within this process.
+   * Sends any last changes and returns unused quota, for 2 s at most, and closes the store's own connection. Your
+   * client stays open, and the circuits go on working within this process.
    */
   close(): Promise<void>;
   /** Whether Redis is reached, and how many changes it has yet to take. It sends nothing. */
@@ -68,13 +68,13 @@ export function redisStore(client: RedisClient, options?: RedisStoreOptions): Re
   const { prefix = 'steadycall' } = readOptions(options, where, { prefix: readPrefix });
   const redis = readClient(client, 'client', where);
   const outages = new Outages(prefix, () => fleet.logs());
-  const fleet: Fleet = new Fleet(new Server(redis, prefix), outages);
   const limits = new Limits(redis, prefix, outages);
-  const status = (): RedisStoreStatus => ({
-    ...limits.fault,
-    ...fleet.status(),
-    ...(limits.alone && { state: 'alone' }),
-  });
+  const fleet: Fleet = new Fleet(new Server(redis, prefix), outages, () => limits.recover());
+  const status = (): RedisStoreStatus => {
+    const { state, unsent, ...fault } = fleet.status();
+    const { trouble } = limits;
+    return { state: trouble ? 'alone' : state, unsent: unsent + limits.unsent, ...trouble, ...fault };
+  };
   const monitored = { name: prefix, status };
   stores.add(monitored);
   const close = async () => {

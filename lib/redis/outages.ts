@@ -20,9 +20,10 @@ export class Outages {
     /** Where the store's users log. */ private readonly logs: () => LogTarget[],
   ) {}
 
-  begin(work: Work, error: unknown): void {
-    if (this.current.has(work)) return;
-    this.current.add(work);
+  /** `outage` is the work whose outage this is part of. */
+  begin(work: Work, error: unknown, outage = work): void {
+    if (this.current.has(outage)) return;
+    this.current.add(outage);
     const culprit = `${WORK[work]} under ${describeValue(this.prefix)}`;
     const targets = [processSettings(), ...this.logs()].filter(({ logger }) => logger.length > 0);
     if (targets.length === 0) reportFault(culprit, error);

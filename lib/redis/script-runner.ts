@@ -1,7 +1,7 @@
 import { now } from '../time/clock.js';
 import { formatDuration } from '../time/duration.js';
-import { Timer } from '../time/timer.js';
 import type { Client } from './clients.js';
+import { Countdown } from './countdown.js';
 import { ServerClock } from './server-clock.js';
 
 const REPLY_LIMIT = 2000;
@@ -51,7 +51,7 @@ export class ScriptRunner {
         this.quietUntil = now() + REPLY_LIMIT * 2 ** this.unanswered++;
         reject(new NoAnswerError(`Redis did not answer within ${formatDuration(REPLY_LIMIT)}`));
       };
-      const timer = new Timer(REPLY_LIMIT, giveUp, true);
+      const timer = new Countdown(REPLY_LIMIT, giveUp, true);
       const settled = () => {
         timer.cancel();
         this.unanswered = 0;

@@ -2,16 +2,21 @@ import type { Lease, StoredQuota } from '../../rate-limit/store.js';
 import { now } from '../../time/clock.js';
 import { Timer } from '../../time/timer.js';
 import type { Ask, Grant } from './script.js';
-import { Share } from './share.js';
+import { HEAD_START, RETURN_TIME, Share } from './share.js';
+import { Starts } from './starts.js';
 
 /** How long a lease lasts, beside its round trips. What is left of it then goes back to the fleet. */
 const LEASE_TIME = 50;
 
-/** The most of a limit that is taken ahead for calls that have not been made yet. */
-const MOST_AHEAD = 0.05;
+/**
+ * A lease is lost if its process is killed. So beyond a second's worth of the limit, it is for at most `GROWTH`
+ * times what the last was used for, and for this part of the limit.
+ */
+const MOST = 0.05;
+const GROWTH = 4;
 
-/** The part of its remaining time that a call spends waiting for an answer, before it goes by the share. */
-const WAIT_PART = 0.25;
+/** A call gives Redis half of its remaining time to answer, but at least this, beside two round trips. */
+const LEAST_PATIENCE = 100;
 
 /** A call with no deadline still looks again this often, since only its timer keeps the process alive. */
 const LOOK_AGAIN = 1000;
@@ -19,21 +24,19 @@ const LOOK_AGAIN = 1000;
 /** How often a process that was refused asks again: it must stay known, and room may come back early. */
 const POLL_EVERY = { least: 250, most: 1000 };
 
-/** A method begins a little after its start was noted, so a start this recent is reported as made just now. */
-const START_DELAY = 20;
-
 /** What a lease needs of its store. */
 export interface LeaseHub {
   /** Whether the process must decide for itself. */
   readonly alone: boolean;
+  /** How long Redis has kept this process waiting for its next answer. */
+  readonly silence: number;
+  /** When Redis last came back from an outage. */
+  readonly returnedAt: number;
   readonly roundTrip: number;
   /** Asks to be called on for `exchange()`. */
   enqueue(lease: RedisLease): void;
-}
-
-interface Exchange {
-  readonly ask: Ask;
-  answered(grant: Grant): void;
+  /** A call has started without Redis's word. */
+  startedAlone(): void;
 }
 
 /** Redis has no room for `need` before `freeAt`. That stands `until` it is time to ask again. */
@@ -43,81 +46,117 @@ interface Refusal {
   readonly until: number;
 }
 
-/** An ask that Redis has not answered yet. It is `overdue` once a call has stopped waiting for it. */
-interface Pending {
-  readonly since: number;
-  overdue: boolean;
-}
-
 /** Takes parts of one quota from Redis as calls need them, and reports what was started. */
 export class RedisLease implements Lease {
+  readonly starts: Starts;
+  /** Whether it has started calls without Redis's word, which Redis has not heard of. */
+  ranAlone = false;
   private readonly share: Share;
   /** What may start before `heldUntil` without asking. */
   private held = 0;
   private heldUntil = -Infinity;
+  /** The cost of the starts since it last asked. */
+  private used = 0;
   /** The cost of the attempt that waits first. */
   private need = 0;
   private refusal: Refusal | undefined;
-  private pending: Pending | undefined;
-  private last = { askedAt: -Infinity, free: Infinity, created: 0 };
+  /** An ask that Redis has not answered, and the silence after which calls stop waiting for that. */
+  private pending: { patience: number } | undefined;
+  private last = { askedAt: -Infinity, free: Infinity };
+  private lostAt = -Infinity;
+  /** Whether the first attempt waits for the other processes to report, after an outage or a loss. */
+  private awaitsFleet = false;
   /** Whether Redis keeps a place in the fleet's queue for it. */
   private queued = false;
-  /** The cost of the starts that Redis has not heard of. */
-  private unreported = 0;
   private pauseUnsent = false;
   private timer: Timer | undefined;
 
   constructor(
     /** The name of its record in Redis. */
     readonly key: string,
-    private readonly id: string,
-    private readonly quota: StoredQuota,
+    readonly id: string,
+    readonly quota: StoredQuota,
     private readonly hub: LeaseHub,
   ) {
     this.share = new Share(quota);
+    this.starts = new Starts(quota);
   }
 
   get asking(): boolean {
-    return this.pending !== undefined && !this.alone && !this.refusal;
+    return (this.pending !== undefined || this.awaitsFleet) && !this.alone && !this.refusal;
+  }
+
+  /** Whether it has nothing to give back or report. */
+  get settled(): boolean {
+    return this.held <= 0 && !this.queued && !this.starts.unreported;
   }
 
   waitFor(cost: number, remaining: number): number {
-    const { quota, share } = this;
-    if (this.covers(quota.reserved + cost)) return share.binds ? share.waitFor(cost) : 0;
+    const { hub, bindsFor } = this;
+    const byShare = bindsFor > 0 && cost > 0 && !this.alone ? this.share.waitFor(cost, true) : undefined;
+    // A call too many would count for long under a long quota, so one that has the time waits for the others' reports.
+    this.awaitsFleet = byShare !== undefined && this.quota.usage.per > HEAD_START && remaining / 2 > bindsFor;
+    if (this.awaitsFleet || (byShare ?? 0) > Math.max(0, bindsFor)) {
+      if (!this.timer) this.wakeIn(bindsFor);
+      return bindsFor;
+    }
+    if (this.covers(this.quota.reserved + cost)) return byShare ?? 0;
     if (this.refusal && cost < this.refusal.need) this.refusal = undefined;
     this.need = cost;
-    if (this.hub.alone || now() >= (this.refusal?.until ?? 0)) this.ask();
+    if (hub.alone || now() >= (this.refusal?.until ?? 0)) this.ask();
     const wait = this.leastWait(cost);
     if (wait > 0 || this.alone) return wait;
 
     // What Redis said last has run out, and so has the wait that it named.
     this.refusal = undefined;
     const pending = this.ask();
-    const left = pending.since + remaining * WAIT_PART - now();
-    if (left >= 1) return Math.min(left, LOOK_AGAIN);
-    pending.overdue = true;
-    return this.leastWait(cost);
+    if (pending.patience > LOOK_AGAIN)
+      pending.patience = Math.max(remaining / 2, LEAST_PATIENCE + 2 * hub.roundTrip);
+    const left = pending.patience - hub.silence;
+    return left > 0 ? Math.min(left, LOOK_AGAIN) : this.leastWait(cost);
   }
 
   leastWait(cost: number): number {
-    const { refusal, share, alone } = this;
+    const { refusal, alone, bindsFor } = this;
     const stands = refusal && cost >= refusal.need && (alone || this.pending || now() < refusal.until);
-    return Math.max(0, stands ? refusal.freeAt - now() : 0, alone || share.binds ? share.waitFor(cost) : 0);
+    const byShare = alone || bindsFor > 0 ? this.share.waitFor(cost, !alone) : 0;
+    return Math.max(0, stands ? refusal.freeAt - now() : 0, alone || byShare <= bindsFor ? byShare : 0);
   }
 
   available(): number {
     if (this.alone) return this.share.available();
-    return now() - this.last.askedAt < this.quota.usage.per ? this.last.free - this.unreported : Infinity;
+    return now() - this.last.askedAt < this.quota.usage.per ? this.last.free - this.used : Infinity;
   }
 
   spend(cost: number): void {
+    this.starts.add(cost);
+    if (cost === 0) return;
+    this.used += cost;
+    if (this.alone || this.bindsFor > 0) this.share.spend(cost);
+    if (this.alone && !this.covers(cost)) {
+      this.ranAlone = true;
+      this.hub.startedAlone();
+    }
     this.held -= cost;
-    this.unreported += cost;
-    if (this.alone || this.share.binds) this.share.spend(cost);
-    if (!this.timer && cost > 0) this.ask();
+    if (!this.timer) this.ask();
+  }
+
+  adjust(change: number, paidAt: number): void {
+    if (!this.starts.adjust(change, paidAt)) return;
+    this.used += change;
+    if (change > 0) this.held -= change;
+    if (!this.timer || this.refusal) this.ask();
+    if (change < 0) this.refusal = undefined;
+  }
+
+  reconfigured(): void {
+    this.refusal = undefined;
+    this.heldUntil = this.last.askedAt = -Infinity;
+    this.quota.wake();
   }
 
   vacated(): void {
+    this.awaitsFleet = false;
     if (this.queued) this.ask();
   }
 
@@ -126,96 +165,96 @@ export class RedisLease implements Lease {
     this.ask();
   }
 
-  /** Redis has failed, or is late. */
-  goAlone(): void {
-    this.quota.wake();
-  }
-
-  afterOutage(): void {
-    this.share.bind();
-  }
-
-  /** Gives up what it holds, and asks for what is needed now. */
-  exchange(): Exchange {
-    const { quota, unreported, pauseUnsent } = this;
-    const { window, usage, reserved } = quota;
+  /** Gives up what it holds, and asks for what is needed now, which is nothing if it is the `last` time. */
+  exchange(last: boolean): { ask: Ask; answered(grant: Grant): void } {
+    const { quota, used } = this;
+    const { window, usage, reserved, backlog } = quota;
+    const { limit, per } = usage;
     const [askedAt, time] = [now(), usage.now()];
     const lease = LEASE_TIME + 2 * Math.ceil(this.hub.roundTrip);
-    const poll = Math.min(Math.max(usage.per / 4, POLL_EVERY.least), POLL_EVERY.most);
     // While its own starts or a pause hold it back, it asks only to stay known.
-    const mayStart = quota.backlog > 0 && window.waitFor(reserved + this.need, time) === 0;
+    const mayStart = !last && backlog > 0 && window.waitFor(reserved + this.need, time) === 0;
     const need = mayStart ? this.need : 0;
-    // Taking twice what it last used lets a busy process ask less and less often.
+    // A busy process takes some ahead, but only what the limit yields while a lease lasts: for a slow quota, none.
     const isBusy = need > 0 && askedAt - this.last.askedAt < 2 * lease;
-    const ahead = isBusy ? Math.floor(Math.min(2 * unreported, MOST_AHEAD * usage.limit) / need) * need : 0;
+    const ahead = isBusy ? Math.min(2 * used, limit * Math.min(MOST, LEASE_TIME / per)) : 0;
+    const most = Math.max(need, (limit * 1000) / per, Math.min(GROWTH * (used + reserved), MOST * limit));
+    const inCalls = (cost: number) => Math.max(0, Math.floor(cost / need)) * need;
+    const own = window.usedAt(time);
     this.held = 0;
     const ask: Ask = {
       by: this.id,
-      limit: usage.limit,
-      per: Math.ceil(usage.per),
-      spent: window
-        .latest(unreported, time)
-        .map(({ age, left, cost }) => [Math.ceil(left + Math.min(age, START_DELAY)), cost]),
+      ...this.starts.report(),
+      limit,
+      per: Math.ceil(per),
       keep: reserved,
       need,
-      want: Math.max(need, quota.backlog) + ahead,
-      demand: window.usedAt(time) + quota.backlog,
-      pause: pauseUnsent ? Math.ceil(window.pausedFor(time)) : 0,
+      want: need && Math.max(need, Math.min(backlog, inCalls(most))) + inCalls(ahead),
+      demand: last ? 0 : own + backlog,
+      pause: this.pauseUnsent ? Math.ceil(window.pausedFor(time)) : 0,
       lease,
-      poll,
+      poll: Math.min(Math.max(per / 4, POLL_EVERY.least), POLL_EVERY.most),
     };
     const answered = (grant: Grant) => {
-      this.unreported -= unreported;
+      this.starts.heard = grant.serial;
+      this.pending = undefined;
+      if (grant.serial !== ask.serial) return this.putBack();
+      this.used -= used;
+      this.last = { askedAt, free: grant.free };
+      // The first process that is back would be told that the whole limit is its own.
+      if (this.bindsFor <= 0) this.share.update(grant.share / limit, own, grant);
       if (window.pausedFor(time) <= ask.pause) this.pauseUnsent = false;
-      this.take(grant, ask, askedAt);
+      this.take(grant, ask);
+      if (limit !== usage.limit || per !== usage.per) this.reconfigured();
+      else quota.wake();
     };
     return { ask, answered };
   }
 
   private get alone(): boolean {
-    return this.hub.alone || this.pending?.overdue === true;
+    return this.hub.alone || this.hub.silence >= (this.pending?.patience ?? Infinity);
+  }
+
+  /** How much longer its share holds even though Redis answers, since Redis may not know all that was started. */
+  private get bindsFor(): number {
+    return Math.max(this.hub.returnedAt, this.lostAt) + RETURN_TIME - now();
   }
 
   private covers(amount: number): boolean {
     return amount === 0 || (now() < this.heldUntil && amount <= this.held + this.quota.usage.limit * 1e-12);
   }
 
-  private ask(): Pending {
+  private ask(): { patience: number } {
     this.hub.enqueue(this);
-    return (this.pending ??= { since: now(), overdue: false });
+    if (!this.pending) this.share.review();
+    return (this.pending ??= { patience: Infinity });
   }
 
-  private take(grant: Grant, ask: Ask, askedAt: number): void {
-    const { window, usage } = this.quota;
-    const time = usage.now();
-    const recent = window.usedAt(time);
-    const lost = this.last.created !== 0 && grant.created !== this.last.created && recent > 0;
-    if (lost) {
-      // Redis has lost the record, so it must hear of every start that still counts before it is believed.
-      this.unreported = recent;
-      this.pauseUnsent = true;
-      this.share.bind();
-    }
-    this.share.update(grant.share);
-    this.last = { askedAt, free: grant.free, created: grant.created };
-    this.held = lost ? 0 : grant.held;
-    this.heldUntil = askedAt + ask.lease;
-    if (grant.paused > 0) window.pause(time + grant.paused);
+  private putBack(): void {
+    this.lostAt = now();
+    this.refusal = undefined;
+    this.paused();
+  }
 
+  private take(grant: Grant, ask: Ask): void {
+    const { window, usage } = this.quota;
+    if (this.ranAlone) this.share.forgive();
+    this.ranAlone &&= this.starts.unreported;
+    this.held = grant.held - Math.max(0, this.used);
+    this.heldUntil = this.last.askedAt + ask.lease;
+    if (grant.paused > 0) window.pause(usage.now() + grant.paused);
     this.queued = grant.wait > 0;
-    this.refusal = lost ? undefined : this.refusalAfter(grant, ask);
-    this.pending = undefined;
+    this.refusal = this.refusalAfter(grant, ask);
     this.need = 0;
     this.planNextAsk(grant, ask);
-    this.quota.wake();
   }
 
   private planNextAsk(grant: Grant, ask: Ask): void {
     this.timer?.cancel();
     this.timer = undefined;
     const holdsUnwantedPlace = this.queued && this.quota.backlog === 0;
-    if (this.pauseUnsent || holdsUnwantedPlace) this.ask();
-    else if (grant.held > ask.keep || this.unreported > 0) this.wakeIn(ask.lease);
+    if (this.pauseUnsent || this.ranAlone || holdsUnwantedPlace) this.ask();
+    else if (grant.held > ask.keep || this.starts.unreported) this.wakeIn(ask.lease);
     else if (this.refusal) this.wakeIn(this.refusal.until - now());
     else if (grant.held > 0) this.wakeIn(ask.poll);
   }
@@ -236,7 +275,7 @@ export class RedisLease implements Lease {
       this.heldUntil = -Infinity;
       // A timer may fire a little early.
       if (this.refusal) this.refusal = { ...this.refusal, until: -Infinity };
-      if (this.held > 0 || this.unreported > 0) this.ask();
+      if (this.held > 0 || this.starts.unreported) this.ask();
       this.quota.wake();
     };
     this.timer = new Timer(ms, expire, true);

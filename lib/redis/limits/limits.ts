@@ -2,23 +2,23 @@ import type { Lease, LimitStore, StoredQuota } from '../../rate-limit/store.js';
 import { now } from '../../time/clock.js';
 import { nextTurn, Timer } from '../../time/timer.js';
 import type { Client } from '../clients.js';
+import { Countdown } from '../countdown.js';
 import type { Outages } from '../outages.js';
 import { circuitId } from '../record.js';
-import { NoAnswerError, ScriptRunner } from '../script-runner.js';
+import { NoAnswerError, notConnected, ScriptRunner } from '../script-runner.js';
 import { RedisLease, type LeaseHub } from './lease.js';
-import { grantsIn, LEASE, type Grant } from './script.js';
+import { CHECK, grantsIn, LEASE, type Grant } from './script.js';
 
-/** The most asks in one script, so that none holds Redis up. */
+/** The most quotas in one script, so that none holds Redis up. */
 const BATCH = 50;
 
-/** Past this many keys that wait for Redis, the oldest is left until it is used again. */
-const MAX_WAITING = 10_000;
+/** The most quotas that wait for Redis in an outage, or are checked for losses. The oldest is left until it is used again. */
+const MAX_QUOTAS = 10_000;
 
-/** How long Redis has to answer one command, or a new client to connect, before calls go on without it. */
+/** How long Redis has to answer one command, connecting included, before calls go on without it. */
 const PATIENCE = 1000;
 
-/** It is counted in steps, so that a stall of this process uses up only one. */
-const PATIENCE_STEPS = 4;
+const CHECK_EVERY = 1000;
 
 const CLOSE_LIMIT = 2000;
 
@@ -26,21 +26,28 @@ const RETRY_AFTER = { offline: 20, failed: 500 };
 
 /** A store's dealings with Redis for rate limits. They go apart from the circuits', so that neither holds up the other. */
 export class Limits implements LimitStore, LeaseHub {
-  /** Why the last command failed, if it did. */
-  fault: { readonly error: unknown } | undefined;
-  private readonly runner: ScriptRunner;
+  /** Why calls go without Redis's word, if any do. */
+  trouble: { readonly error: unknown } | undefined;
+  returnedAt = -Infinity;
+  roundTrip = 0;
+  private runner: ScriptRunner;
   private readonly outbox = new Set<RedisLease>();
+  /** Those that Redis may hold something of, in the order in which they are to be checked. */
+  private readonly known = new Set<RedisLease>();
+  /** What is left of a round of checks. Unless it is for `all`, it ends at the first batch that has lost nothing. */
+  private checks = { left: 0, all: false };
   private readonly id = crypto.randomUUID().slice(-12);
   private leases = 0;
-  private working: Promise<void> | undefined;
-  private retry: Timer | undefined;
-  private connectBy: number | undefined;
-  /** Whether the command under way has outlasted `PATIENCE`. */
-  private late = false;
-  private closed = false;
+  /** Stands for the loop that is at work. */
+  private worker: object | undefined;
+  private nextCheck: Timer | undefined;
+  /** Each command is timed, and not each lease: one that waits behind thousands of other keys is not a fault of Redis. */
+  private countdown: Countdown | undefined;
+  private failed = false;
+  private closing: Promise<void> | undefined;
 
   constructor(
-    client: Client,
+    private readonly client: Client,
     private readonly prefix: string,
     private readonly outages: Outages,
   ) {
@@ -48,11 +55,15 @@ export class Limits implements LimitStore, LeaseHub {
   }
 
   get alone(): boolean {
-    return this.fault !== undefined || this.late || this.closed;
+    return this.failed || this.closing !== undefined;
   }
 
-  get roundTrip(): number {
-    return this.runner.clock.roundTrip;
+  get silence(): number {
+    return this.countdown?.elapsed ?? 0;
+  }
+
+  get unsent(): number {
+    return [...this.outbox].filter((lease) => lease.ranAlone).length;
   }
 
   lease(name: string, quota: StoredQuota): Lease {
@@ -62,95 +73,160 @@ export class Limits implements LimitStore, LeaseHub {
   }
 
   enqueue(lease: RedisLease): void {
-    if (this.closed) return;
     this.outbox.add(lease);
-    const [oldest] = this.outbox;
-    if (this.fault && oldest && this.outbox.size > MAX_WAITING) this.outbox.delete(oldest);
-    if (!this.retry) this.working ??= this.work();
+    if (this.alone) trim(this.outbox);
+    this.start();
   }
 
-  /** Lets what is on its way arrive, such as a pause. */
-  async close(): Promise<void> {
-    this.closed = true;
-    this.retry?.cancel();
-    this.goAlone();
-    let timer: Timer | undefined;
-    await Promise.race([
-      this.working,
-      new Promise<void>((resolve) => (timer = new Timer(CLOSE_LIMIT, resolve))),
-    ]);
+  startedAlone(): void {
+    if (!this.trouble) this.report(this.closing ? new Error('the store is closed') : this.noAnswer());
+    else if (this.client.status() === 'closed') this.outages.begin('limits', this.trouble.error, 'circuits');
+  }
+
+  /** Redis is back, and may have lost anything. */
+  recover(): void {
+    this.returnedAt = now();
+    this.check(true);
+  }
+
+  close(): Promise<void> {
+    return (this.closing ??= this.shutDown());
+  }
+
+  /** Reports the last starts, and gives back what is left. */
+  private async shutDown(): Promise<void> {
+    this.nextCheck?.cancel();
+    this.checks.left = 0;
+    // The last word goes out behind a command that hangs, so that Redis has both if it wakes after this process ends.
+    this.runner = new ScriptRunner(this.client);
+    this.worker = undefined;
+    await Promise.resolve();
+    for (const lease of this.known) if (!lease.settled) this.outbox.add(lease);
+    this.wakeAll();
+    let timer: Countdown | undefined;
+    const timeUp = new Promise<void>((resolve) => (timer = new Countdown(CLOSE_LIMIT, resolve)));
+    if (this.outbox.size > 0) await Promise.race([nextTurn().then(() => this.work()), timeUp]);
     timer?.cancel();
-    this.outbox.clear();
+    this.countdown?.cancel();
+    this.worker = undefined;
+    this.known.clear();
+  }
+
+  private start(): void {
+    if (!this.worker && !this.closing) void this.work();
+  }
+
+  private check(all: boolean): void {
+    if (this.closing || this.known.size === 0) return;
+    if (all || this.checks.left <= 0) this.checks = { left: this.known.size, all };
+    this.start();
   }
 
   private async work(): Promise<void> {
+    const worker = (this.worker = {});
     // Steps off the caller's stack, so that the calls of one turn ask together.
     await Promise.resolve();
-    this.runner.client.wake();
-    this.connectBy ??= now() + PATIENCE;
-    try {
-      while (this.outbox.size > 0) {
-        await this.send(firstOf(this.outbox, BATCH));
+    while (this.worker === worker && (this.outbox.size > 0 || this.checks.left > 0)) {
+      try {
+        this.client.wake();
+        if (this.outbox.size > 0) await this.send(firstOf(this.outbox, BATCH));
+        if (this.checks.left > 0) await this.findLosses(firstOf(this.known, BATCH));
         // The attempts that were just let in start first, so that the next ask reports them.
         if (this.outbox.size > 0) await nextTurn();
+      } catch (error) {
+        if (this.worker !== worker) return;
+        const connected = this.client.status() === 'ready';
+        if (connected) this.fail(error);
+        if (this.closing && (connected || (this.failed && this.client.status() === 'closed'))) break;
+        await new Promise<void>(
+          (resolve) => new Timer(RETRY_AFTER[connected ? 'failed' : 'offline'], resolve, true),
+        );
       }
-    } catch (error) {
-      this.fail(error);
     }
-    this.working = undefined;
+    if (this.worker === worker) this.worker = undefined;
+  }
+
+  private async run(script: string, leases: RedisLease[], args: () => string[]): Promise<string[]> {
+    const { runner } = this;
+    this.countdown ??= new Countdown(PATIENCE, () => this.fail(this.noAnswer()), true);
+    runner.checkReady();
+    const keys = leases.map(({ key }) => key);
+    const before = runner.clock.roundTrip;
+    const reply = await runner.run(script, keys, args());
+    if (runner !== this.runner) throw new Error('overtaken by close()');
+    this.countdown?.cancel();
+    // One stall of this process says nothing about the next trip, but two in a row do.
+    this.roundTrip = Math.min(runner.clock.roundTrip, Math.max(before, this.silence));
+    if (this.failed) this.recover();
+    [this.countdown, this.trouble, this.failed] = [undefined, undefined, false];
+    this.outages.end('limits');
+    return reply;
   }
 
   private async send(leases: RedisLease[]): Promise<void> {
-    this.runner.checkReady();
-    const exchanges = leases.map((lease) => lease.exchange());
-    const keys = leases.map(({ key }) => key);
-    const asks = JSON.stringify(exchanges.map(({ ask }) => ask));
-    const grants = grantsIn(await this.watch(this.runner.run(LEASE, keys, [asks])));
-    if (this.fault) for (const lease of this.outbox) lease.afterOutage();
-    this.fault = undefined;
-    this.connectBy = -Infinity;
-    this.outages.end('limits');
-    for (const lease of leases) this.outbox.delete(lease);
-    for (const [index, exchange] of exchanges.entries()) exchange.answered(grants[index] as Grant);
-  }
-
-  /** Each command is timed, and not each lease: one that waits behind thousands of other keys is not a fault of Redis. */
-  private async watch(reply: Promise<string[]>): Promise<string[]> {
-    let timer: Timer | undefined;
-    const countDown = (steps: number) => {
-      this.late = steps === 0;
-      if (this.late) this.goAlone();
-      else timer = new Timer(PATIENCE / PATIENCE_STEPS, () => countDown(steps - 1), true);
-    };
-    countDown(PATIENCE_STEPS);
-    try {
-      return await reply;
-    } finally {
-      this.late = false;
-      timer?.cancel();
+    let exchanges: ReturnType<RedisLease['exchange']>[] = [];
+    const reply = await this.run(LEASE, leases, () => {
+      exchanges = leases.map((lease) => lease.exchange(this.closing !== undefined));
+      return [JSON.stringify(exchanges.map(({ ask }) => ask))];
+    });
+    for (const lease of leases) {
+      this.outbox.delete(lease);
+      this.known.delete(lease);
+      this.known.add(lease);
+      trim(this.known);
     }
+    const grants = grantsIn(reply);
+    for (const [index, exchange] of exchanges.entries()) exchange.answered(grants[index] as Grant);
+    this.planCheck();
   }
 
-  private goAlone(): void {
-    for (const lease of [...this.outbox]) lease.goAlone();
+  /** A process that makes no calls must still put back those that it has made. */
+  private async findLosses(leases: RedisLease[]): Promise<void> {
+    const serials = await this.run(CHECK, leases, () => leases.map(({ id }) => id));
+    const lost = leases.filter(({ starts }, index) => starts.count && Number(serials[index]) < starts.heard);
+    for (const lease of lost) this.outbox.add(lease);
+    for (const lease of leases) {
+      this.known.delete(lease);
+      if (lease.starts.count || !lease.settled) this.known.add(lease);
+    }
+    const goesOn = this.checks.all || lost.length > 0;
+    this.checks.left = goesOn ? Math.min(this.checks.left - BATCH, this.known.size) : 0;
+  }
+
+  private planCheck(): void {
+    const check = () => {
+      this.nextCheck = undefined;
+      this.check(false);
+      this.planCheck();
+    };
+    if (this.known.size > 0 && !this.closing) this.nextCheck ??= new Timer(CHECK_EVERY, check, true);
+  }
+
+  private noAnswer(): Error {
+    return this.client.status() === 'ready'
+      ? new NoAnswerError('Redis did not answer in time')
+      : notConnected();
   }
 
   private fail(error: unknown): void {
-    if (this.closed) return;
-    const status = this.runner.client.status();
-    const connected = status === 'ready';
-    const again = () => {
-      this.retry = undefined;
-      this.working ??= this.work();
-    };
-    this.retry = new Timer(RETRY_AFTER[connected ? 'failed' : 'offline'], again, true);
-    if (!connected && now() < (this.connectBy ?? 0)) return;
-    const isNew = !this.fault;
-    this.fault = { error };
+    const isNew = !this.failed;
+    this.countdown?.cancel();
+    this.failed = true;
+    // A client that its user has closed is no news, until a call goes without it.
+    if (this.client.status() === 'closed') this.trouble = { error };
+    else this.report(error);
+    if (isNew) this.wakeAll();
+  }
+
+  private report(error: unknown): void {
+    this.trouble = { error };
     // A Redis that cannot be reached is one outage, whether a limit or the circuits' check meets it first.
-    if (connected && !(error instanceof NoAnswerError)) this.outages.begin('limits', error);
-    else if (isNew && status !== 'closed') this.outages.begin('circuits', error);
-    if (isNew) this.goAlone();
+    const unreachable = error instanceof NoAnswerError || this.client.status() !== 'ready';
+    this.outages.begin('limits', error, unreachable ? 'circuits' : 'limits');
+  }
+
+  private wakeAll(): void {
+    for (const lease of [...this.outbox]) lease.quota.wake();
   }
 }
 
@@ -158,4 +234,8 @@ function firstOf<T>(items: Iterable<T>, count: number): T[] {
   const first: T[] = [];
   for (const item of items) if (first.push(item) === count) break;
   return first;
+}
+
+function trim(leases: Set<RedisLease>): void {
+  if (leases.size > MAX_QUOTAS) leases.delete(firstOf(leases, 1)[0] as RedisLease);
 }

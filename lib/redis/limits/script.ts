@@ -1,24 +1,21 @@
 // The Lua behind a fleet's rate limits. A process leases some of the limit for a moment, and says how much of it
 // was used when it next asks. Until then all of it counts, so the limit holds even if the process dies.
-//
-// Version 1 of the stored format is a JSON object in the field `record` of a hash. Times are ms on Redis's clock.
-//   version      1
-//   created      tells the record from an earlier one under the same key
-//   pausedUntil  the end of a pause for Retry-After, or 0
-//   spent        a list of [when it stops counting, cost], soonest first; Lua writes an empty one as {}
-//   processes    by id: `demand`, its starts in the last span and what waits; `held` and `heldUntil`, its lease
-//                and when that stops counting; `need`, `want`, `place` and `due`, its entry in the queue, or 0;
-//                and `expires`, when it is forgotten
-// The key expires with the last of these times.
+// An ask states totals, so it does no harm if it runs twice, or late, or with its answer lost.
 import { chunks } from '../script-runner.js';
+import { RECORD } from './record.js';
 
 /** What one process tells Redis about one quota. Times are spans in ms. */
 export interface Ask {
   readonly by: string;
+  readonly serial: number;
+  /** The ask that Redis must know of, for `starts` to be all that it lacks. */
+  readonly after: number;
+  /** The groups of starts that have changed since: each one's whole cost, and when it counts as made, from now. */
+  readonly starts: readonly (readonly [id: number, cost: number, ms: number])[];
+  /** The id of the oldest group that still counts. */
+  readonly oldest: number;
   readonly limit: number;
   readonly per: number;
-  /** What it has started since it last asked, and how much longer each counts. */
-  readonly spent: readonly (readonly [ms: number, cost: number])[];
   /** What it keeps of its last lease, for attempts that wait for another limit. */
   readonly keep: number;
   /** The least and the most that it can use beside that. */
@@ -41,68 +38,46 @@ export interface Grant {
   /** What was left of the limit before this lease. */
   readonly free: number;
   readonly share: number;
-  /** Tells the record from an earlier one that was lost. */
-  readonly created: number;
+  /** The last ask that Redis knows of. If that is not this one, the rest is 0. */
+  readonly serial: number;
 }
-
-const GRANT_FIELDS = ['held', 'wait', 'paused', 'free', 'share', 'created'];
 
 export function grantsIn(reply: string[]): Grant[] {
-  return chunks(reply, GRANT_FIELDS.length).map(
-    (values) =>
-      Object.fromEntries(
-        GRANT_FIELDS.map((field, index) => [field, Number(values[index])]),
-      ) as unknown as Grant,
+  return chunks(reply.map(Number), 6).map(
+    ([serial, held, wait, paused, free, share]) => ({ serial, held, wait, paused, free, share }) as Grant,
   );
 }
+
+/** Takes a key and a sender's id for each quota. Gives Redis's time, then the last ask that it knows of from each. */
+export const CHECK = `
+local time = redis.call('TIME')
+local reply = {time[1] * 1000 + math.floor(time[2] / 1000)}
+for i, key in ipairs(KEYS) do
+  table.insert(reply, string.match(redis.call('HGET', key, 'by:' .. ARGV[i]) or '', '"serial":(%d+)') or '0')
+end
+return reply
+`;
 
 /**
  * Takes a key for each quota, and a JSON list of `Ask`s. Gives Redis's time, then a `Grant` for each.
  * Its numbers go back as text, since Redis would cut off their fractions.
  */
-export const LEASE = `
-local time = redis.call('TIME')
-local now = time[1] * 1000 + math.floor(time[2] / 1000)
-local micros = time[1] * 1e6 + time[2]
+export const LEASE = `${RECORD}
 -- How late a process may be for its turn, before it is passed over.
 local LATE = 250
 
--- The list is kept in order of time, and rounded up to about 100 entries.
-local function spend(record, cost, ends, per)
-  if cost <= 0 or ends <= now then return end
-  local grain = math.ceil(per / 100)
-  ends = math.ceil(ends / grain) * grain
-  local i = #record.spent
-  while i > 0 and record.spent[i][1] > ends do i = i - 1 end
-  if i > 0 and record.spent[i][1] == ends then record.spent[i][2] = record.spent[i][2] + cost
-  else table.insert(record.spent, i + 1, {ends, cost}) end
-end
+local function holds(process, per) return process.heldUntil - per + LATE > now end
+local function waits(process) return process.need > 0 and process.due + LATE > now end
 
--- Drops what has run out. It fails on a record that is damaged.
-local function prune(record, per)
-  local spent = record.spent
-  record.spent, record.created, record.pausedUntil = {}, record.created + 0, record.pausedUntil + 0
-  for _, entry in ipairs(spent) do
-    if entry[1] > now then table.insert(record.spent, {entry[1], entry[2] + 0}) end
+-- While a process with a lower limit is calling, all keep to that, or it would never find room.
+local function limitFor(window, ask)
+  local lowest = window.lowest
+  local other = lowest and window.record.processes[lowest.by]
+  if other and lowest.limit < ask.limit and (waits(other) or holds(other, ask.per)) then
+    return math.max(lowest.limit, ask.need + ask.keep)
   end
-  for id, process in pairs(record.processes) do
-    assert(math.min(process.demand, process.held, process.heldUntil) >= 0)
-    assert(math.min(process.need, process.want, process.place, process.due) >= 0)
-    if process.expires <= now then
-      spend(record, process.held, process.heldUntil, per)
-      record.processes[id] = nil
-    end
-  end
-  return record
-end
-
-local function load(key, per)
-  local ok, record = pcall(cjson.decode, redis.call('HGET', key, 'record'))
-  if ok and type(record) == 'table' and type(record.version) == 'number' and record.version > 1 then
-    error({err = 'ERR the record of a rate limit has the unknown version ' .. record.version})
-  end
-  if ok then ok, record = pcall(prune, record, per) end
-  return ok and record or {version = 1, created = micros % 1e14, pausedUntil = 0, spent = {}, processes = {}}
+  if ask.need > 0 then window.lowest = {by = ask.by, limit = ask.limit} end
+  return ask.limit
 end
 
 -- Processes are served in turn, each up to an even part. Gives that part, what is promised to those ahead
@@ -111,12 +86,10 @@ local function queue(record, place, limit, per)
   local waiting, busy, taken, lent, last = {}, 1, 0, 0, 0
   for _, process in pairs(record.processes) do
     if process.heldUntil > now then taken = taken + process.held end
-    local holds = process.heldUntil - per + LATE > now
-    local waits = process.need > 0 and process.due + LATE > now
-    if holds then lent = lent + process.held end
-    if waits then table.insert(waiting, process) end
+    if holds(process, per) then lent = lent + process.held end
+    if waits(process) then table.insert(waiting, process) end
     -- One that has just been served still counts, or the parts would grow along the queue and leave none for the last.
-    if holds or waits then busy = busy + 1 end
+    if holds(process, per) or waits(process) then busy = busy + 1 end
     last = math.max(last, process.place)
   end
   local part = limit / busy
@@ -152,18 +125,41 @@ local function shareOf(record, own, limit)
   return mine + left / #demands
 end
 
--- Takes back the sender's last lease, counts what it started, and gives it a new lease or a place in the queue.
-local function serve(key, ask)
-  local limit, per = ask.limit, ask.per
-  local record = load(key, per)
-  local before = record.processes[ask.by]
-  record.processes[ask.by] = nil
-  local unused = before and before.heldUntil > now and before.held or 0
-  for _, start in ipairs(ask.spent) do
-    spend(record, start[2], now + 1 + start[1], per)
-    unused = unused - start[2]
+-- Takes back the sender's last lease, and counts what it started. Gives what it left unused.
+local function settle(windows, sender, ask)
+  local unused = sender.at + ask.per > now and sender.held or 0
+  for _, window in ipairs(windows) do
+    -- Where the sender is not listed, its lease was counted as spent.
+    if not window.record.processes[ask.by] then charge(window, -sender.held, sender.at) end
+    window.record.processes[ask.by] = nil
+    if ask.pause > 0 then window.record.pausedUntil = math.max(window.record.pausedUntil, now + 1 + ask.pause) end
   end
-  if ask.pause > 0 then record.pausedUntil = math.max(record.pausedUntil, now + 1 + ask.pause) end
+  for _, start in ipairs(ask.starts) do
+    local id, at = tostring(start[1]), now + 1 + start[3]
+    local known = sender.counted[id] or {0, at}
+    local change = start[2] - known[1]
+    for _, window in ipairs(windows) do charge(window, change, change < 0 and known[2] or at) end
+    sender.counted[id], unused = {start[2], math.min(known[2], at)}, unused - math.max(0, change)
+  end
+  for id in pairs(sender.counted) do
+    if tonumber(id) < ask.oldest then sender.counted[id] = nil end
+  end
+  return unused
+end
+
+-- Gives the sender a new lease, or a place in the queue.
+local function serve(key, ask)
+  local windows, own = load(key, ask.per)
+  local record, sender = own.record, read(key, 'by:' .. ask.by)
+  if sender.created ~= record.created then
+    sender = {created = record.created, serial = 0, expires = 0, held = 0, at = 0, counted = {}}
+    sweep(key, windows[1])
+  end
+  -- Either Redis has lost something, or this ask was overtaken.
+  if sender.serial < ask.after or sender.serial > ask.serial then return {sender.serial, 0, 0, 0, 0, 0} end
+  local before = record.processes[ask.by]
+  local unused = settle(windows, sender, ask)
+  local limit, per = limitFor(own, ask), ask.per
 
   local free = limit
   for _, entry in ipairs(record.spent) do free = free - entry[2] end
@@ -194,13 +190,13 @@ local function serve(key, ask)
   process.heldUntil = process.held > 0 and now + 1 + ask.lease + per or 0
   process.expires = now + math.min(per, 10000) + ask.lease + 2000
   record.processes[ask.by] = process
-
-  local ends = math.max(record.pausedUntil, #record.spent > 0 and record.spent[#record.spent][1] or 0)
-  for _, other in pairs(record.processes) do ends = math.max(ends, other.expires, other.heldUntil) end
-  redis.call('HSET', key, 'record', cjson.encode(record))
-  redis.call('PEXPIREAT', key, string.format('%.0f', ends))
+  sender.serial, sender.held, sender.at = ask.serial, process.held, now + 1 + ask.lease
+  for _, window in ipairs(windows) do
+    if window ~= own then charge(window, sender.held, sender.at) end
+  end
+  save(key, windows, ask.by, sender)
   local paused, share = math.max(0, record.pausedUntil - now), shareOf(record, ask.demand, limit)
-  return {process.held, wait, paused, math.max(0, free - taken), share, record.created}
+  return {ask.serial, process.held, wait, paused, math.max(0, free - taken), share}
 end
 
 local reply = {now}

@@ -3,10 +3,18 @@ import { Redis } from 'ioredis';
 import { createClient } from 'redis';
 import { createClient as createClient5 } from 'redis5';
 import sinon from 'sinon';
-import { fakeLogger, runScript, sleep } from '../../support/index.js';
+import { fakeLogger, rejection, runScript, sleep } from '../../support/index.js';
 import { allReach, fail, KINDS, makeProbeDue, useFleet } from './support/fleet.js';
 import { ACL_COMMANDS, ISOLATE_SCRIPT } from './support/manual.js';
-import { eventually, HOST, startReplica } from './support/server.js';
+import { limited } from './support/limits.js';
+import {
+  eventually,
+  formCluster,
+  HOST,
+  startRedis,
+  startReplica,
+  type RedisServer,
+} from './support/server.js';
 
 describe('store.status()', () => {
   const fleet = useFleet();
@@ -152,8 +160,8 @@ describe('reports of outages', () => {
 describe("the manual's ACL", () => {
   const fleet = useFleet();
   const login = { username: 'app', password: 'secret' };
-  const allow = (commands: string[], pattern: string) =>
-    fleet.redis.cli(
+  const allow = (commands: string[], pattern: string, server = fleet.redis) =>
+    server.cli(
       'ACL',
       'SETUSER',
       'app',
@@ -191,6 +199,42 @@ describe("the manual's ACL", () => {
     expect(await fleet.redis.cli('INFO', 'keyspace'))
       .to.include('db3:')
       .and.not.include('db0:');
+  });
+
+  it('is enough for both clients on a cluster, even while a slot moves', async () => {
+    const start = () => startRedis({ clustered: true });
+    const nodes = [await start(), await start(), await start()] as const;
+    for (const node of nodes) fleet.atEnd(node.remove);
+    await formCluster([...nodes]);
+    for (const node of nodes) await allow(ACL_COMMANDS, `${fleet.prefix}:*`, node);
+    const cluster = { port: nodes[0].port, clustered: true };
+    const a = await fleet.join({ ...cluster, client: { redisOptions: login } });
+    const b = await fleet.join({ ...cluster, kind: 'node-redis', client: { defaults: login } });
+    await fail(a);
+    await allReach('open', b);
+
+    async function shareQuota(name: string) {
+      const size = { name, limit: 2, per: '1h', maxWait: 0 } as const;
+      for (const member of [a, b]) await limited(member, size).call();
+      for (const member of [a, b])
+        expect((await rejection(limited(member, size).call())).name).to.equal('ThrottledError');
+    }
+    await shareQuota('before');
+    const slot = Number(await nodes[0].cli('CLUSTER', 'KEYSLOT', '{limits}'));
+    const owner = Math.floor(slot / 5462);
+    const [from, to] = [nodes[owner], nodes[(owner + 1) % 3]] as [RedisServer, RedisServer];
+    await to.cli('CLUSTER', 'SETSLOT', slot, 'IMPORTING', await from.cli('CLUSTER', 'MYID'));
+    await from.cli('CLUSTER', 'SETSLOT', slot, 'MIGRATING', await to.cli('CLUSTER', 'MYID'));
+    await from.cli('MIGRATE', HOST, to.port, `${fleet.prefix}:{limits}:["before"]`, 0, 5000);
+    for (const member of [a, b]) {
+      const late = limited(member, { name: 'before', limit: 2, per: '1h', maxWait: 0 });
+      expect((await rejection(late.call())).name).to.equal('ThrottledError');
+    }
+    expect([a.store.status().state, b.store.status().state, fleet.reports]).to.deep.equal([
+      'shared',
+      'shared',
+      [],
+    ]);
   });
 
   it('has not grown for circuits on database 0 since the first release', async () => {

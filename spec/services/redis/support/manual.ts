@@ -7,7 +7,10 @@ const page = readFileSync(join(__dirname, '../../../../docs/fleets.md'), 'utf8')
 
 const [aclParagraph = ''] = /An ACL user needs.*?(\n\n|$)/s.exec(page) ?? [];
 
-export const ACL_COMMANDS = [...aclParagraph.matchAll(/`([A-Z]+)`/g)].map(([, command]) => String(command));
+/** As an ACL rule writes them: a subcommand follows a bar. */
+export const ACL_COMMANDS = [...aclParagraph.matchAll(/`([A-Z][A-Z ]+)`/g)].map(([, command]) =>
+  String(command).replace(' ', '|'),
+);
 
 const [, sample = ''] = /```ts\n((?:(?!```).)*isolatePayments.*?)```/s.exec(page) ?? [];
 

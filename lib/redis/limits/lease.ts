@@ -100,7 +100,7 @@ export class RedisLease implements Lease {
       if (!this.timer) this.wakeIn(bindsFor);
       return bindsFor;
     }
-    if (this.covers(this.quota.reserved + cost)) return byShare ?? 0;
+    if (this.covers(cost)) return byShare ?? 0;
     if (this.refusal && cost < this.refusal.need) this.refusal = undefined;
     this.need = cost;
     if (hub.alone || now() >= (this.refusal?.until ?? 0)) this.ask();
@@ -168,17 +168,15 @@ export class RedisLease implements Lease {
   /** Gives up what it holds, and asks for what is needed now, which is nothing if it is the `last` time. */
   exchange(last: boolean): { ask: Ask; answered(grant: Grant): void } {
     const { quota, used } = this;
-    const { window, usage, reserved, backlog } = quota;
+    const { window, usage, backlog } = quota;
     const { limit, per } = usage;
     const [askedAt, time] = [now(), usage.now()];
     const lease = LEASE_TIME + 2 * Math.ceil(this.hub.roundTrip);
-    // While its own starts or a pause hold it back, it asks only to stay known.
-    const mayStart = !last && backlog > 0 && window.waitFor(reserved + this.need, time) === 0;
-    const need = mayStart ? this.need : 0;
+    const need = !last && backlog > 0 && window.waitFor(this.need, time) === 0 ? this.need : 0;
     // A busy process takes some ahead, but only what the limit yields while a lease lasts: for a slow quota, none.
     const isBusy = need > 0 && askedAt - this.last.askedAt < 2 * lease;
     const ahead = isBusy ? Math.min(2 * used, limit * Math.min(MOST, LEASE_TIME / per)) : 0;
-    const most = Math.max(need, (limit * 1000) / per, Math.min(GROWTH * (used + reserved), MOST * limit));
+    const most = Math.max(need, (limit * 1000) / per, Math.min(GROWTH * used, MOST * limit));
     const inCalls = (cost: number) => Math.max(0, Math.floor(cost / need)) * need;
     const own = window.usedAt(time);
     this.held = 0;
@@ -187,7 +185,6 @@ export class RedisLease implements Lease {
       ...this.starts.report(),
       limit,
       per: Math.ceil(per),
-      keep: reserved,
       need,
       want: need && Math.max(need, Math.min(backlog, inCalls(most))) + inCalls(ahead),
       demand: last ? 0 : own + backlog,
@@ -198,15 +195,22 @@ export class RedisLease implements Lease {
     const answered = (grant: Grant) => {
       this.starts.heard = grant.serial;
       this.pending = undefined;
-      if (grant.serial !== ask.serial) return this.putBack();
+      if (grant.serial !== ask.serial) {
+        // Redis has lost something, and must hear again of the starts and of any pause.
+        [this.lostAt, this.refusal] = [now(), undefined];
+        this.paused();
+        return;
+      }
       this.used -= used;
       this.last = { askedAt, free: grant.free };
       // The first process that is back would be told that the whole limit is its own.
       if (this.bindsFor <= 0) this.share.update(grant.share / limit, own, grant);
       if (window.pausedFor(time) <= ask.pause) this.pauseUnsent = false;
+      // To wake a call that now waits for another limit would have it take a lease again, and hold that.
+      const isAwaited = ask.need > 0 || this.need > 0;
       this.take(grant, ask);
       if (limit !== usage.limit || per !== usage.per) this.reconfigured();
-      else quota.wake();
+      else if (isAwaited) quota.wake();
     };
     return { ask, answered };
   }
@@ -230,43 +234,25 @@ export class RedisLease implements Lease {
     return (this.pending ??= { patience: Infinity });
   }
 
-  private putBack(): void {
-    this.lostAt = now();
-    this.refusal = undefined;
-    this.paused();
-  }
-
   private take(grant: Grant, ask: Ask): void {
-    const { window, usage } = this.quota;
+    const { window, usage, backlog } = this.quota;
     if (this.ranAlone) this.share.forgive();
     this.ranAlone &&= this.starts.unreported;
     this.held = grant.held - Math.max(0, this.used);
     this.heldUntil = this.last.askedAt + ask.lease;
     if (grant.paused > 0) window.pause(usage.now() + grant.paused);
     this.queued = grant.wait > 0;
-    this.refusal = this.refusalAfter(grant, ask);
+    const [freeAt, until] = [now() + grant.wait, now() + Math.min(grant.wait, ask.poll)];
+    if (this.queued) this.refusal = { need: ask.need, freeAt, until };
+    // One that outlives its place in the queue saves a round trip for each call that cannot wait.
+    else if (ask.need > 0 || now() >= (this.refusal?.until ?? 0)) this.refusal = undefined;
     this.need = 0;
-    this.planNextAsk(grant, ask);
-  }
 
-  private planNextAsk(grant: Grant, ask: Ask): void {
     this.timer?.cancel();
     this.timer = undefined;
-    const holdsUnwantedPlace = this.queued && this.quota.backlog === 0;
-    if (this.pauseUnsent || this.ranAlone || holdsUnwantedPlace) this.ask();
-    else if (grant.held > ask.keep || this.starts.unreported) this.wakeIn(ask.lease);
+    if (this.pauseUnsent || this.ranAlone || (this.queued && backlog === 0)) this.ask();
+    else if (grant.held > 0 || this.starts.unreported) this.wakeIn(ask.lease);
     else if (this.refusal) this.wakeIn(this.refusal.until - now());
-    else if (grant.held > 0) this.wakeIn(ask.poll);
-  }
-
-  private refusalAfter(grant: Grant, ask: Ask): Refusal | undefined {
-    const { window, usage, backlog } = this.quota;
-    const ownWait = ask.need === 0 && backlog > 0 ? window.waitFor(this.need, usage.now()) : 0;
-    const wait = Math.max(grant.wait, ownWait);
-    if (wait > 0)
-      return { need: ask.need || this.need, freeAt: now() + wait, until: now() + Math.min(wait, ask.poll) };
-    // One that outlives its place in the queue saves a round trip for each call that cannot wait.
-    return ask.need === 0 && now() < (this.refusal?.until ?? 0) ? this.refusal : undefined;
   }
 
   private wakeIn(ms: number): void {
@@ -276,7 +262,7 @@ export class RedisLease implements Lease {
       // A timer may fire a little early.
       if (this.refusal) this.refusal = { ...this.refusal, until: -Infinity };
       if (this.held > 0 || this.starts.unreported) this.ask();
-      this.quota.wake();
+      if (this.refusal || this.awaitsFleet) this.quota.wake();
     };
     this.timer = new Timer(ms, expire, true);
   }

@@ -126,18 +126,22 @@ export class Limits implements LimitStore, LeaseHub {
     const worker = (this.worker = {});
     // Steps off the caller's stack, so that the calls of one turn ask together.
     await Promise.resolve();
+    let checked = false;
     while (this.worker === worker && (this.outbox.size > 0 || this.checks.left > 0)) {
       try {
         this.client.wake();
-        if (this.outbox.size > 0) await this.send(firstOf(this.outbox, BATCH));
-        if (this.checks.left > 0) await this.findLosses(firstOf(this.known, BATCH));
+        this.countdown ??= new Countdown(PATIENCE, () => this.fail(this.noAnswer()), true);
+        this.runner.checkReady();
+        // Asks and checks take turns, but only an ask can show that a fault of asks has ended.
+        checked = this.checks.left > 0 && (this.outbox.size === 0 || !(checked || this.failed));
+        await (checked ? this.findLosses() : this.send());
         // The attempts that were just let in start first, so that the next ask reports them.
         if (this.outbox.size > 0) await nextTurn();
       } catch (error) {
         if (this.worker !== worker) return;
         const connected = this.client.status() === 'ready';
         if (connected) this.fail(error);
-        if (this.closing && (connected || (this.failed && this.client.status() === 'closed'))) break;
+        if (this.closing && this.client.status() !== 'offline') break;
         await new Promise<void>(
           (resolve) => new Timer(RETRY_AFTER[connected ? 'failed' : 'offline'], resolve, true),
         );
@@ -146,13 +150,11 @@ export class Limits implements LimitStore, LeaseHub {
     if (this.worker === worker) this.worker = undefined;
   }
 
-  private async run(script: string, leases: RedisLease[], args: () => string[]): Promise<string[]> {
+  private async run(script: string, leases: RedisLease[], args: string[]): Promise<string[]> {
     const { runner } = this;
-    this.countdown ??= new Countdown(PATIENCE, () => this.fail(this.noAnswer()), true);
-    runner.checkReady();
     const keys = leases.map(({ key }) => key);
     const before = runner.clock.roundTrip;
-    const reply = await runner.run(script, keys, args());
+    const reply = await runner.run(script, keys, args);
     if (runner !== this.runner) throw new Error('overtaken by close()');
     this.countdown?.cancel();
     // One stall of this process says nothing about the next trip, but two in a row do.
@@ -163,26 +165,25 @@ export class Limits implements LimitStore, LeaseHub {
     return reply;
   }
 
-  private async send(leases: RedisLease[]): Promise<void> {
-    let exchanges: ReturnType<RedisLease['exchange']>[] = [];
-    const reply = await this.run(LEASE, leases, () => {
-      exchanges = leases.map((lease) => lease.exchange(this.closing !== undefined));
-      return [JSON.stringify(exchanges.map(({ ask }) => ask))];
-    });
+  private async send(): Promise<void> {
+    const leases = firstOf(this.outbox, BATCH);
+    const exchanges = leases.map((lease) => lease.exchange(this.closing !== undefined));
+    const grants = grantsIn(await this.run(LEASE, leases, [JSON.stringify(exchanges.map(({ ask }) => ask))]));
     for (const lease of leases) {
       this.outbox.delete(lease);
       this.known.delete(lease);
       this.known.add(lease);
       trim(this.known);
     }
-    const grants = grantsIn(reply);
     for (const [index, exchange] of exchanges.entries()) exchange.answered(grants[index] as Grant);
     this.planCheck();
   }
 
   /** A process that makes no calls must still put back those that it has made. */
-  private async findLosses(leases: RedisLease[]): Promise<void> {
-    const serials = await this.run(CHECK, leases, () => leases.map(({ id }) => id));
+  private async findLosses(): Promise<void> {
+    const leases = firstOf(this.known, BATCH);
+    const ids = leases.map(({ id }) => id);
+    const serials = await this.run(CHECK, leases, ids);
     const lost = leases.filter(({ starts }, index) => starts.count && Number(serials[index]) < starts.heard);
     for (const lease of lost) this.outbox.add(lease);
     for (const lease of leases) {

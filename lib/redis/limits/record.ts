@@ -11,7 +11,7 @@
 // `windows` has an entry for each `per` in use, and a call counts in all. The first describes `record`.
 //   per, record  its span, or 0 if that is not known; and for all but the first, a record of its own
 //   from, expires  the starts that it knows of begin at `from`; it is kept up until `expires`
-//   lowest       the lowest `limit` that was asked under lately, and `by` whom
+//   lowest       the lowest `limit` of those that wait, and `by` whom it was given
 //   ends, cursor  in the first only: when the key was to expire, and how far the search for expired senders has come
 // `by:<id>` is what one sender has been charged, so that nothing counts twice and a loss shows:
 //   created, expires  those of the record, and when this may be deleted

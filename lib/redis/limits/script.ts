@@ -16,9 +16,7 @@ export interface Ask {
   readonly oldest: number;
   readonly limit: number;
   readonly per: number;
-  /** What it keeps of its last lease, for attempts that wait for another limit. */
-  readonly keep: number;
-  /** The least and the most that it can use beside that. */
+  /** The least and the most that it can use now. */
   readonly need: number;
   readonly want: number;
   /** What it has started in the last span, and what waits. */
@@ -69,14 +67,13 @@ local LATE = 250
 local function holds(process, per) return process.heldUntil - per + LATE > now end
 local function waits(process) return process.need > 0 and process.due + LATE > now end
 
--- While a process with a lower limit is calling, all keep to that, or it would never find room.
+-- While a process with a lower limit has to wait its turn, all keep to that limit, or it would never find room.
 local function limitFor(window, ask)
   local lowest = window.lowest
   local other = lowest and window.record.processes[lowest.by]
   if other and lowest.limit < ask.limit and (waits(other) or holds(other, ask.per)) then
-    return math.max(lowest.limit, ask.need + ask.keep)
+    return math.max(lowest.limit, ask.need)
   end
-  if ask.need > 0 then window.lowest = {by = ask.by, limit = ask.limit} end
   return ask.limit
 end
 
@@ -125,9 +122,8 @@ local function shareOf(record, own, limit)
   return mine + left / #demands
 end
 
--- Takes back the sender's last lease, and counts what it started. Gives what it left unused.
+-- Takes back the sender's last lease, and counts what it started.
 local function settle(windows, sender, ask)
-  local unused = sender.at + ask.per > now and sender.held or 0
   for _, window in ipairs(windows) do
     -- Where the sender is not listed, its lease was counted as spent.
     if not window.record.processes[ask.by] then charge(window, -sender.held, sender.at) end
@@ -139,12 +135,11 @@ local function settle(windows, sender, ask)
     local known = sender.counted[id] or {0, at}
     local change = start[2] - known[1]
     for _, window in ipairs(windows) do charge(window, change, change < 0 and known[2] or at) end
-    sender.counted[id], unused = {start[2], math.min(known[2], at)}, unused - math.max(0, change)
+    sender.counted[id] = {start[2], math.min(known[2], at)}
   end
   for id in pairs(sender.counted) do
     if tonumber(id) < ask.oldest then sender.counted[id] = nil end
   end
-  return unused
 end
 
 -- Gives the sender a new lease, or a place in the queue.
@@ -158,7 +153,7 @@ local function serve(key, ask)
   -- Either Redis has lost something, or this ask was overtaken.
   if sender.serial < ask.after or sender.serial > ask.serial then return {sender.serial, 0, 0, 0, 0, 0} end
   local before = record.processes[ask.by]
-  local unused = settle(windows, sender, ask)
+  settle(windows, sender, ask)
   local limit, per = limitFor(own, ask), ask.per
 
   local free = limit
@@ -167,14 +162,12 @@ local function serve(key, ask)
   local place = queued and before.place or math.huge
   local want = queued and math.min(ask.want, before.want) or ask.want
   local part, taken, lent, last = queue(record, place, limit, per)
-  local kept = math.max(0, math.min(ask.keep, unused))
-  local need, wait = ask.need + ask.keep - kept, 0
-  local process = {demand = ask.demand, held = kept, need = 0, want = 0, place = 0, due = 0}
-  taken = taken + kept
+  local need, wait = ask.need, 0
+  local process = {demand = ask.demand, held = 0, need = 0, want = 0, place = 0, due = 0}
   if need > 0 and record.pausedUntil <= now and free - taken + limit * 1e-12 >= need then
     local turn = math.min(want, part)
     local given = math.max(need, math.min(turn, free - taken))
-    process.held = kept + given
+    process.held = given
     -- Room comes back a little at a time, so it keeps its place until it has had its whole turn.
     if queued and turn - given >= need then
       process.need, process.want, process.place, process.due = need, turn - given, place, now + ask.lease
@@ -184,6 +177,8 @@ local function serve(key, ask)
     wait = math.min(
       waitFor(record, taken + need, free, limit, per),
       math.max(waitFor(record, taken - lent + need, free, limit, per), ask.lease))
+    -- The lower limit may be gone by the time that it asks again.
+    if limit < ask.limit then wait = math.min(wait, ask.poll) else own.lowest = {by = ask.by, limit = limit} end
     process.need, process.want = need, want
     process.place, process.due = math.min(place, last + 1), now + math.min(wait, ask.poll)
   end

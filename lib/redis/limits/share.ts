@@ -25,12 +25,10 @@ export class Share {
 
   /** `own` is what this process had started when it asked. */
   update(part: number, own: number, { free, held }: Grant): void {
-    [this.part, this.room, this.heardAt, this.lapsed] = [
-      part,
-      own + Math.max(held, part * free),
-      now(),
-      false,
-    ];
+    this.part = part;
+    this.room = own + Math.max(held, part * free);
+    this.heardAt = now();
+    this.lapsed = false;
     this.forgive();
   }
 
@@ -47,15 +45,15 @@ export class Share {
   waitFor(cost: number, doubtful: boolean): number {
     if (cost === 0) return 0;
     const { size, room, quota } = this;
-    const { window, usage, reserved } = quota;
+    const { window, usage } = quota;
     const fits = (amount: number, limit: number) => window.waitFor(amount, usage.now(), limit);
-    const forRoom = reserved + cost > room * (1 + 1e-12) ? Infinity : fits(reserved + cost, room);
+    const forRoom = cost > room * (1 + 1e-12) ? Infinity : fits(cost, room);
     // With nothing to pay off, one attempt may start whatever it costs.
     const early = Math.max(0, this.headStart(doubtful) + 1 - this.timeFor(cost));
     return Math.max(
-      fits(reserved > 0 ? reserved + cost : Math.min(cost, size), size),
+      fits(Math.min(cost, size), size),
       Math.min(forRoom, this.heardAt + usage.per - now()),
-      Math.max(0, this.paidAt - now()) + this.timeFor(reserved) - early,
+      this.paidAt - now() - early,
     );
   }
 

@@ -5,6 +5,8 @@ import type { Ask } from './script.js';
 /** A method begins a little after its start was noted, so a start this recent is reported as made just now. */
 const START_DELAY = 20;
 
+const MAX_GROUPS = 200;
+
 /** Starts that lie within a hundredth of a span. `serial` is the first ask to tell of its present cost. */
 interface Group {
   readonly id: number;
@@ -30,7 +32,8 @@ export class Starts {
 
   /** Whether there is anything to put back after a loss. */
   get count(): boolean {
-    return this.current().some(({ cost }) => cost > 0);
+    const since = now() - this.quota.usage.per;
+    return this.groups.some(({ cost, last }) => cost > 0 && last > since);
   }
 
   add(cost: number): void {
@@ -69,7 +72,10 @@ export class Starts {
   private current(): Group[] {
     const { groups } = this;
     const since = now() - this.quota.usage.per;
-    while (groups[0] && groups[0].last <= since) groups.shift();
+    // One that no longer counts here must still be reported, since it may count under another process's longer span.
+    const isDone = ({ last, serial }: Group) =>
+      last <= since && (serial <= this.heard || groups.length > MAX_GROUPS);
+    while (groups[0] && isDone(groups[0])) groups.shift();
     return groups;
   }
 }

@@ -168,6 +168,20 @@ describe("a fleet's quota over an hour or a day", () => {
     });
   }
 
+  it('holds little of one quota for calls that wait for another', async () => {
+    await job({ ...hourly(1), name: 'spent' }, 1);
+    const { core, store, client } = await fleet.join();
+    const rateLimit = ['api', 'spent'].map((name) => core.rateLimit({ name, store, limit: 1, per: '1h' }));
+    const stop = new AbortController();
+    fleet.atEnd(() => stop.abort());
+    track(core.retry(async () => 'ran', { rateLimit, signal: stop.signal }));
+    await sleep(300);
+    const sent = sinon.spy(client, 'eval');
+    await sleep(2000);
+    expect(sent.callCount).to.be.below(20);
+    expect(await limited(await fleet.join(), { limit: 1, per: '1h', maxWait: '1s' }).call()).to.equal('ran');
+  });
+
   it('gives back at close() what a busy process took ahead', async () => {
     const member = await fleet.join();
     const user = limited(member, { limit: 1e6, per: '1m' });

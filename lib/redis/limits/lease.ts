@@ -10,7 +10,7 @@ const LEASE_TIME = 50;
 
 /**
  * A lease is lost if its process is killed. So beyond a second's worth of the limit, it is for at most `GROWTH`
- * times what the last was used for, and for this part of the limit.
+ * times what the last was used for, a minute's worth, and this part of the limit.
  */
 const MOST = 0.05;
 const GROWTH = 4;
@@ -94,12 +94,12 @@ export class RedisLease implements Lease {
   waitFor(cost: number, remaining: number): number {
     const { hub, bindsFor } = this;
     const byShare = bindsFor > 0 && cost > 0 && !this.alone ? this.share.waitFor(cost, true) : undefined;
-    // A call too many would count for long under a long quota, so one that has the time waits for the others' reports.
-    this.awaitsFleet = byShare !== undefined && this.quota.usage.per > HEAD_START && remaining / 2 > bindsFor;
-    if (this.awaitsFleet || (byShare ?? 0) > Math.max(0, bindsFor)) {
-      if (!this.timer) this.wakeIn(bindsFor);
-      return bindsFor;
-    }
+    // Under a long quota a call too many counts for long, so it gives the others up to half its time to report.
+    const forFleet = Math.min(bindsFor, (remaining - (RETURN_TIME - bindsFor)) / 2);
+    this.awaitsFleet = byShare !== undefined && this.quota.usage.per > HEAD_START && forFleet >= 1;
+    if (this.awaitsFleet && !this.timer) this.wakeIn(forFleet);
+    if (this.awaitsFleet) return forFleet;
+    if (byShare !== undefined && byShare > bindsFor) return bindsFor;
     if (this.covers(cost)) return byShare ?? 0;
     if (this.refusal && cost < this.refusal.need) this.refusal = undefined;
     this.need = cost;
@@ -175,8 +175,9 @@ export class RedisLease implements Lease {
     const need = !last && backlog > 0 && window.waitFor(this.need, time) === 0 ? this.need : 0;
     // A busy process takes some ahead, but only what the limit yields while a lease lasts: for a slow quota, none.
     const isBusy = need > 0 && askedAt - this.last.askedAt < 2 * lease;
-    const ahead = isBusy ? Math.min(2 * used, limit * Math.min(MOST, LEASE_TIME / per)) : 0;
-    const most = Math.max(need, (limit * 1000) / per, Math.min(GROWTH * used, MOST * limit));
+    const worth = (ms: number) => limit * Math.min(MOST, ms / per);
+    const ahead = isBusy ? Math.min(2 * used, worth(LEASE_TIME)) : 0;
+    const most = Math.max(need, (limit * 1000) / per, Math.min(GROWTH * used, worth(60_000)));
     const inCalls = (cost: number) => Math.max(0, Math.floor(cost / need)) * need;
     const own = window.usedAt(time);
     this.held = 0;

@@ -23,9 +23,9 @@ describe("a model of a fleet's quota", () => {
     for (let seed = 1; seed <= SEEDS; seed++) it(`${title}, seed ${seed}`, () => test(model(redis, seed)));
   }
 
-  function callSome(world: Model, process: Process) {
+  function callSome(world: Model, process: Process, deadlines = [undefined, 300, SECOND]) {
     const options = { workers: world.pick([1, 3, 12]), cost: world.pick([1, 1, 0.5, 3]) };
-    process.call(world.pick([1, 5, 12, 30]), { ...options, within: world.pick([undefined, 300, SECOND]) });
+    process.call(world.pick([1, 5, 12, 30]), { ...options, within: world.pick(deadlines) });
   }
 
   /** Processes come and go, often in the middle of an ask. While a long time passes, they are frozen. */
@@ -130,13 +130,16 @@ describe("a model of a fleet's quota", () => {
     const running = [1, 2, 3].map(() => world.start(size));
     let restart = await world.snapshot();
     for (let step = 0; step < 60; step++) {
-      callSome(world, world.pick(running));
+      // A call waits half its time for the others to reconnect, which takes them up to 250 ms.
+      callSome(world, world.pick(running), [undefined, SECOND]);
       await world.pass(world.pick([20, 700, 4000]));
       const fate = world.random();
       if (fate < 0.1) restart = await world.snapshot();
       else if (fate < 0.3) await restart(50);
     }
     await world.pass(10 * SECOND);
+    for (const process of running) process.close();
+    await world.pass(SECOND);
     await expectUsable(world, size, 1);
     expectWithinLimits(world);
   });

@@ -49,8 +49,8 @@ export class Fleet implements Store, Hub {
   constructor(
     private readonly server: Server,
     private readonly outages: Outages,
-    /** Called when Redis is back. Its subscription makes this the first to notice a restart. */
-    private readonly returned: () => void,
+    /** Called when the connection is lost. Its subscription makes this the first to notice a restart. */
+    private readonly cutOff: () => void,
   ) {
     this.clock = server.clock;
     this.mirror = new Mirror(server, (id, record) => {
@@ -181,7 +181,6 @@ export class Fleet implements Store, Hub {
     if (this.subscription.state === 'live') this.outages.end('messages');
     else if (this.refusal) this.outages.begin('messages', this.refusal.error);
     this.outages.end('circuits');
-    if (this.fault && this.reached) this.returned();
     this.refusal = undefined;
     this.fault = undefined;
     this.reached = true;
@@ -211,6 +210,7 @@ export class Fleet implements Store, Hub {
     this.refusal = undefined;
     this.checkDue = true;
     const status = this.server.client.status();
+    if (status === 'offline') this.cutOff();
     // This also lets a process end once it has closed its own client.
     if (status !== 'ready') this.subscription.close();
     const connecting = !this.reached && (this.grace?.elapsed ?? 0) < READY_LIMIT;

@@ -69,7 +69,7 @@ export function redisStore(client: RedisClient, options?: RedisStoreOptions): Re
   const redis = readClient(client, 'client', where);
   const outages = new Outages(prefix, () => fleet.logs());
   const limits = new Limits(redis, prefix, outages);
-  const fleet: Fleet = new Fleet(new Server(redis, prefix), outages, () => limits.recover());
+  const fleet: Fleet = new Fleet(new Server(redis, prefix), outages, () => limits.cutOff());
   const status = (): RedisStoreStatus => {
     const { state, unsent, ...fault } = fleet.status();
     const { trouble } = limits;

@@ -44,6 +44,7 @@ export class Limits implements LimitStore, LeaseHub {
   /** Each command is timed, and not each lease: one that waits behind thousands of other keys is not a fault of Redis. */
   private countdown: Countdown | undefined;
   private failed = false;
+  private wasCutOff = false;
   private closing: Promise<void> | undefined;
 
   constructor(
@@ -83,9 +84,9 @@ export class Limits implements LimitStore, LeaseHub {
     else if (this.client.status() === 'closed') this.outages.begin('limits', this.trouble.error, 'circuits');
   }
 
-  /** Redis is back, and may have lost anything. */
-  recover(): void {
-    this.returnedAt = now();
+  /** Redis may come back having lost anything. */
+  cutOff(): void {
+    this.wasCutOff ||= this.known.size > 0;
     this.check(true);
   }
 
@@ -159,8 +160,12 @@ export class Limits implements LimitStore, LeaseHub {
     this.countdown?.cancel();
     // One stall of this process says nothing about the next trip, but two in a row do.
     this.roundTrip = Math.min(runner.clock.roundTrip, Math.max(before, this.silence));
-    if (this.failed) this.recover();
-    [this.countdown, this.trouble, this.failed] = [undefined, undefined, false];
+    if (this.failed || this.wasCutOff) {
+      this.returnedAt = now();
+      this.check(true);
+    }
+    this.countdown = this.trouble = undefined;
+    this.failed = this.wasCutOff = false;
     this.outages.end('limits');
     return reply;
   }

@@ -53,11 +53,11 @@ local function charge(window, cost, at)
   end
 end
 
--- Drops what has run out, and notes when the rest does. It fails on a window that is damaged.
+-- Drops what has run out, and gives the time until the rest does. It fails on a record that is damaged.
 local function prune(window)
   local record, spent = window.record, window.record.spent
   record.spent, record.created, record.pausedUntil = {}, record.created + 0, record.pausedUntil + 0
-  local last = 0 * (window.per + window.from + window.expires)
+  local last = 0
   for _, entry in ipairs(spent) do
     if entry[1] > now and entry[2] > 0 then table.insert(record.spent, entry) end
     last = math.max(last, entry[1])
@@ -74,6 +74,8 @@ local function prune(window)
   return last - now
 end
 
+local function isWindow(window) return pcall(function() return window.per + window.from + window.expires end) end
+
 local function newWindow(per, created)
   local record = {version = 1, created = created, pausedUntil = 0, spent = {}, processes = {}}
   return {per = per, from = 0, expires = 0, record = record}
@@ -82,7 +84,7 @@ end
 -- A new window starts with the calls that one of another span knows of.
 local function copy(source, span, per)
   local window = newWindow(per, source.record.created)
-  window.from, window.record.pausedUntil = now - span, source.record.pausedUntil
+  window.from, window.record.pausedUntil = math.max(0, now - span), source.record.pausedUntil
   for _, entry in ipairs(source.record.spent) do charge(window, entry[2], entry[1] - span) end
   for _, process in pairs(source.record.processes) do charge(window, process.held, process.heldUntil - span) end
   return window
@@ -94,7 +96,7 @@ local function load(key, per)
   if type(record.version) == 'number' and record.version > 1 then
     error({err = 'ERR the record of a rate limit has the unknown version ' .. record.version})
   end
-  local first = type(stored[1]) == 'table' and stored[1] or newWindow(0)
+  local first = isWindow(stored[1]) and stored[1] or newWindow(0)
   first.record = record
   local ok, reach = pcall(prune, first)
   if not ok then first, stored, reach = newWindow(per, (time[1] * 1e6 + time[2]) % 1e14), {}, 0 end
@@ -104,12 +106,13 @@ local function load(key, per)
   local source, span = first, first.per > 0 and first.per or reach
   for i = 2, #stored do
     local window = stored[i]
-    if pcall(prune, window) and window.expires > now then
+    if isWindow(window) and pcall(prune, window) and window.expires > now then
       table.insert(windows, window)
       if window.per == per then own = window end
       if window.per > span then source, span = window, window.per end
     end
   end
+  -- A record that nobody uses makes way for the next, and one of no known span goes to a process whose span it fits.
   if first.per == 0 and reach <= 0 and #windows > 1 and not next(record.processes) then table.remove(windows, 1) end
   if not own and #windows == 1 and windows[1].per == 0 and reach <= longest(per) then own, first.per = first, per end
   if not own then

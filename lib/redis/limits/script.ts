@@ -70,6 +70,7 @@ local function waits(process) return process.need > 0 and process.due + LATE > n
 -- While a process with a lower limit has to wait its turn, all keep to that limit, or it would never find room.
 local function limitFor(window, ask)
   local lowest = window.lowest
+  if lowest and lowest.by == ask.by then lowest.limit = ask.limit end
   local other = lowest and window.record.processes[lowest.by]
   if other and lowest.limit < ask.limit and (waits(other) or holds(other, ask.per)) then
     return math.max(lowest.limit, ask.need)

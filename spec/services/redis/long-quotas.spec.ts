@@ -6,6 +6,7 @@ import { gunzipSync } from 'node:zlib';
 import { expect } from 'chai';
 import { Redis } from 'ioredis';
 import sinon from 'sinon';
+import fixture from '../../fixtures/redis-limit-v1-windows.json';
 import { rejection, sleep, track } from '../../support/index.js';
 import { KINDS, useFleet } from './support/fleet.js';
 import { busiest, limited } from './support/limits.js';
@@ -188,6 +189,27 @@ describe("a fleet's quota over an hour or a day", () => {
     for (let n = 0; n < 100; n++) await user.call();
     await member.store.close();
     expect(await counted()).to.equal(100);
+  });
+
+  for (const [per, room] of [
+    ['1h', 40],
+    ['1m', 75],
+  ] as const) {
+    it(`opens the stored window of ${per} whole`, async () => {
+      for (const command of fixture.commands) await fleet.redis.cli(...command);
+      fleet.prefix = fixture.prefix;
+      expect(await job({ ...hourly(100), per }, 100)).to.equal(room);
+      expect(await fleet.redis.cli('HEXISTS', key(), 'by:0a1b2c3d4e5f-1')).to.equal('1');
+    });
+  }
+
+  it('keeps the record if the fields beside it are damaged', async () => {
+    await job(hourly(100), 10);
+    for (const text of ['7', '[{"per":"x"}]', '[{"per":3600000,"from":0,"expires":1e14},{"per":1}]']) {
+      await fleet.redis.cli('HSET', key(), 'windows', text);
+      await job(hourly(100), 10);
+    }
+    expect([await counted(), fleet.reports]).to.deep.equal([40, []]);
   });
 
   it('forgets the senders whose calls no longer count', async () => {

@@ -9,7 +9,6 @@ const WAIT_SHARE = 0.11;
 
 /** The calls that wait for one answer, under the earliest deadline. */
 interface Round {
-  callers: number;
   readonly over: Promise<void>;
   /** Brings the deadline forward to `ms` from now. */
   hurry(ms: number): void;
@@ -24,11 +23,11 @@ export class Leases {
 
   /** How many to ask Redis for. */
   get wanted(): number {
-    return this.round ? this.round.callers - this.held : 0;
+    return this.round ? 1 - this.held : 0;
   }
 
-  /** As `Link.lease`. No more than `probes` are ever asked for. */
-  take(probes: number, remaining: number, roundTrip: number): true | number | Promise<void> {
+  /** As `Link.lease`. One is asked for at a time, since a call that waits may come here more than once. */
+  take(remaining: number, roundTrip: number): true | number | Promise<void> {
     if (this.held > 0 && !this.round) {
       this.held--;
       return true;
@@ -38,7 +37,6 @@ export class Leases {
     // No answer would come in time.
     if (roundTrip > remaining * WAIT_SHARE) return true;
     const round = (this.round ??= this.startRound());
-    round.callers = Math.min(probes, round.callers + 1);
     round.hurry(Math.min(WAIT_LIMIT, remaining * WAIT_SHARE));
     return round.over;
   }
@@ -72,7 +70,6 @@ export class Leases {
     let deadline = Infinity;
     let wake: () => void;
     return {
-      callers: 0,
       over: new Promise((resolve) => (wake = resolve)),
       hurry: (ms) => {
         if (now() + ms >= deadline) return;

@@ -94,7 +94,7 @@ export class RedisLink implements Link {
 
   lease(remaining: number): true | number | Promise<void> {
     if (this.hub.alone || this.sharedState !== 'open') return true;
-    const lease = this.leases.take(this.breaker.settings.probes, remaining, this.hub.clock.roundTrip);
+    const lease = this.leases.take(remaining, this.hub.clock.roundTrip);
     if (lease === true) this.probedAt ??= now();
     if (this.leases.wanted > 0) this.hub.enqueue(this);
     return lease;

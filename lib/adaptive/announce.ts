@@ -32,7 +32,7 @@ export class Announcer {
     const limit = Math.ceil(controller.latency.limit);
     const rate = Number((pace.rate * SECOND).toPrecision(3));
     const isWrong = isOutdated(told.limit, limit) || isOutdated(told.rate, rate);
-    const isDue = time - told.at > UNNEEDED_AFTER / 2 || told.rate === Infinity;
+    const isDue = time - told.at > UNNEEDED_AFTER / 2 || (told.rate === Infinity && rate < Infinity);
     if (from === to && !(isWrong && isDue && pause.state === 'none')) return;
     this.told = { state: to, limit, rate, at: time };
 

@@ -63,8 +63,11 @@ export class Controller {
   }
 
   /** The rate at which a backlog will drain, if the dependency is known to be held to one. */
-  get capacity(): number {
-    return Math.min(this.latency.capacity, this.pace.cause ? this.pace.rate : Infinity);
+  capacityAt(time: number): number {
+    return Math.min(
+      this.latency.capacity,
+      this.pace.capacityAt(time, this.pause.isLimited && this.pause.state !== 'none'),
+    );
   }
 
   /** A pause is part of how the other states work, so it shows only by itself. */
@@ -126,10 +129,11 @@ export class Controller {
       !isAnnounced && (signal === 'success' || attempt === 1 || (signal !== 'error' && !retries.areHopeless));
     // Timeouts that a queue explains are the limits' to mend.
     const isQueued = signal === 'timeout' && (this.latency.limit < Infinity || sample.isBackground);
-    pace.record(sample, isTelling && !isQueued && !wasPaused);
+    pace.record(sample, isTelling && !isQueued && !wasPaused, retries.areHopeless);
+    const lasted = pause.lengthAt(sample.startedAt);
     pause.record(sample, isTelling, this.statedWait.isProbe(sample));
     const isPaused = pause.state !== 'none';
-    if (wasPaused && !isPaused) pace.resume(sample, pause.since, this.lastFailure);
+    if (wasPaused && !isPaused) pace.resume(sample, pause.since, lasted, this.lastFailure);
     this.statedWait.record(sample, hint, this.starts, isPaused);
     if (signal !== 'success') {
       this.lastFailure = signal;

@@ -79,7 +79,7 @@ export class Limiter extends Resource {
 
     const time = this.now();
     if (this.isIdle) controller.resume(time);
-    if (line === undefined && !call.hasRun) controller.pause.calledAt = time;
+
     const stated =
       call.maxRetryAfter === false
         ? 0
@@ -94,18 +94,25 @@ export class Limiter extends Resource {
     const wait = Math.max(stated, this.nextStartAt(time, isBackground) - time);
     if (wait > 0) return blockedBy(this, wait);
     if (isNested) return undefined;
-    if (running >= controller.retries.limitFor(call)) return blockedBy(this);
-    return isBackground ? this.checkBackgroundLimit(time) : this.checkLimit(call, time, line);
+    const forRoom = controller.retries.waitForRoom(call, running, time);
+    if (forRoom > 0) return blockedBy(this, Infinity, forRoom);
+    return isBackground ? this.checkBackgroundLimit(call, time) : this.checkLimit(call, time, line);
+  }
+
+  /** A new call has to wait. */
+  noteArrival(call: GatedCall): void {
+    const { pause, background } = this.controller;
+    pause.calledAt = this.now();
+    if (call.isBackground && call.mayBeNested && background.noteArrival()) this.wake();
   }
 
   /** Refuses a new call if the backlog would take longer than `maxWait`. */
   refusalAtBacklog({ plan, isBackground }: GatedCall, maxWait: number): Error | undefined {
     const waiting = isBackground ? this.background : this.waiting - this.background;
-    const { capacity, pause, statedWait } = this.controller;
+    const { controller } = this;
     const time = this.now();
-    // A limiter that has shut us out for some time may well do so for as long again.
-    const standstill = Math.max(0, statedWait.until - time, pause.isLimited ? time - pause.since : 0);
-    const retryAfter = Math.ceil(standstill + waiting / capacity);
+    const standstill = Math.max(0, controller.statedWait.until - time, controller.quota.waitFor(time));
+    const retryAfter = Math.ceil(standstill + waiting / controller.capacityAt(time));
     const isFull = waiting >= MAX_BACKGROUND;
     if (!isFull && (isBackground || waiting <= POOL || retryAfter <= maxWait)) return undefined;
     this.refusedAt = time;
@@ -136,6 +143,7 @@ export class Limiter extends Resource {
     const due = hasWaited ? this.nextStartAt(time, call.isBackground) : time;
     this.lastStart = Math.max(Math.min(due, time), time - CATCH_UP);
     this.running++;
+    if (call.isBackground) controller.background.started(time, this.running);
     this.countStart(call.isBackground);
     return controller.start(time, longestFor(call));
   }
@@ -211,10 +219,10 @@ export class Limiter extends Resource {
     return wait > 0 ? blockedBy(this, Infinity, wait) : undefined;
   }
 
-  private checkBackgroundLimit(time: number): Blocker | undefined {
+  private checkBackgroundLimit(call: GatedCall, time: number): Blocker | undefined {
     const { background, latency } = this.controller;
-    const limit = Math.min(background.limit, latency.limit);
-    if (this.running + background.abandonedAt(time) < limit) return undefined;
-    return blockedBy(this, Infinity, background.nextExpiry - time);
+    if (this.running >= latency.limit) return blockedBy(this);
+    const wait = background.waitAt(time, this.running, longestFor(call));
+    return wait > 0 ? blockedBy(this, Infinity, wait) : undefined;
   }
 }

@@ -61,6 +61,11 @@ export class Pause {
     return Math.min(MAX_PROBE_GAP, Math.max(MIN_PROBE_GAP, (time - this.since) * share, drain));
   }
 
+  /** If a probe at `time` finds it over, it most likely ended half a gap before. */
+  lengthAt(time: number): number {
+    return (time - this.since) / (1 + (this.isLimited ? LIMITER_PROBE_SHARE : PROBE_SHARE) / 2);
+  }
+
   /** `isTelling` is whether a failure says anything of the dependency, and `wasForetold` whether a wait was stated. */
   record(sample: Sample, isTelling: boolean, wasForetold: boolean): void {
     const { signal, number, endedAt } = sample;

@@ -8,8 +8,8 @@ const GROWTH = 0.5;
 const BURST_WAIT = 80;
 // With this many waiting, it is a batch.
 const BATCH = 900;
-// How long a batch waits for an answer before more go anyway: this share of the timeout, or at most the time.
-const PATIENCE = { share: 1 / 4, most: 2 * SECOND };
+/** How long a batch waits for an answer before it suspects that none will come. */
+export const patienceFor = (timeout: number) => Math.min(timeout / 4, 2 * SECOND);
 
 export class SlowStart {
   /** Attempts at once. */
@@ -33,8 +33,8 @@ export class SlowStart {
   /** When calls keep coming and none ends, those that run may be waiting for them. */
   private review(time: number, waiting: number, timeout: number): void {
     const silence = (this.silence ??= { since: time, waiting });
-    const patience = Math.min(PATIENCE.share * timeout, PATIENCE.most);
-    if (waiting <= silence.waiting && time - silence.since < patience) return;
+
+    if (waiting <= silence.waiting && time - silence.since < patienceFor(timeout)) return;
     this.silence = { since: time, waiting: waiting - this.limit };
     this.limit *= 2;
   }

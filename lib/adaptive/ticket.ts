@@ -53,7 +53,9 @@ export class Ticket implements Permit, Applicant {
   mayWait(line: LineView): Error | boolean {
     const { limiter, call } = this;
     if (!line.waitsFor(limiter) && limiter.check(this, undefined) === undefined) return false;
-    return (call.hasRun || this.isNested ? undefined : limiter.refusalAtBacklog(call, this.maxWait)) ?? true;
+    if (call.hasRun || this.isNested) return true;
+    limiter.noteArrival(call);
+    return limiter.refusalAtBacklog(call, this.maxWait) ?? true;
   }
 
   start(): void {

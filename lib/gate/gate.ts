@@ -148,6 +148,8 @@ export interface GatedCall {
   readonly waitsOutFailures: boolean;
   /** The longest stated wait that it sits out. */
   readonly maxRetryAfter: number | false;
+  /** False if it is known not to have been made in another call's attempt. */
+  readonly mayBeNested: boolean;
   /** Whether the method has been called yet. */
   readonly hasRun: boolean;
   /** The number of its latest attempt. */

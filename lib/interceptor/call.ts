@@ -127,6 +127,10 @@ export class Call implements GatedCall {
     return this.isAsync && (item ? plan.settings.background !== false : plan.isBackground);
   }
 
+  get mayBeNested(): boolean {
+    return this.item?.running !== 0;
+  }
+
   /** Those that end a wait at a gate or between attempts. */
   get waitSignals(): readonly AbortSignal[] {
     const stop = this.item?.stop;

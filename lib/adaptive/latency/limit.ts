@@ -97,9 +97,9 @@ export class LatencyLimit {
     const aim = isTrying ? (TARGET * timeout) / 2 : target;
     const result = trial.add(round, timeout, aim, round.limit <= MIN_LIMIT + INCREMENT);
     if (result === 'stuck' || (isTrying && result)) {
-      this.trend.settleAt(trial.latency);
       if (trial.hasFallen) trial.isProven = true;
       else {
+        this.trend.settleAt(trial.latency);
         this.trial = undefined;
         const rate = Math.max(trial.throughput, this.throughput.rate);
         return void this.restrict(BENEFIT_OF_DOUBT * rate * trial.latency, trial.latency, sample);
@@ -108,11 +108,11 @@ export class LatencyLimit {
     this.adjust(round, trial.isProven ? target : aim, sample);
   }
 
-  private restrict(limit: number, latency: number, { endedAt, running }: Sample): QueueTrial {
+  private restrict(limit: number, latency: number, { endedAt }: Sample): QueueTrial {
     this.limit = Math.max(MIN_LIMIT, limit);
     this.restrictedAt = this.neededAt = endedAt;
     this.rounds.closeNewest();
-    return (this.trial ??= new QueueTrial(latency, running, this.throughput.rate));
+    return (this.trial ??= new QueueTrial(latency, this.throughput.rate));
   }
 
   private adjust(round: LatencyRound, target: number, { endedAt, timeout, waiting, running }: Sample): void {

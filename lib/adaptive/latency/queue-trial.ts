@@ -4,7 +4,8 @@ import type { LatencyRound } from './round.js';
 
 // Two latencies are the same if they differ by no more than this factor.
 export const SAME = 1.3;
-// A limit has been cut if it is down to this share.
+// A limit has been cut if it is down to this share. Clients that share a queue take from each other, so once the queue is
+// proven it takes three such cuts.
 const CUT = 0.6;
 const CONFIRMING_ROUNDS = 2;
 
@@ -21,12 +22,12 @@ export class QueueTrial {
 
   constructor(
     latency: number,
-    running: number,
+
     /** The rate of successes before the limit. */
     readonly throughput: number,
   ) {
     this.latency = this.peak = latency;
-    this.first = { latency, limit: running };
+    this.first = { latency, limit: throughput * latency };
   }
 
   get hasFallen(): boolean {
@@ -45,8 +46,9 @@ export class QueueTrial {
     this.peak = this.isProven ? latency : Math.max(this.peak, latency);
     const isAtTarget = latency <= SAME * target;
     const hasMoved = fast === Infinity || latency > SAME * first.latency || SAME * latency < first.latency;
-    if (isAtTarget || hasMoved) [this.first, this.roundsInVain] = [{ latency, limit }, 0];
-    else if (isLeast || limit <= CUT * first.limit) this.roundsInVain++;
+    const isCut = limit <= (this.isProven ? CUT ** 3 : CUT) * first.limit;
+    if (latency <= target || hasMoved) [this.first, this.roundsInVain] = [{ latency, limit }, 0];
+    else if (isCut || (isLeast && !isAtTarget)) this.roundsInVain++;
     if (this.roundsInVain >= CONFIRMING_ROUNDS) return 'stuck';
     return isAtTarget ? 'at target' : undefined;
   }

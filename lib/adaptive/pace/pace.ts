@@ -15,8 +15,9 @@ const MAX_STEP = 1 / 8;
 // While nothing fails, the limit may have risen. What a success adds then grows, up to this part of a step.
 const MAX_GAIN = 0.7;
 const MIN_RATE = 0.1 / SECOND;
-// A trial keeps the rate above this share of what was accepted.
+// Until a rate is known to help, it stays above this share of what was accepted.
 const TRIAL_FLOOR = 0.6;
+const SHORTEST_SPAN = 100;
 // How much of a known share of chance failures each stretch replaces.
 const SMOOTHING = 0.2;
 export const UNNEEDED_AFTER = 10 * SECOND;
@@ -35,6 +36,7 @@ export class Pace {
   private readonly recent = new Recent();
 
   private pauseEndedAt = -Infinity;
+  private rateAsSet = 0;
   private setAt = 0;
   private failedAt = 0;
   private neededAt = 0;
@@ -46,6 +48,12 @@ export class Pace {
       : undefined;
   }
 
+  /** The rate that the dependency is known to be held to. `isShutOut` is whether a limiter now refuses everything. */
+  capacityAt(time: number, isShutOut: boolean): number {
+    if (isShutOut) return Math.min(this.rate, Math.max(MIN_RATE, this.recent.rateAt(time, SECOND)));
+    return this.cause && (this.isProven || !this.trial) ? this.rate : Infinity;
+  }
+
   comesByChance(signal: Signal): boolean {
     return (this.chance[signal] ?? 0) > TOLERATED;
   }
@@ -54,8 +62,8 @@ export class Pace {
     this.recent.started(time, isInRun);
   }
 
-  /** `isTelling` is whether it says anything of the rate. */
-  record(sample: Sample, isTelling: boolean): void {
+  /** `isTelling` is whether it says anything of the rate, and `areSameCalls` whether it is the same calls that keep failing. */
+  record(sample: Sample, isTelling: boolean, areSameCalls: boolean): void {
     const { signal, startedAt, endedAt, waiting } = sample;
     if (signal !== 'success') this.recent.failed();
     if (waiting > 0) this.neededAt = endedAt;
@@ -63,7 +71,7 @@ export class Pace {
     const { trial } = this;
     if (this.rate < Infinity) this.adjust(sample);
     if (trial) this.conclude(trial, sample);
-    else this.watch(sample);
+    else this.watch(sample, areSameCalls);
     if (
       this.rate < Infinity &&
       endedAt - Math.max(this.neededAt, this.lockouts.ceilingUntil) > UNNEEDED_AFTER
@@ -73,7 +81,7 @@ export class Pace {
 
   /** Attempts are turned away faster than they can be judged. Says whether they now set a rate. */
   guess(signal: Signal, time: number): boolean {
-    const accepted = this.recent.rateAt(time);
+    const accepted = this.recent.rateAt(time, SHORTEST_SPAN);
     if (this.rate === Infinity && accepted > 0 && !this.comesByChance(signal)) {
       this.signal = signal;
       this.setRate(accepted, time);
@@ -82,22 +90,27 @@ export class Pace {
   }
 
   /** `probe` has ended a pause for `signal`. One alone may have been an outage, unless it is how the limit answers. */
-  resume(probe: Sample, since: number, signal: Signal): void {
-    const { startedAt, endedAt } = probe;
-    const { accepted, resumedAt } = this.recent;
-    const rate = Math.min(this.rate, this.recent.rateAt(since));
-    const length = startedAt - since;
+  resume(probe: Sample, since: number, length: number, signal: Signal): void {
+    const { endedAt } = probe;
+    const { recent } = this;
+    const { accepted, resumedAt } = recent;
+    const isLockout = length > SECOND;
+    const rate = Math.min(
+      this.rate,
+      isLockout ? recent.rateAt(since, SECOND) : recent.rateAt(since + length, SHORTEST_SPAN),
+    );
     const isRepeat = since - this.pauseEndedAt < Math.max(SECOND, length);
     [this.pauseEndedAt, this.neededAt, this.failedAt, this.stretch] = [endedAt, endedAt, endedAt, undefined];
-    this.recent.resume(probe);
+    recent.resume(probe);
     const isNewLimit = !this.signal && !this.comesByChance(signal) && (isRepeat || signal === 'throttled');
     // The probe itself is among those that were accepted.
     if (accepted <= 1 || !isTurnedAway(signal) || !(signal === this.signal || isNewLimit)) return;
     this.signal = signal;
-    this.isProven ||= isRepeat && !this.comesByChance(signal);
-    if (length > SECOND && this.cause)
+    this.isProven ||= isLockout && isRepeat;
+    if (isLockout && this.cause)
       this.setRate(this.lockouts.record(accepted, since - resumedAt, rate, length, endedAt), endedAt);
     else if (this.rate === Infinity) this.setRate(rate, endedAt);
+    else this.rateAsSet = rate;
   }
 
   private toleratedOf(signal: Signal, { waiting, isBackground }: Sample): number {
@@ -122,7 +135,7 @@ export class Pace {
     const step = Math.min(1 / horizon, MAX_STEP * rate);
     if (signal === limitSignal) {
       this.failedAt = endedAt;
-      const floor = Math.max(MIN_RATE, TRIAL_FLOOR * (trial?.before.accepted ?? 0));
+      const floor = Math.max(MIN_RATE, trial || !this.isProven ? TRIAL_FLOOR * this.rateAsSet : 0);
       this.rate = Math.max(Math.min(rate, floor), rate - step * (1 - tolerated));
     } else if (waiting > 0) {
       const quiet = (endedAt - Math.max(this.failedAt, lockouts.ceilingUntil)) / horizon;
@@ -132,7 +145,7 @@ export class Pace {
   }
 
   /** Starts a trial if clearly more fail than should. */
-  private watch(sample: Sample): void {
+  private watch(sample: Sample, areSameCalls: boolean): void {
     const stretch = (this.stretch ??= sample.signal === 'success' ? undefined : new Stretch(sample));
     if (!stretch?.add(sample)) return;
     this.stretch = undefined;
@@ -140,7 +153,9 @@ export class Pace {
     const chance = this.chance[signal] ?? 0;
     const tolerated = this.toleratedOf(signal, sample);
     const noise = Math.sqrt((tolerated * (1 - tolerated)) / answers);
-    if (share > tolerated + 2 * noise + TOLERATED * (1 - tolerated)) {
+    if (areSameCalls && !this.isProven) {
+      if (signal === this.signal) this.lift();
+    } else if (share > tolerated + 2 * noise + TOLERATED * (1 - tolerated)) {
       this.rateBeforeTrial = this.rate;
       this.trial = new Trial(stretch, tolerated);
       this.signal ??= signal;
@@ -166,7 +181,7 @@ export class Pace {
   }
 
   private setRate(rate: number, time: number): void {
-    this.rate = Math.max(MIN_RATE, rate);
+    this.rate = this.rateAsSet = Math.max(MIN_RATE, rate);
     this.setAt = this.neededAt = this.failedAt = time;
     this.stretch = undefined;
   }

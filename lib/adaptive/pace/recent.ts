@@ -27,9 +27,9 @@ export class Recent {
     return this.resumed.time;
   }
 
-  /** Over the last second or two before `time`. */
-  rateAt(time: number): number {
-    return this.acceptedSince(this.earlier) / Math.max(SECOND, time - this.earlier.time);
+  /** Over the last second or two before `time`, and as if over `least` ms if there has been less. */
+  rateAt(time: number, least: number): number {
+    return this.acceptedSince(this.earlier) / Math.max(least, time - this.earlier.time);
   }
 
   started(time: number, isInRun: boolean): void {

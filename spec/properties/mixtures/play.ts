@@ -62,6 +62,7 @@ class Stage {
   readonly runs: Run[] = [];
   readonly circuit;
   readonly pool;
+  private readonly arrivals: Record<number, Promise<unknown> | undefined> = {};
   private readonly limits;
   private readonly budget = steadycall.retryBudget();
   private readonly adaptive = steadycall.adaptivePolicy();
@@ -87,7 +88,8 @@ class Stage {
   }
 
   async arrive(caller: Caller, id: string) {
-    await sleep(caller.at);
+    // Those of one instant come in one tick, as under `Promise.all`.
+    await (this.arrivals[caller.at] ??= sleep(caller.at));
     const { method, key, within, timeout, attempts, abortAfter, hedgeAfter, patient } = caller;
     if (patient) {
       const waiting =

@@ -94,7 +94,7 @@ function edited(scene: Scene, edit: (method: Method, index: number) => Partial<M
 
 /** Chance alone seldom brings enough calls to one place, so half of the scenes are pushed there. */
 export const scenes = fc.oneof(
-  { arbitrary: anyScene, weight: 4 },
+  { arbitrary: anyScene, weight: 5 },
   // Methods that call one another inside one bulkhead.
   anyScene.map((scene) =>
     edited({ ...scene, asyncContext: true, bulkhead: { limit: 1, queue: 100 } }, (one, index) => ({
@@ -103,13 +103,20 @@ export const scenes = fc.oneof(
       cache: index === 0 ? one.cache : (one.cache ?? SHARING_ONLY),
     })),
   ),
-  // Everyone asks for one key, behind a rate limit.
-  anyScene.map((scene) =>
-    edited({ ...scene, callers: scene.callers.map((one) => ({ ...one, method: 2, key: 'a' })) }, (one) => ({
-      limits: ['shared'],
+  // Crowds ask for one key, behind a rate limit, and every other caller is in a hurry.
+  anyScene.map((scene) => {
+    const callers = scene.callers.map((one, index) => ({
+      ...one,
+      method: 2,
+      key: 'a' as const,
+      at: one.at < 30 ? 0 : 400,
+      within: index % 2 === 0 ? (one.within ?? 53) : undefined,
+    }));
+    return edited({ ...scene, callers }, (one) => ({
+      limits: ['shared', 'own'],
       cache: one.cache ?? SHARING_ONLY,
-    })),
-  ),
+    }));
+  }),
   // One method has a slow limit of its own, beside the one that all share.
   anyScene.map((scene) =>
     edited({ ...scene, stall: undefined, answers: [{ takes: 10, is: 'good' }] }, (_, index) =>
@@ -123,6 +130,16 @@ export const scenes = fc.oneof(
             cache: undefined,
           },
     ),
+  ),
+  // So few options that the fast path is open, unless one of the rest closes it.
+  anyScene.map((scene) =>
+    edited(scene, () => ({
+      limits: [],
+      bulkhead: undefined,
+      budget: undefined,
+      adaptive: undefined,
+      cache: undefined,
+    })),
   ),
   // A stall, with timeouts running.
   anyScene.map((scene) => edited({ ...scene, stall: { at: 50, lasts: 300 } }, () => ({ timeout: 100 }))),

@@ -109,7 +109,7 @@ function locateUnnamed(owner: object, members: Map<Key, Member>): ReturnType<typ
  */
 export function circuitOf(classOrInstance: object, method?: string | symbol, key?: string): Circuit {
   const where = 'circuitOf()';
-  const ofFunction = method === undefined && key === undefined && circuitOfFunction(classOrInstance);
+  const ofFunction = method === undefined && circuitOfFunction(classOrInstance, key);
   if (ofFunction) return ofFunction;
   const withCircuit = new Map(
     [...membersOf(classOrInstance, where)].filter(([, member]) => hasCircuit(classOrInstance, member)),
@@ -136,11 +136,13 @@ export function circuitOf(classOrInstance: object, method?: string | symbol, key
 const otherFunctions = {};
 
 /** The `Circuit` that a `retriable` function was given, or the one that `adaptivePolicy()` brings it. */
-function circuitOfFunction(fn: object): Circuit | undefined {
+function circuitOfFunction(fn: object, key: string | undefined): Circuit | undefined {
   const guarded = retriables.get(fn);
   const plan = guarded && defaultsOfClass(Object.prototype).memoize(guarded).plan;
-  const gate = plan?.gatesFor(undefined).find(({ name }) => name === 'circuit') as CircuitGate | undefined;
-  if (gate) return circuitFor(gate.breaker);
+  const { through, adaptive } = plan?.settings ?? {};
+  const gate = through ? key === undefined && through : plan && adaptive?.gate.ownCircuits.gateAt(plan, key);
+  if (gate) return circuitFor((gate as Gate & Pick<CircuitGate, 'breaker'>).breaker);
+  if (key !== undefined) return undefined;
   const advice = 'so no call runs through the one that circuitOf() gives';
   if (plan) plan.warnOnce(`has no circuit, ${advice}; give it a Circuit, or adaptivePolicy().`);
   else if (typeof fn === 'function' && !isClass(fn) && membersOf(fn, 'circuitOf()').size === 0)

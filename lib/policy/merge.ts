@@ -11,7 +11,7 @@ export function addsUp(key: string): boolean {
   return key === 'signal' || key.startsWith('on');
 }
 
-function mergeCircuits(weaker: CircuitValues, stronger: CircuitValues): CircuitValues {
+export function mergeCircuits(weaker: CircuitValues, stronger: CircuitValues): CircuitValues {
   const listeners = stronger.onStateChange && [...(weaker.onStateChange ?? []), ...stronger.onStateChange];
   return { ...weaker, ...stronger, ...(listeners && { onStateChange: listeners }) };
 }

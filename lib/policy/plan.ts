@@ -95,7 +95,7 @@ export class Plan implements GatedPlan {
     if (circuit !== undefined) return this.gates.length === 0 ? [circuit] : [circuit, ...this.gates];
     const { adaptive, through } = this.settings;
     if (adaptive === undefined || through !== undefined) return this.gates;
-    return [adaptive.gate.ownCircuit(this.label, self, args), ...this.gates];
+    return [adaptive.gate.ownCircuits.gateFor(this, self, args), ...this.gates];
   }
 
   overriddenBy(layers: readonly Layer[]): Plan {

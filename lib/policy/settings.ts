@@ -8,6 +8,21 @@ import type { GateOption } from '../gate/option.js';
 import type { Logger, LogLevel } from '../observe/log.js';
 import type { CacheOption } from './cache-option.js';
 
+/** What `OwnCircuits` needs of a plan. */
+export interface CircuitUser {
+  readonly target: object;
+  readonly label: string;
+  readonly circuitSettings: readonly object[];
+  warnOnce(message: string): void;
+}
+
+export interface OwnCircuits {
+  /** A block has no `args`. */
+  gateFor(user: CircuitUser, self: unknown, args: unknown[] | undefined): Gate;
+  /** Nothing, if there is a `key` and the circuit is not keyed. */
+  gateAt(user: CircuitUser, key: string | undefined): Gate | undefined;
+}
+
 /** The gate of `adaptivePolicy()`, with what else that brings to a call. */
 export interface Adaptive extends Gate {
   /** What its circuit has where no setting says otherwise, so that replacing `circuit` does not lose them. */
@@ -16,8 +31,8 @@ export interface Adaptive extends Gate {
   readonly attempts: number;
   /** Finds the circuit of a decorated method that has no `@CircuitMethod`. */
   readonly circuitLookup: unknown;
-  /** The circuit of any other call that has none. A block has no `args`. */
-  ownCircuit(label: string, self: unknown, args?: unknown[]): Gate;
+  /** For any other call that has none. */
+  readonly ownCircuits: OwnCircuits;
   /** As it was given. */
   readonly maxWait: number | undefined;
 }

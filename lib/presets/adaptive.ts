@@ -1,21 +1,17 @@
 import { readObject } from '../checks.js';
-import { CircuitGate } from '../circuit/gate.js';
-import { CircuitGroup, namedGroup } from '../circuit/group.js';
-import { matchersIn } from '../circuit/judge.js';
-import { readCircuitValues, type CircuitValues, type Matchers } from '../circuit/options.js';
-import { SharedSettings } from '../circuit/settings.js';
+import { readCircuitValues } from '../circuit/options.js';
 import { GATE } from '../gate/option.js';
 import { asSettings } from '../policy/circuit-option.js';
 import { readLayer, type Layer } from '../policy/layer.js';
-import { merge } from '../policy/merge.js';
 import type { Policy } from '../policy/options.js';
-import { BUILT_IN, type Adaptive } from '../policy/settings.js';
+import type { Adaptive } from '../policy/settings.js';
 import type { CircuitLookup } from '../resolve/guarded-method.js';
-import { circuitLookup, keyedBreaker } from '../resolve/method-circuit.js';
+import { circuitLookup } from '../resolve/method-circuit.js';
 import { readCap, type Duration } from '../time/duration.js';
 import { adaptiveCircuit } from './adaptive-circuit.js';
 import { AdaptiveGate, adaptiveBudget } from './adaptive-gate.js';
 import type { HttpPolicy } from './http.js';
+import { PolicyCircuits } from './own-circuits.js';
 import { NETWORK_CLIENT, overPreset } from './preset.js';
 
 const WHERE = 'adaptivePolicy()';
@@ -33,37 +29,13 @@ export interface AdaptivePolicyOptions extends Policy {
 class AdaptiveOption extends AdaptiveGate implements Adaptive {
   readonly attempts = 10;
   readonly circuitLookup: CircuitLookup = circuitLookup;
-  private group: CircuitGroup | undefined = undefined;
-  private merged: { readonly values: CircuitValues; readonly matchers: Matchers } | undefined = undefined;
   readonly circuitDefaults = readCircuitValues(adaptiveCircuit, WHERE);
+  readonly ownCircuits: PolicyCircuits;
 
-  constructor(
-    maxWait: number | undefined,
-    /** The options that it came with. They are merged at the first call, when what they extend is defined. */
-    private readonly layer: Layer,
-  ) {
+  constructor(maxWait: number | undefined, layer: Layer) {
     super(maxWait);
+    this.ownCircuits = new PolicyCircuits(this.circuitDefaults, layer);
   }
-
-  ownCircuit(label: string, self: unknown, args?: unknown[]): CircuitGate {
-    const { values, matchers } = (this.merged ??= this.merge());
-    const group = (this.group ??= newGroup(label, values));
-    const breaker =
-      values.key && args ? keyedBreaker(group, values.key.apply(self, args), WHERE) : group.breaker();
-    return new CircuitGate(breaker, matchers);
-  }
-
-  private merge() {
-    const values = { ...this.circuitDefaults, ...merge(BUILT_IN, [this.layer]).circuit };
-    return { values, matchers: matchersIn(values) };
-  }
-}
-
-function newGroup(label: string, values: CircuitValues): CircuitGroup {
-  const { name, onStateChange: listeners } = values;
-  const group = name === undefined ? new CircuitGroup(new SharedSettings(label)) : namedGroup(name);
-  group.settings.declare(WHERE, () => [{ where: WHERE, values: { preset: values }, listeners }]);
-  return group;
 }
 
 /**

@@ -16,7 +16,7 @@ import {
   retriable,
   retry,
 } from '../../lib/index.js';
-import { freshName, rejection, service } from '../support/index.js';
+import { errorWith, freshName, rejection, service } from '../support/index.js';
 
 describe('the circuit of a function', () => {
   let warn: sinon.SinonStub;
@@ -44,6 +44,69 @@ describe('the circuit of a function', () => {
 
   it('comes with options that policyOf() shows', () => {
     expect(policyOf(retriable(service('ok'), { attempts: 7 })).attempts).to.equal(7);
+  });
+
+  describe('under adaptivePolicy()', () => {
+    const down = () => service(errorWith({ code: 'ECONNRESET' }));
+    const base = (circuit?) => adaptivePolicy({ attempts: 1, circuit });
+    const circuit = { trip: 2 };
+
+    for (const [where, make] of Object.entries({
+      'policyFromEnv()': () => ({ ...base(), ...policyFromEnv({ PAY_CIRCUIT_TRIP: '2' }, 'PAY') }),
+      'its own, under others': () => ({
+        ...base(circuit),
+        ...policyFromEnv({ PAY_CIRCUIT_PROBES: '2' }, 'PAY'),
+      }),
+      extends: () => ({ extends: [base(), { circuit }] }),
+      'a named policy': () => {
+        const name = freshName();
+        definePolicy(name, { extends: base(), circuit });
+        return name;
+      },
+    })) {
+      it(`takes settings from ${where}`, async () => {
+        const policy = make();
+        for (const call of [retriable(down(), make()), () => retry(down(), policy)]) {
+          const errors = [await rejection(call()), await rejection(call()), await rejection(call())];
+          expect(errors.map((error) => error instanceof CircuitOpenError)).to.deep.equal([
+            false,
+            false,
+            true,
+          ]);
+        }
+        expect(warnings()).to.deep.equal([]);
+      });
+    }
+
+    it('tells the listeners of each user, and warns one whose settings came too late, or are wrong', async () => {
+      const [policy, heard] = [base(), sinon.spy()];
+      const using = (settings) => retriable(down(), { extends: [policy, { circuit: settings }] });
+      for (const settings of [circuit, { trip: 9, onStateChange: heard }]) await rejection(using(settings)());
+      await rejection(retriable(down(), { extends: [base(), { circuit: { trip: -1 } }] })());
+      expect(heard.callCount).to.equal(1);
+      expect(warnings().map((line) => /other settings|left out/.exec(line)?.[0])).to.deep.equal([
+        'other settings',
+        'left out',
+      ]);
+    });
+
+    it('is found by its key', async () => {
+      const get = retriable(async (host: string) => host, base({ key: (host) => host }));
+      circuitOf(get, undefined, 'a').isolate();
+      expect([(await rejection(get('a'))).name, await get('b')]).to.deep.equal(['CircuitOpenError', 'b']);
+    });
+
+    it('is keyed under retry() too, unless the key needs arguments', async () => {
+      let tenant = 'a';
+      const keyed = base({ trip: 1, key: () => tenant });
+      await rejection(retry(down(), keyed));
+      expect(await rejection(retry(service('ok'), keyed))).to.be.instanceOf(CircuitOpenError);
+      tenant = 'b';
+      expect(await retry(service('ok'), keyed)).to.equal('ok');
+      for (const key of [(url) => url.host, (...args) => args[0].host])
+        expect(await retry(service('ok'), base({ key }))).to.equal('ok');
+      expect(warnings().map((line) => line.includes('no arguments for circuit.key'))).to.deep.equal([true]);
+    });
   });
 
   describe('has settings that nothing uses', () => {

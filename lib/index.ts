@@ -17,7 +17,7 @@ export { Resilient, type ResilientMembers } from './decorators/resilient.js';
 export { policyFromEnv } from './functions/env/policy-from-env.js';
 export { circuitOf, policyOf } from './functions/inspect.js';
 export { Circuit, circuits, getCircuit, openCircuits, type CircuitStats } from './functions/circuit.js';
-export { cache } from './functions/cache/cache.js';
+export { cache } from './cache/cache.js';
 export { configure } from './functions/configure.js';
 export { currentAttempt, type AttemptInfo } from './interceptor/context.js';
 export { giveUp, tryAgain } from './interceptor/control.js';

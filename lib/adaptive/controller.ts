@@ -115,8 +115,8 @@ export class Controller {
     return this.successesInARow >= CALM_AFTER && !this.isPacing && this.latency.countUnsampled(number);
   }
 
-  /** `hint` is the wait that the answer states, or 0. */
-  record(call: GatedCall, sample: Sample, hint: number): void {
+  /** `hint` is the wait that the answer states, or 0. A failure that `isExplained` teaches nothing. */
+  record(call: GatedCall, sample: Sample, hint: number, isExplained: boolean): void {
     const { signal, attempt, endedAt } = sample;
     const { pause, pace, retries } = this;
     const wasPaused = pause.state !== 'none';
@@ -126,7 +126,8 @@ export class Controller {
     // An announced quota that has run out leaves nothing to guess.
     const isAnnounced = signal === 'throttled' && this.quota.waitFor(endedAt) > 0;
     const isTelling =
-      !isAnnounced && (signal === 'success' || attempt === 1 || (signal !== 'error' && !retries.areHopeless));
+      !(isAnnounced || isExplained) &&
+      (signal === 'success' || attempt === 1 || (signal !== 'error' && !retries.areHopeless));
     // Timeouts that a queue explains are the limits' to mend.
     const isQueued = signal === 'timeout' && (this.latency.limit < Infinity || sample.isBackground);
     pace.record(sample, isTelling && !isQueued && !wasPaused, retries.areHopeless);
@@ -149,7 +150,7 @@ export class Controller {
   isBackPressure(signal: Signal): boolean {
     return (
       signal === 'throttled' ||
-      (signal === 'unavailable' && (this.pace.cause === signal || this.pause.isLimited))
+      (signal === 'unavailable' && (this.pace.isFor(signal) || this.pause.isLimited))
     );
   }
 

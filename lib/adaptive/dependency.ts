@@ -1,4 +1,5 @@
 import type { GatedCall, GatedPlan, Outage } from '../gate/gate.js';
+import type { Priority } from './priority.js';
 
 /** What a method's limiter needs of the circuit that it lives with, and shares with the other methods. */
 export interface Dependency {
@@ -6,8 +7,7 @@ export interface Dependency {
   readonly key: string | undefined;
   /** How many attempts have succeeded, of any method. */
   successes: number;
-  /** When a call that someone waits for was last turned away, on the real clock. */
-  turnedAwayAt: number;
+  readonly priority: Priority;
   /** Changes when the circuit is closed by hand or by another process, which has the last word on what is dead. */
   readonly closings: number;
   /** Whether a method may be refused for dead. It may not if the user has given the circuit another rule. */

@@ -11,7 +11,7 @@ import { Controller } from './controller.js';
 import type { Dependency } from './dependency.js';
 import { Order } from './order.js';
 import { WORTH_HOLDING } from './stated-wait.js';
-import { isTurnedAway, POOL, SECOND, type Sample } from './sample.js';
+import { POOL, SECOND, type Sample } from './sample.js';
 
 // Timers are late and coarse, so a backlog may make up this much of its pace at once.
 const CATCH_UP = 10;
@@ -60,6 +60,11 @@ export class Limiter extends Resource {
     return now() + this.skipped;
   }
 
+  override wake(): void {
+    if (this.controller.pause.state === 'none') super.wake();
+    else this.wakeAll();
+  }
+
   override takesNewest(): boolean {
     return this.order.takesNewest();
   }
@@ -88,8 +93,7 @@ export class Limiter extends Resource {
     const refusal = this.refusalFor(call, stated) ?? (isProbe ? undefined : this.refusalInOutage(call, time));
     if (refusal) return refusal;
     if (!call.isAsync || (isProbe && stated <= 0)) return undefined;
-    const isNext = line?.isNextAt(this) ?? (this.isNext(isBackground) || (isNested && !controller.isPacing));
-    if (!isNext) return blockedBy(this);
+    if (!this.isTurnOf(call, isNested, line)) return blockedBy(this);
 
     const wait = Math.max(stated, this.nextStartAt(time, isBackground) - time);
     if (wait > 0) return blockedBy(this, wait);
@@ -161,14 +165,15 @@ export class Limiter extends Resource {
     const { pause, statedWait } = controller;
     const [before, statedUntil] = [pause.state, statedWait.until];
     pause.mayBeDead = dependency.mayBeDead;
-    controller.record(call, sample, hint);
+    const isExplained =
+      pause.state === 'none' && dependency.priority.record(sample, controller.pace.rate < Infinity);
+    controller.record(call, sample, hint, isExplained);
     if (hint > 0) {
       this.told.add(call);
       this.patience.excuse(sample.endedAt, hint);
     }
     if (pause.state === 'none') this.patience.renew();
-    if (pause.state === 'none' && !sample.isBackground && isTurnedAway(sample.signal))
-      dependency.turnedAwayAt = now();
+
     if (pause.state !== 'dead')
       [this.closings, this.successes] = [
         dependency.closings,
@@ -181,9 +186,16 @@ export class Limiter extends Resource {
     this.announcer.update(call, dependency, controller, this.waiting, sample.endedAt);
   }
 
+  /** Probes are new calls where there are any: a retry may be of a call that always fails, and has few attempts left. */
+  private isTurnOf(call: GatedCall, isNested: boolean, line: LineView | undefined): boolean {
+    const { pause, isPacing } = this.controller;
+    if (pause.state === 'paused' && !pause.isOverdue && this.waiting > this.unfinished.waiting)
+      return !call.hasRun && line !== undefined;
+    return line?.isNextAt(this) ?? (this.isNext(call.isBackground) || (isNested && !isPacing));
+  }
+
   private nextStartAt(time: number, isBackground: boolean): number {
-    // Methods may share a quota, so paced background work leaves half of it while any other call is turned away.
-    const yields = isBackground && time - this.skipped - this.dependency.turnedAwayAt < SECOND;
+    const yields = isBackground && this.dependency.priority.mustYield;
     return this.lastStart + this.controller.intervalAt(time, this.waiting, isBackground, yields);
   }
 

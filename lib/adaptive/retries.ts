@@ -7,13 +7,16 @@ const HOPELESS_AFTER = 8;
 const LONGEST_WAIT_FOR_ROOM = 3 * SECOND;
 
 export class Retries {
-  /** How many have succeeded. */
+  /** How many have succeeded after a failure that was no limit's doing. */
   cured = 0;
-  /** Since then: how many have failed just after another attempt succeeded. */
+  /** Since any has succeeded: how many have failed just after another attempt succeeded. */
   private failedAmidSuccess = 0;
   private followsSuccess = false;
-  /** For each call: how many others were running when it was last turned away, and when that was. */
-  private readonly crowds = new WeakMap<GatedCall, { readonly running: number; readonly at: number }>();
+  /** Each call's latest, with how many others were running. */
+  private readonly failures = new WeakMap<
+    GatedCall,
+    { wasTurnedAway: boolean; running: number; at: number }
+  >();
 
   get areHopeless(): boolean {
     return this.failedAmidSuccess >= HOPELESS_AFTER;
@@ -24,19 +27,19 @@ export class Retries {
    * them. Gives the longest that it still waits for that, since they may be waiting for it.
    */
   waitForRoom(call: GatedCall, running: number, time: number): number {
-    const crowd = this.areHopeless ? undefined : this.crowds.get(call);
-    return crowd && running >= crowd.running ? crowd.at + LONGEST_WAIT_FOR_ROOM - time : 0;
+    const last = call.attempt > 1 && !this.areHopeless ? this.failures.get(call) : undefined;
+    const isAsFull = last?.wasTurnedAway && last.running > 0 && running >= last.running;
+    return isAsFull ? last.at + LONGEST_WAIT_FOR_ROOM - time : 0;
   }
 
   record(call: GatedCall, { signal, attempt, running, endedAt }: Sample): void {
     const succeeded = signal === 'success';
-    if (attempt > 1 && succeeded) [this.cured, this.failedAmidSuccess] = [this.cured + 1, 0];
-    else if (attempt > 1) {
-      if (this.followsSuccess) this.failedAmidSuccess++;
-      this.crowds.set(call, {
-        running: isTurnedAway(signal) && running > 0 ? running : Infinity,
-        at: endedAt,
-      });
+    if (attempt > 1 && succeeded) {
+      this.failedAmidSuccess = 0;
+      if (this.failures.get(call)?.wasTurnedAway === false) this.cured++;
+    } else if (!succeeded) {
+      if (attempt > 1 && this.followsSuccess) this.failedAmidSuccess++;
+      this.failures.set(call, { wasTurnedAway: isTurnedAway(signal), running, at: endedAt });
     }
     this.followsSuccess = succeeded;
   }

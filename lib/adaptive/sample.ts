@@ -11,7 +11,11 @@ export interface Sample {
   readonly number: number;
   /** Its place among the attempts of its call, from 1. */
   readonly attempt: number;
+  /** Set for a 429 or the like. A 503 that states a wait is throttling too, but may be an outage. */
+  readonly blamesRate: boolean;
   readonly isBackground: boolean;
+  /** Set for background work that is leaving room for other calls. */
+  readonly yields: boolean;
   readonly startedAt: number;
   readonly endedAt: number;
   /** The longest that it could have taken. */

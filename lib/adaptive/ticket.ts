@@ -1,5 +1,6 @@
 import type { Mark } from '../announced/announced-quota.js';
 import { retryAfterOf } from '../classify/retry-after.js';
+import { statusOf } from '../classify/status.js';
 import type { Blocker, GatedCall, LineView, Need, Permit } from '../gate/gate.js';
 import { heartbeatFor, type Heartbeat } from '../gate/heartbeat.js';
 import type { Outcome } from '../gate/outcome.js';
@@ -37,8 +38,8 @@ export class Ticket implements Permit, Applicant {
   get needs(): Need[] {
     const { limiter: resource, call, isNested } = this;
     if (!isNested && !call.hasRun) return [{ resource, cost: 1 }];
-    // Probes are shared out among the calls, so that none runs out of attempts.
-    const rank = isNested || resource.controller.pause.state === 'none' ? -1 : 0;
+    // Until a limit is known to be the cause, retries may be of calls that always fail, and would crowd out the rest.
+    const rank = isNested || resource.controller.capacityAt(resource.now()) < Infinity ? -1 : 0;
     return [
       { resource: resource.unfinished, cost: 1 },
       { resource, cost: 1, rank },
@@ -102,7 +103,9 @@ export class Ticket implements Permit, Applicant {
       signal,
       number,
       attempt,
+      blamesRate: signal === 'throttled' && (statusOf(outcome.value) ?? 0) < 500,
       isBackground,
+      yields: isBackground && limiter.dependency.priority.mustYield,
       startedAt,
       endedAt,
       timeout,

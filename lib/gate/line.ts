@@ -108,7 +108,7 @@ class Line implements LineView {
     Queue.leave(waiter.place);
     waiter.place = undefined;
     this.count(waiter, -1);
-    seams.addElapsed?.(waiter.call, this.alarm.skipped - waiter.skippedBefore);
+
     if (waiter !== this.first?.waiter) return;
     this.first.turns.leave();
     this.movedAt = this.now();
@@ -134,8 +134,10 @@ class Line implements LineView {
     const barrier = barrierTo(waiter.permits, this);
     // A gate may run the user's code, such as a listener, and that may have cancelled this very call.
     if (waiter.place === undefined) return;
-    if (barrier === undefined || isRefused(barrier)) waiter.wake(barrier);
-    else this.waitAt(barrier as Barrier<Blocker>);
+    if (barrier && !isRefused(barrier)) return this.waitAt(barrier as Barrier<Blocker>);
+    seams.addElapsed?.(waiter.call, this.alarm.skipped - waiter.skippedBefore);
+    waiter.skippedBefore = this.alarm.skipped;
+    waiter.wake(barrier);
   }
 
   /** Nothing was set aside for the attempt when it was woken, so it is checked once more. */

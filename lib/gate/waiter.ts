@@ -30,8 +30,8 @@ export class Waiter implements Waiting {
     /** Its place among all attempts that have waited, and among those of its line. */
     readonly arrival: number,
     readonly number: number,
-    /** What its line's clock had skipped when it came. */
-    readonly skippedBefore: number,
+    /** What its line's clock had skipped before its call was last told. */
+    public skippedBefore: number,
   ) {
     this.sleep();
     this.heartbeat = heartbeatFor(call.plan, this.leave.bind(this), this.beat.bind(this));

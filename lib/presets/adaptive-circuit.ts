@@ -1,6 +1,7 @@
 // The circuit of `adaptivePolicy()`: its settings, and what the adaptive limit sees of it.
 import type { Dependency } from '../adaptive/dependency.js';
 import { DEAD_FOR, MAX_PROBE_GAP, PROBE_SHARE } from '../adaptive/pause.js';
+import { Priority } from '../adaptive/priority.js';
 import { from } from '../backoff/builders.js';
 import type { Breaker } from '../circuit/breaker.js';
 import type { CircuitOptions } from '../circuit/options.js';
@@ -50,7 +51,7 @@ export const adaptiveCircuit: CircuitOptions = {
 
 export class CircuitDependency implements Dependency {
   successes = 0;
-  turnedAwayAt = -Infinity;
+  readonly priority = new Priority();
 
   constructor(private readonly breaker: Breaker) {}
 

@@ -25,8 +25,8 @@ export class LatencyLimit {
   private readonly throughput = new Throughput();
   /** Kept for as long as there is a limit. */
   private trial: QueueTrial | undefined = undefined;
-  /** The latency of the latest round that had a success. */
-  private answeredIn = 0;
+  /** The latest round that had a success. */
+  private answered: LatencyRound | undefined = undefined;
   private successStartedAt = -Infinity;
   private measuredAt = 0;
   private restrictedAt = -Infinity;
@@ -63,12 +63,13 @@ export class LatencyLimit {
     // What started before the limit was set cannot show its effect, and a coarse clock may not tell the two apart.
     const missedLimit = round.limit === Infinity && this.limit < Infinity;
     if (round.began >= this.restrictedAt && !missedLimit) this.judge(round, sample);
-    if (round.fast < Infinity) this.answeredIn = round.fast;
+    if (round.fast < Infinity) this.answered = round;
     this.measuredAt = endedAt;
   }
 
   private judge(round: LatencyRound, sample: Sample): void {
-    const { trial, trend, answeredIn } = this;
+    const { trial, trend } = this;
+    const answeredIn = this.answered?.fast ?? 0;
     const { endedAt, timeout } = sample;
     const target = Math.max(
       TARGET * timeout,
@@ -92,7 +93,7 @@ export class LatencyLimit {
 
   private review(trial: QueueTrial, round: LatencyRound, target: number, sample: Sample): void {
     const { timeout, waiting } = sample;
-    trial.hasQueued ||= Math.min(round.fast, this.answeredIn) > target && waiting > 0;
+    trial.hasQueued ||= Math.min(round.fast, this.answered?.fast ?? 0) > target && waiting > 0;
     const isTrying = trial.hasQueued && !trial.isProven;
     const aim = isTrying ? (TARGET * timeout) / 2 : target;
     const result = trial.add(round, timeout, aim, round.limit <= MIN_LIMIT + INCREMENT);
@@ -104,8 +105,12 @@ export class LatencyLimit {
         const rate = Math.max(trial.throughput, this.throughput.rate);
         return void this.restrict(BENEFIT_OF_DOUBT * rate * trial.latency, trial.latency, sample);
       }
-    } else if (round.median < this.trend.usual) this.trend.settleAt(round.median);
+    }
+    // A round's median is known only later.
+    if (this.answered && this.answered.median < this.trend.usual) this.trend.settleAt(this.answered.median);
+    const least = Math.min(this.limit, trial.leastLimit);
     this.adjust(round, trial.isProven ? target : aim, sample);
+    this.limit = Math.max(this.limit, least);
   }
 
   private restrict(limit: number, latency: number, { endedAt }: Sample): QueueTrial {

@@ -30,26 +30,32 @@ export class QueueTrial {
     this.first = { latency, limit: throughput * latency };
   }
 
+  /** Until latency has answered one cut, there is no need of a deeper one. */
+  get leastLimit(): number {
+    return this.isProven ? 0 : this.first.limit / 2;
+  }
+
   get hasFallen(): boolean {
     return SAME * this.latency < this.peak;
   }
 
-  /** Says whether latency has got as low as it will: near `target`, or no lower for a limit that was cut. */
+  /** Says whether latency has got as low as it will: halved or near `target`, or no lower for a limit that was cut. */
   add(
     { fast, limit }: LatencyRound,
     timeout: number,
     target: number,
     isLeast: boolean,
-  ): 'at target' | 'stuck' | undefined {
+  ): 'low' | 'stuck' | undefined {
     const latency = (this.latency += (Math.min(fast, timeout) - this.latency) / 2);
     const { first } = this;
     this.peak = this.isProven ? latency : Math.max(this.peak, latency);
-    const isAtTarget = latency <= SAME * target;
+    const isLow = latency <= SAME * target || 2 * latency < this.peak;
     const hasMoved = fast === Infinity || latency > SAME * first.latency || SAME * latency < first.latency;
     const isCut = limit <= (this.isProven ? CUT ** 3 : CUT) * first.limit;
     if (latency <= target || hasMoved) [this.first, this.roundsInVain] = [{ latency, limit }, 0];
-    else if (isCut || (isLeast && !isAtTarget)) this.roundsInVain++;
-    if (this.roundsInVain >= CONFIRMING_ROUNDS) return 'stuck';
-    return isAtTarget ? 'at target' : undefined;
+    else if (isCut || (isLeast && latency > SAME * (this.isProven ? SAME : 1) * target)) this.roundsInVain++;
+    if (this.roundsInVain < CONFIRMING_ROUNDS) return isLow ? 'low' : undefined;
+    this.roundsInVain = 0;
+    return 'stuck';
   }
 }

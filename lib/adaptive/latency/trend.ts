@@ -16,6 +16,8 @@ export class LatencyTrend {
   /** The first round that was slower than usual. */
   private step: LatencyRound | undefined = undefined;
 
+  private isAboveStep = false;
+
   /** Takes a round that ran with no limit, and says whether latency has left the usual and then climbed again. */
   isClimbing(round: LatencyRound, { endedAt, timeout }: Sample): boolean {
     const { fast } = round;
@@ -26,7 +28,10 @@ export class LatencyTrend {
     else if (!isAbove(this.usual)) this.settleAt(this.usual + SMOOTHING * (fast - this.usual));
     else {
       const step = (this.step ??= round);
-      if (isAbove(step.median)) return true;
+      // One round may be slow by chance.
+      const wasAbove = this.isAboveStep;
+      this.isAboveStep = isAbove(step.median);
+      if (this.isAboveStep) return wasAbove;
       if (endedAt - step.began > SETTLES_AFTER * timeout) this.settleAt(fast);
     }
     return false;
@@ -35,5 +40,6 @@ export class LatencyTrend {
   settleAt(latency: number): void {
     this.usual = latency;
     this.step = undefined;
+    this.isAboveStep = false;
   }
 }

@@ -27,6 +27,7 @@ export class Pace {
   /** How the limit answers. Only such failures move the rate. */
   private signal: Signal | undefined = undefined;
   private isProven = false;
+  private isRateBlamed = false;
   /** For each kind of failure: the share that comes at any rate. */
   private readonly chance: Partial<Record<Signal, number>> = {};
   private trial: Trial | undefined = undefined;
@@ -36,7 +37,8 @@ export class Pace {
   private readonly recent = new Recent();
 
   private pauseEndedAt = -Infinity;
-  private rateAsSet = 0;
+  /** The highest since it was last set. */
+  private peakRate = 0;
   private setAt = 0;
   private failedAt = 0;
   private neededAt = 0;
@@ -54,6 +56,11 @@ export class Pace {
     return this.cause && (this.isProven || !this.trial) ? this.rate : Infinity;
   }
 
+  /** Whether there is a rate for such failures, whether or not it is known to help yet. */
+  isFor(signal: Signal): boolean {
+    return this.signal === signal && (this.isProven || !this.comesByChance(signal));
+  }
+
   comesByChance(signal: Signal): boolean {
     return (this.chance[signal] ?? 0) > TOLERATED;
   }
@@ -65,7 +72,10 @@ export class Pace {
   /** `isTelling` is whether it says anything of the rate, and `areSameCalls` whether it is the same calls that keep failing. */
   record(sample: Sample, isTelling: boolean, areSameCalls: boolean): void {
     const { signal, startedAt, endedAt, waiting } = sample;
-    if (signal !== 'success') this.recent.failed();
+    if (signal !== 'success') {
+      this.recent.failed();
+      this.isRateBlamed = sample.blamesRate;
+    }
     if (waiting > 0) this.neededAt = endedAt;
     if (!isTelling || startedAt < this.setAt) return;
     const { trial } = this;
@@ -86,7 +96,7 @@ export class Pace {
       this.signal = signal;
       this.setRate(accepted, time);
     }
-    return this.signal === signal && !this.comesByChance(signal);
+    return this.isFor(signal);
   }
 
   /** `probe` has ended a pause for `signal`. One alone may have been an outage, unless it is how the limit answers. */
@@ -102,15 +112,30 @@ export class Pace {
     const isRepeat = since - this.pauseEndedAt < Math.max(SECOND, length);
     [this.pauseEndedAt, this.neededAt, this.failedAt, this.stretch] = [endedAt, endedAt, endedAt, undefined];
     recent.resume(probe);
-    const isNewLimit = !this.signal && !this.comesByChance(signal) && (isRepeat || signal === 'throttled');
+    const isLimit = signal === this.signal || (!this.signal && (isRepeat || this.isRateBlamed));
     // The probe itself is among those that were accepted.
-    if (accepted <= 1 || !isTurnedAway(signal) || !(signal === this.signal || isNewLimit)) return;
+    if (
+      !isLimit ||
+      !isTurnedAway(signal) ||
+      this.comesByChance(signal) ||
+      (accepted <= 1 && this.rate === Infinity)
+    )
+      return;
+    let next = this.rate === Infinity ? rate : Math.max(rate, this.rate / 2);
+    if (isLockout) {
+      const cycle = {
+        accepted,
+        active: since - resumedAt,
+        rate,
+        length,
+        isBlamed: isRepeat || this.isRateBlamed,
+      };
+      next = (accepted > 1 ? this.lockouts.record(cycle, endedAt) : undefined) ?? this.rate;
+    }
+    if (next === Infinity) return;
     this.signal = signal;
     this.isProven ||= isLockout && isRepeat;
-    if (isLockout && this.cause)
-      this.setRate(this.lockouts.record(accepted, since - resumedAt, rate, length, endedAt), endedAt);
-    else if (this.rate === Infinity) this.setRate(rate, endedAt);
-    else this.rateAsSet = rate;
+    this.setRate(next, endedAt);
   }
 
   private toleratedOf(signal: Signal, { waiting, isBackground }: Sample): number {
@@ -135,36 +160,42 @@ export class Pace {
     const step = Math.min(1 / horizon, MAX_STEP * rate);
     if (signal === limitSignal) {
       this.failedAt = endedAt;
-      const floor = Math.max(MIN_RATE, trial || !this.isProven ? TRIAL_FLOOR * this.rateAsSet : 0);
+      const floor = Math.max(MIN_RATE, trial || !this.isProven ? TRIAL_FLOOR * this.peakRate : 0);
       this.rate = Math.max(Math.min(rate, floor), rate - step * (1 - tolerated));
-    } else if (waiting > 0) {
+    } else if (waiting > 0 && !sample.yields) {
       const quiet = (endedAt - Math.max(this.failedAt, lockouts.ceilingUntil)) / horizon;
       const gain = Math.max(tolerated, Math.min(MAX_GAIN, TOLERATED * quiet));
       this.rate = Math.min(rate + step * gain, lockouts.ceilingAt(endedAt));
+      if (this.isProven && !trial) this.peakRate = Math.max(this.peakRate, this.rate);
     }
   }
 
   /** Starts a trial if clearly more fail than should. */
   private watch(sample: Sample, areSameCalls: boolean): void {
     const stretch = (this.stretch ??= sample.signal === 'success' ? undefined : new Stretch(sample));
-    if (!stretch?.add(sample)) return;
+    if (stretch === undefined) return;
+    if (!stretch.add(sample)) {
+      // Quick refusals would make room for the next attempt as fast as they come.
+      if (sample.isBackground && stretch.isFlood && isTurnedAway(stretch.signal))
+        this.guess(stretch.signal, sample.endedAt);
+      return;
+    }
     this.stretch = undefined;
     const { signal, share, answers } = stretch;
     const chance = this.chance[signal] ?? 0;
     const tolerated = this.toleratedOf(signal, sample);
     const noise = Math.sqrt((tolerated * (1 - tolerated)) / answers);
+    // A share that is only a little too high shows as a rate that keeps falling.
+    const isFalling = signal === this.signal && share > tolerated && this.rate < TRIAL_FLOOR * this.peakRate;
     if (areSameCalls && !this.isProven) {
       if (signal === this.signal) this.lift();
-    } else if (share > tolerated + 2 * noise + TOLERATED * (1 - tolerated)) {
+    } else if (isFalling || share > tolerated + 2 * noise + TOLERATED * (1 - tolerated)) {
       this.rateBeforeTrial = this.rate;
-      this.trial = new Trial(stretch, tolerated);
+      this.trial = new Trial(stretch, chance + (1 - chance) * TOLERATED);
       this.signal ??= signal;
       this.setRate(Math.min(this.rate, stretch.accepted / (1 - chance)), sample.endedAt);
-    } else if (chance > 0) {
-      // Under a rate, the share that is seen includes what the rate tolerates.
-      this.chance[signal] =
-        chance + SMOOTHING * ((signal === this.signal ? share - (tolerated - chance) : share) - chance);
-    } else if (signal === this.signal && share > TOLERATED / 2) this.isProven = true;
+    } else if (signal === this.signal && share > chance + TOLERATED / 2) this.isProven = true;
+    else if (chance > 0) this.chance[signal] = chance + SMOOTHING * (share - chance);
   }
 
   private conclude(trial: Trial, { signal, endedAt }: Sample): void {
@@ -175,13 +206,13 @@ export class Pace {
     if (verdict === 'helps') [this.signal, this.isProven] = [before.signal, true];
     else {
       this.chance[before.signal] = before.share;
-      if (this.isProven || this.signal !== before.signal) this.setRate(this.rateBeforeTrial, endedAt);
+      if (this.signal !== before.signal) this.setRate(this.rateBeforeTrial, endedAt);
       else this.lift();
     }
   }
 
   private setRate(rate: number, time: number): void {
-    this.rate = this.rateAsSet = Math.max(MIN_RATE, rate);
+    this.rate = this.peakRate = Math.max(MIN_RATE, rate);
     this.setAt = this.neededAt = this.failedAt = time;
     this.stretch = undefined;
   }

@@ -25,6 +25,10 @@ export class Stretch {
     return (this.answers - this.failures) / this.elapsed;
   }
 
+  get isFlood(): boolean {
+    return this.failures > 2 * EVIDENCE && 2 * this.failures > this.answers;
+  }
+
   /** Says whether it is now long enough. */
   add({ signal, endedAt, running }: Sample): boolean {
     this.answers++;

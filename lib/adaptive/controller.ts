@@ -10,10 +10,11 @@ import { AnnouncedQuota } from '../announced/announced-quota.js';
 import type { GatedCall } from '../gate/gate.js';
 import type { AdaptiveState } from '../observe/events.js';
 import { BackgroundLimit } from './background-limit.js';
-import { BackgroundRetries } from './background-retries.js';
+
 import { LatencyLimit } from './latency/limit.js';
 import { Pace, UNNEEDED_AFTER } from './pace/pace.js';
 import { LONGEST_WINDOW, Pause } from './pause.js';
+import type { Priority } from './priority.js';
 import { Retries } from './retries.js';
 import { RetryCredit } from './retry-credit.js';
 import { isTurnedAway, type Sample, type Signal } from './sample.js';
@@ -30,13 +31,15 @@ export class Controller {
   slowStart = new SlowStart();
   latency = new LatencyLimit();
   background = new BackgroundLimit();
-  readonly backgroundRetries = new BackgroundRetries();
+
   readonly retries = new Retries();
   private readonly credit = new RetryCredit();
   private starts = 0;
   private successesInARow = 0;
-  private lastFailure: Signal = 'success';
+  private lastFailure: Sample | undefined = undefined;
   private endedAt = Infinity;
+
+  constructor(private readonly priority: Priority) {}
 
   /** Attempts at once, for calls that are not in the background. */
   get limit(): number {
@@ -45,29 +48,22 @@ export class Controller {
 
   /** Whether starts may have to be spaced. */
   get isPacing(): boolean {
-    return (
-      this.pace.rate < Infinity ||
-      this.pause.state !== 'none' ||
-      this.statedWait.until > -Infinity ||
-      this.quota.isKnown
-    );
+    const { pace, pause, statedWait, quota } = this;
+    return pace.rate < Infinity || pause.state !== 'none' || statedWait.until > -Infinity || quota.isKnown;
   }
 
   /** Whether nothing succeeds, and that is not throttling. */
   get isFailing(): boolean {
-    return this.pause.state !== 'none' && this.lastFailure !== 'throttled';
+    return this.pause.state !== 'none' && this.lastFailure?.signal !== 'throttled';
   }
 
   get failsByChance(): boolean {
-    return this.pace.comesByChance(this.lastFailure);
+    return this.pace.comesByChance(this.lastFailure?.signal ?? 'success');
   }
 
   /** The rate at which a backlog will drain, if the dependency is known to be held to one. */
   capacityAt(time: number): number {
-    return Math.min(
-      this.latency.capacity,
-      this.pace.capacityAt(time, this.pause.isLimited && this.pause.state !== 'none'),
-    );
+    return Math.min(this.latency.capacity, this.pace.capacityAt(time, this.pause.isLimited));
   }
 
   /** A pause is part of how the other states work, so it shows only by itself. */
@@ -81,10 +77,11 @@ export class Controller {
   }
 
   /** The least time from one start to the next. */
-  intervalAt(time: number, waiting: number, isBackground: boolean, yields: boolean): number {
+  intervalAt(time: number, waiting: number, isBackground: boolean): number {
     const { pause, pace } = this;
     const gap = pause.gapAt(time, waiting, isBackground);
-    return pause.isOverdue && !isBackground ? gap : Math.max(gap, (yields ? 2 : 1) / pace.rate);
+    if (pause.isOverdue && !isBackground) return gap;
+    return Math.max(gap, (isBackground && this.priority.mustYield ? 2 : 1) / pace.rate);
   }
 
   /** A call has come while nothing runs or waits. Limits that were learnt under load would only hold back a new burst. */
@@ -104,9 +101,8 @@ export class Controller {
   start(time: number, timeout: number): number {
     this.credit.started(time);
     this.statedWait.started(time);
-    this.starts++;
-    this.pace.started(time, this.pause.state !== 'none' || time < this.statedWait.until);
-    this.latency.started(time, this.starts, timeout);
+    this.pace.recent.started(time, this.pause.state !== 'none' || time < this.statedWait.until);
+    this.latency.started(time, ++this.starts, timeout);
     return this.starts;
   }
 
@@ -115,43 +111,39 @@ export class Controller {
     return this.successesInARow >= CALM_AFTER && !this.isPacing && this.latency.countUnsampled(number);
   }
 
-  /** `hint` is the wait that the answer states, or 0. A failure that `isExplained` teaches nothing. */
-  record(call: GatedCall, sample: Sample, hint: number, isExplained: boolean): void {
-    const { signal, attempt, endedAt } = sample;
-    const { pause, pace, retries } = this;
-    const wasPaused = pause.state !== 'none';
-    this.successesInARow = signal === 'success' ? this.successesInARow + 1 : 0;
+  record(call: GatedCall, sample: Sample): void {
+    const { signal, endedAt, isBackground } = sample;
+    const { pause, pace, retries, priority, lastFailure } = this;
+    const [succeeded, wasPaused] = [signal === 'success', pause.state !== 'none'];
+    this.successesInARow = succeeded ? this.successesInARow + 1 : 0;
     this.endedAt = endedAt;
-    retries.record(call, sample);
+    if (!succeeded) {
+      this.lastFailure = sample;
+      this.credit.failed();
+      pace.recent.failed();
+    }
     // An announced quota that has run out leaves nothing to guess.
     const isAnnounced = signal === 'throttled' && this.quota.waitFor(endedAt) > 0;
-    const isTelling =
-      !(isAnnounced || isExplained) &&
-      (signal === 'success' || attempt === 1 || (signal !== 'error' && !retries.areHopeless));
+    const isExplained = (!wasPaused && priority.record(sample, pace.rate < Infinity)) || isAnnounced;
+    const isTelling = retries.record(call, sample) && !isExplained;
     // Timeouts that a queue explains are the limits' to mend.
-    const isQueued = signal === 'timeout' && (this.latency.limit < Infinity || sample.isBackground);
-    pace.record(sample, isTelling && !isQueued && !wasPaused, retries.areHopeless);
+    const isQueued = signal === 'timeout' && (this.latency.limit < Infinity || isBackground);
+    if (isTelling && !isQueued && !wasPaused)
+      pace.record(sample, retries.areHopeless, !(isBackground && priority.mustYield));
     const lasted = pause.lengthAt(sample.startedAt);
     pause.record(sample, isTelling, this.statedWait.isProbe(sample));
     const isPaused = pause.state !== 'none';
-    if (wasPaused && !isPaused) pace.resume(sample, pause.since, lasted, this.lastFailure);
-    this.statedWait.record(sample, hint, this.starts, isPaused);
-    if (signal !== 'success') {
-      this.lastFailure = signal;
-      this.credit.failed();
-    }
-    this.slowStart.ended(signal === 'success', sample.running, sample.waiting);
+    if (wasPaused && !isPaused) pace.resume(sample, pause.since, lasted, lastFailure as Sample);
+    this.statedWait.record(sample, this.starts, isPaused);
+    this.slowStart.ended(succeeded, sample.running, sample.waiting);
     this.latency.record(sample);
     this.background.record(sample);
-    this.backgroundRetries.record(sample);
   }
 
   /** Whether an attempt was turned away by a limit, which says nothing against its call. */
   isBackPressure(signal: Signal): boolean {
-    return (
-      signal === 'throttled' ||
-      (signal === 'unavailable' && (this.pace.isFor(signal) || this.pause.isLimited))
-    );
+    if (signal === 'throttled' || (signal !== 'error' && this.pause.isLimited)) return true;
+    return signal === 'unavailable' && this.pace.isFor(signal);
   }
 
   /** A retry needs no budget where a pace or a pause already bounds what is sent. */

@@ -18,23 +18,15 @@ const CATCH_UP = 10;
 
 export const longestFor = ({ plan: { settings } }: GatedCall) => Math.min(settings.timeout, settings.within);
 
-/** What a limiter needs to know of an attempt that wants to start. */
-export interface Applicant {
-  readonly call: GatedCall;
-  /** Set if it was made in a running attempt of the same method, which may be waiting for it. */
-  readonly isNested: boolean;
-}
-
 export class Limiter extends Resource {
-  readonly controller = new Controller();
+  readonly controller: Controller;
   readonly order = new Order();
   /** Retries and nested calls are not new work. They wait in a line of their own, which goes first. */
   readonly unfinished = new Resource();
   running = 0;
   /** The time that `skipWaits()` has passed over. */
   skipped = 0;
-  /** The calls that were told to wait. */
-  private readonly told = new WeakSet<GatedCall>();
+
   private readonly announcer = new Announcer();
   private readonly patience = new Patience();
   private lastStart = -Infinity;
@@ -46,6 +38,7 @@ export class Limiter extends Resource {
 
   constructor(readonly dependency: Dependency) {
     super();
+    this.controller = new Controller(dependency.priority);
   }
 
   get isIdle(): boolean {
@@ -69,26 +62,18 @@ export class Limiter extends Resource {
     return this.order.takesNewest();
   }
 
-  check({ call, isNested }: Applicant, line: LineView | undefined): Error | Blocker | undefined {
+  /** `isNested` is set if it was made in a running attempt of the same method, which may be waiting for it. */
+  check(call: GatedCall, isNested: boolean, line?: LineView): Error | Blocker | undefined {
     const { controller, running } = this;
     const { isBackground } = call;
     // All is well: the clock, which is slow to read, is not needed.
-    if (
-      this.waiting === 0 &&
-      running < controller.limit &&
-      !controller.isPacing &&
-      !isBackground &&
-      !call.hasRun
-    )
-      return undefined;
+    const isClear = this.waiting === 0 && running < controller.limit && !controller.isPacing;
+    if (isClear && !isBackground && !call.hasRun) return undefined;
 
     const time = this.now();
     if (this.isIdle) controller.resume(time);
-
-    const stated =
-      call.maxRetryAfter === false
-        ? 0
-        : Math.max(controller.statedWait.waitAt(time, this.told.has(call)), controller.quota.waitFor(time));
+    const told = controller.statedWait.waitAt(time, Boolean(controller.retries.lastOf(call)?.hint));
+    const stated = call.maxRetryAfter === false ? 0 : Math.max(told, controller.quota.waitFor(time));
     const isProbe = this.dependency.covers(call.plan);
     const refusal = this.refusalFor(call, stated) ?? (isProbe ? undefined : this.refusalInOutage(call, time));
     if (refusal) return refusal;
@@ -100,7 +85,7 @@ export class Limiter extends Resource {
     if (isNested) return undefined;
     const forRoom = controller.retries.waitForRoom(call, running, time);
     if (forRoom > 0) return blockedBy(this, Infinity, forRoom);
-    return isBackground ? this.checkBackgroundLimit(call, time) : this.checkLimit(call, time, line);
+    return this.checkLimits(call, time, line);
   }
 
   /** A new call has to wait. */
@@ -159,31 +144,21 @@ export class Limiter extends Resource {
     this.order.drained();
   }
 
-  /** `hint` is the wait that the answer states, or 0. */
-  record(call: GatedCall, sample: Sample, hint: number, error: unknown): void {
+  record(call: GatedCall, sample: Sample, error: unknown): void {
     const { controller, dependency } = this;
     const { pause, statedWait } = controller;
     const [before, statedUntil] = [pause.state, statedWait.until];
     pause.mayBeDead = dependency.mayBeDead;
-    const isExplained =
-      pause.state === 'none' && dependency.priority.record(sample, controller.pace.rate < Infinity);
-    controller.record(call, sample, hint, isExplained);
-    if (hint > 0) {
-      this.told.add(call);
-      this.patience.excuse(sample.endedAt, hint);
-    }
+    controller.record(call, sample);
+    if (sample.hint > 0) this.patience.excuse(sample.endedAt, sample.hint);
     if (pause.state === 'none') this.patience.renew();
-
-    if (pause.state !== 'dead')
-      [this.closings, this.successes] = [
-        dependency.closings,
-        before === 'none' ? dependency.successes : this.successes,
-      ];
+    if (before === 'none') this.successes = dependency.successes;
+    if (pause.state !== 'dead') this.closings = dependency.closings;
     else if (this.successes === dependency.successes) dependency.open(call, error);
     this.lastError = pause.state === 'none' ? undefined : error;
     // Those that are not next may have to be refused.
     if (before !== pause.state || statedUntil !== statedWait.until) this.wakeAll();
-    this.announcer.update(call, dependency, controller, this.waiting, sample.endedAt);
+    this.announcer.update(call, dependency, controller, sample);
   }
 
   /** Probes are new calls where there are any: a retry may be of a call that always fails, and has few attempts left. */
@@ -195,8 +170,7 @@ export class Limiter extends Resource {
   }
 
   private nextStartAt(time: number, isBackground: boolean): number {
-    const yields = isBackground && this.dependency.priority.mustYield;
-    return this.lastStart + this.controller.intervalAt(time, this.waiting, isBackground, yields);
+    return this.lastStart + this.controller.intervalAt(time, this.waiting, isBackground);
   }
 
   /** A call that cannot sit out a stated wait is told how long that is. */
@@ -221,20 +195,15 @@ export class Limiter extends Resource {
     return this.dependency.refuse(call.plan, outage, this.lastError);
   }
 
-  private checkLimit(call: GatedCall, time: number, line: LineView | undefined): Blocker | undefined {
-    const { slowStart, latency, pause, limit } = this.controller;
+  private checkLimits(call: GatedCall, time: number, line: LineView | undefined): Blocker | undefined {
+    const { slowStart, background, latency, pause, limit } = this.controller;
     const { running } = this;
     // The calls of an overdue pause get their attempt, whatever still hangs.
-    if (running < limit || pause.isOverdue) return undefined;
-    if (line === undefined || running >= latency.limit) return blockedBy(this);
-    const wait = slowStart.waitAt(time, running, this.waiting - this.background, longestFor(call));
-    return wait > 0 ? blockedBy(this, Infinity, wait) : undefined;
-  }
-
-  private checkBackgroundLimit(call: GatedCall, time: number): Blocker | undefined {
-    const { background, latency } = this.controller;
-    if (this.running >= latency.limit) return blockedBy(this);
-    const wait = background.waitAt(time, this.running, longestFor(call));
+    if (!call.isBackground && (running < limit || pause.isOverdue)) return undefined;
+    if (running >= latency.limit || !(line || call.isBackground)) return blockedBy(this);
+    const wait = call.isBackground
+      ? background.waitAt(time, running, longestFor(call))
+      : slowStart.waitAt(time, running, this.waiting - this.background, longestFor(call));
     return wait > 0 ? blockedBy(this, Infinity, wait) : undefined;
   }
 }

@@ -37,6 +37,7 @@ export class Pause {
   mayBeDead = true;
   private inARow = 0;
   private callsInARow = 0;
+  private stuckWorkers = 0;
   private evidenceOfDeath = 0;
   private usualInARow = 0;
   private successes = 0;
@@ -85,7 +86,7 @@ export class Pause {
   }
 
   end(): void {
-    this.inARow = this.callsInARow = this.evidenceOfDeath = 0;
+    this.inARow = this.callsInARow = this.stuckWorkers = this.evidenceOfDeath = 0;
     this.state = 'none';
     this.isOverdue = this.isLimited = false;
   }
@@ -107,9 +108,9 @@ export class Pause {
 
     const lasted = endedAt - this.since;
     // Workers that were being served until they all got stuck make no new calls, so nothing piles up while they wait.
-    const isStuckPool =
-      this.isWidespread && this.since - this.succeededAt < SECOND && endedAt - this.calledAt > lasted / 2;
-    this.isLimited = signal === 'throttled' || (signal !== 'error' && isStuckPool);
+    if (this.isWidespread && this.since - this.succeededAt < SECOND && endedAt - this.calledAt > lasted / 2)
+      this.stuckWorkers ||= this.callsInARow + waiting;
+    this.isLimited = signal === 'throttled' || (signal !== 'error' && waiting < this.stuckWorkers);
     // An attempt that is still running may yet succeed.
     const patience =
       DEAD_FOR + Math.max(DRAIN * this.lastLatency, running > 0 ? Math.min(timeout, LONGEST_WINDOW) : 0);

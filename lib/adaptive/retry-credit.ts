@@ -29,7 +29,8 @@ export class RetryCredit {
   }
 
   private age(time: number): void {
-    this.credit = ALLOWANCE + (this.credit - ALLOWANCE) * Math.exp((this.agedAt - time) / FADES_IN);
+    // What was borrowed is paid back, and does not fade.
+    this.credit += (ALLOWANCE - Math.max(0, this.credit)) * (1 - Math.exp((this.agedAt - time) / FADES_IN));
     this.agedAt = time;
   }
 }

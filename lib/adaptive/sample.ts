@@ -7,15 +7,14 @@ export type Signal = 'success' | 'throttled' | 'unavailable' | 'error' | 'timeou
 /** An attempt that has ended, as the rules see it. Here and in the rules, times are in ms and rates are per ms. */
 export interface Sample {
   readonly signal: Signal;
-  /** Its place among all the attempts that have started, from 1. */
-  readonly number: number;
-  /** Its place among the attempts of its call, from 1. */
-  readonly attempt: number;
+  /** The wait that the answer states, or 0. */
+  readonly hint: number;
   /** Set for a 429 or the like. A 503 that states a wait is throttling too, but may be an outage. */
   readonly blamesRate: boolean;
+  /** Its place among all the attempts that have started, and among those of its call, from 1. */
+  readonly number: number;
+  readonly attempt: number;
   readonly isBackground: boolean;
-  /** Set for background work that is leaving room for other calls. */
-  readonly yields: boolean;
   readonly startedAt: number;
   readonly endedAt: number;
   /** The longest that it could have taken. */

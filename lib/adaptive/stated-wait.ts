@@ -31,7 +31,7 @@ export class StatedWait {
   }
 
   /** `isRun` is whether all attempts are being turned away. */
-  record({ signal, number, endedAt }: Sample, hint: number, starts: number, isRun: boolean): void {
+  record({ signal, hint, number, endedAt }: Sample, starts: number, isRun: boolean): void {
     const isInForce = endedAt < this.until;
     if (signal === 'success' && isInForce && number > this.sentBefore)
       [this.disprovedUntil, this.until] = [this.until, -Infinity];

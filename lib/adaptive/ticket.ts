@@ -5,15 +5,15 @@ import type { Blocker, GatedCall, LineView, Need, Permit } from '../gate/gate.js
 import { heartbeatFor, type Heartbeat } from '../gate/heartbeat.js';
 import type { Outcome } from '../gate/outcome.js';
 import { random } from '../time/clock.js';
-import { longestFor, type Applicant, type Limiter } from './limiter.js';
-import { POOL, SECOND, type Sample, type Signal } from './sample.js';
+import { longestFor, type Limiter } from './limiter.js';
+import { POOL, SECOND, type Signal } from './sample.js';
 
 /** Nothing if the attempt says nothing of the dependency. */
 export type Judge = (call: GatedCall, outcome: Outcome) => Signal | undefined;
 
 /** One attempt at a method's limiter. */
-export class Ticket implements Permit, Applicant {
-  readonly isNested: boolean;
+export class Ticket implements Permit {
+  private readonly isNested: boolean;
   private isRunning = false;
   private hasWaited = false;
   /** Whether it waited until none had waited longer. */
@@ -48,12 +48,12 @@ export class Ticket implements Permit, Applicant {
 
   check(line?: LineView): Error | Blocker | undefined {
     this.hasWaited = line?.waitsFor(this.limiter) === true;
-    return this.limiter.check(this, line);
+    return this.limiter.check(this.call, this.isNested, line);
   }
 
   mayWait(line: LineView): Error | boolean {
     const { limiter, call } = this;
-    if (!line.waitsFor(limiter) && limiter.check(this, undefined) === undefined) return false;
+    if (!line.waitsFor(limiter) && limiter.check(call, this.isNested) === undefined) return false;
     if (call.hasRun || this.isNested) return true;
     limiter.noteArrival(call);
     return limiter.refusalAtBacklog(call, this.maxWait) ?? true;
@@ -98,36 +98,25 @@ export class Ticket implements Permit, Applicant {
     const succeeded = signal === 'success';
     limiter.dependency.record(call, succeeded);
     if (succeeded && waiting === 0 && !isBackground && controller.countSuccess(number)) return;
-    const [startedAt, endedAt, timeout] = [this.mark.time, limiter.now(), longestFor(call)];
-    const sample: Sample = {
-      signal,
-      number,
-      attempt,
-      blamesRate: signal === 'throttled' && (statusOf(outcome.value) ?? 0) < 500,
-      isBackground,
-      yields: isBackground && limiter.dependency.priority.mustYield,
-      startedAt,
-      endedAt,
-      timeout,
-      running,
-      waiting,
-    };
     const hint = succeeded || call.maxRetryAfter === false ? 0 : (retryAfterOf(outcome.value) ?? 0);
-    limiter.record(call, sample, hint, outcome.kind === 'returned' ? undefined : outcome.value);
+    const blamesRate = signal === 'throttled' && (statusOf(outcome.value) ?? 0) < 500;
+    const times = { startedAt: this.mark.time, endedAt: limiter.now(), timeout: longestFor(call) };
+    const sample = { signal, hint, blamesRate, number, attempt, isBackground, running, waiting, ...times };
+    limiter.record(call, sample, outcome.kind === 'returned' ? undefined : outcome.value);
     if (hint > 0) outcome.jitter = random() * Math.min(hint / 4, SECOND);
-    if (!succeeded && call.waitsOutFailures) this.charge(sample, outcome);
+    if (!succeeded && call.waitsOutFailures) this.charge(signal, outcome);
   }
 
-  private charge(sample: Sample, outcome: Outcome): void {
+  private charge(signal: Signal, outcome: Outcome): void {
     const { controller, waiting, unfinished } = this.limiter;
-    const { pause, pace, latency, backgroundRetries } = controller;
+    const { pause, pace, latency, retries } = controller;
     // Only a call that fails lets a worker go on to the next item, which may show that it was a run of bad ones.
-    const mustLetItemsFail =
-      sample.signal === 'error' && pause.isOverdue && waiting - unfinished.waiting <= POOL;
-    const isExcused = pause.isWidespread && !mustLetItemsFail;
-    const isHeld = pace.rate < Infinity || latency.limit < Infinity || pause.isWidespread;
-    const charge = backgroundRetries.charge(this.call, sample, controller.retries.cured, isHeld, isExcused);
-    if (charge === 'spent' || (mustLetItemsFail && pause.isWidespread)) outcome.spent = true;
-    else if (charge === 'free') outcome.isFree = true;
+    const mustFail = signal === 'error' && pause.isOverdue && waiting - unfinished.waiting <= POOL;
+    const inOutage = mustFail ? 'the rest' : 'nothing';
+    const cost = pause.isWidespread
+      ? inOutage
+      : retries.charge(this.call, pace.rate < Infinity || latency.limit < Infinity);
+    if (cost === 'the rest') outcome.spent = true;
+    else if (cost === 'nothing') outcome.isFree = true;
   }
 }

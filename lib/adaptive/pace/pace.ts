@@ -4,13 +4,13 @@
 import { isTurnedAway, POOL, SECOND, type Sample, type Signal } from '../sample.js';
 import { Lockouts } from './lockouts.js';
 import { Recent } from './recent.js';
-import { Stretch } from './stretch.js';
-import { Trial } from './trial.js';
+import { Stretch } from './trial.js';
 
-// The share of failures at which the rate holds still, of the attempts that chance spares. The second is for while
-// callers pile up, when a wasted request costs less than unused capacity.
-const TOLERATED = 0.08;
-const TOLERATED_IN_BACKLOG = 0.18;
+// The share of failures at which the rate holds still, of the attempts that chance spares. The higher one is for 500s,
+// which seldom mean a limit, and for while callers pile up, when a wasted request costs less than unused capacity.
+const TOLERATED = { usual: 0.08, high: 0.18 };
+// So many failures more are borne at any rate. A low rate gains most from it, so clients end up with equal shares.
+const FAIR_FAILURES = 0.4 / SECOND;
 const MAX_STEP = 1 / 8;
 // While nothing fails, the limit may have risen. What a success adds then grows, up to this part of a step.
 const MAX_GAIN = 0.7;
@@ -18,8 +18,6 @@ const MIN_RATE = 0.1 / SECOND;
 // Until a rate is known to help, it stays above this share of what was accepted.
 const TRIAL_FLOOR = 0.6;
 const SHORTEST_SPAN = 100;
-// How much of a known share of chance failures each stretch replaces.
-const SMOOTHING = 0.2;
 export const UNNEEDED_AFTER = 10 * SECOND;
 
 export class Pace {
@@ -27,16 +25,13 @@ export class Pace {
   /** How the limit answers. Only such failures move the rate. */
   private signal: Signal | undefined = undefined;
   private isProven = false;
-  private isRateBlamed = false;
   /** For each kind of failure: the share that comes at any rate. */
   private readonly chance: Partial<Record<Signal, number>> = {};
-  private trial: Trial | undefined = undefined;
-  private rateBeforeTrial = Infinity;
   private stretch: Stretch | undefined = undefined;
+  /** While a lower rate is tried: how it went before. */
+  private trial: { readonly before: Stretch; readonly rate: number } | undefined = undefined;
   private lockouts = new Lockouts();
-  private readonly recent = new Recent();
-
-  private pauseEndedAt = -Infinity;
+  readonly recent = new Recent();
   /** The highest since it was last set. */
   private peakRate = 0;
   private setAt = 0;
@@ -45,9 +40,7 @@ export class Pace {
 
   /** Why there is a rate, once that is believed to help. A server that throttles is taken at its word. */
   get cause(): Signal | undefined {
-    return this.isProven || (this.signal === 'throttled' && !this.comesByChance('throttled'))
-      ? this.signal
-      : undefined;
+    return this.isProven || this.isFor('throttled') ? this.signal : undefined;
   }
 
   /** The rate that the dependency is known to be held to. `isShutOut` is whether a limiter now refuses everything. */
@@ -62,109 +55,74 @@ export class Pace {
   }
 
   comesByChance(signal: Signal): boolean {
-    return (this.chance[signal] ?? 0) > TOLERATED;
+    return (this.chance[signal] ?? 0) > TOLERATED.usual;
   }
 
-  started(time: number, isInRun: boolean): void {
-    this.recent.started(time, isInRun);
-  }
-
-  /** `isTelling` is whether it says anything of the rate, and `areSameCalls` whether it is the same calls that keep failing. */
-  record(sample: Sample, isTelling: boolean, areSameCalls: boolean): void {
-    const { signal, startedAt, endedAt, waiting } = sample;
-    if (signal !== 'success') {
-      this.recent.failed();
-      this.isRateBlamed = sample.blamesRate;
-    }
-    if (waiting > 0) this.neededAt = endedAt;
-    if (!isTelling || startedAt < this.setAt) return;
+  /** Takes an attempt that tells something of the rate. `areSameCalls` is whether it is the same calls that keep failing. */
+  record(sample: Sample, areSameCalls: boolean, mayRise: boolean): void {
+    if (sample.waiting > 0) this.neededAt = sample.endedAt;
+    if (sample.startedAt < this.setAt) return;
     const { trial } = this;
-    if (this.rate < Infinity) this.adjust(sample);
-    if (trial) this.conclude(trial, sample);
+    if (this.rate < Infinity) this.adjust(sample, mayRise);
+    if (trial) this.conclude(trial.before, trial.rate, sample);
     else this.watch(sample, areSameCalls);
-    if (
-      this.rate < Infinity &&
-      endedAt - Math.max(this.neededAt, this.lockouts.ceilingUntil) > UNNEEDED_AFTER
-    )
-      this.lift();
+    const isUnneeded = sample.endedAt - Math.max(this.neededAt, this.lockouts.ceilingUntil) > UNNEEDED_AFTER;
+    if (isUnneeded && this.rate < Infinity) this.lift();
   }
 
   /** Attempts are turned away faster than they can be judged. Says whether they now set a rate. */
   guess(signal: Signal, time: number): boolean {
-    const accepted = this.recent.rateAt(time, SHORTEST_SPAN);
-    if (this.rate === Infinity && accepted > 0 && !this.comesByChance(signal)) {
-      this.signal = signal;
-      this.setRate(accepted, time);
-    }
+    const rate = this.recent.rateAt(time, SHORTEST_SPAN);
+    if (this.rate === Infinity && rate > 0 && !this.comesByChance(signal)) this.setRate(rate, signal, time);
     return this.isFor(signal);
   }
 
-  /** `probe` has ended a pause for `signal`. One alone may have been an outage, unless it is how the limit answers. */
-  resume(probe: Sample, since: number, length: number, signal: Signal): void {
+  /** `probe` has ended a pause for failures like `last`. One alone may have been an outage, unless it blamed our rate. */
+  resume(probe: Sample, since: number, length: number, { signal, blamesRate }: Sample): void {
+    const { recent, lockouts } = this;
     const { endedAt } = probe;
-    const { recent } = this;
-    const { accepted, resumedAt } = recent;
-    const isLockout = length > SECOND;
-    const rate = Math.min(
-      this.rate,
-      isLockout ? recent.rateAt(since, SECOND) : recent.rateAt(since + length, SHORTEST_SPAN),
-    );
-    const isRepeat = since - this.pauseEndedAt < Math.max(SECOND, length);
-    [this.pauseEndedAt, this.neededAt, this.failedAt, this.stretch] = [endedAt, endedAt, endedAt, undefined];
+    const { accepted, hasPaused } = recent;
+    const [active, isLockout] = [since - recent.resumedAt, length > SECOND];
+    const seen = isLockout ? recent.rateAt(since, SECOND) : recent.rateAt(since + length, SHORTEST_SPAN);
+    const isRepeat = hasPaused && active < Math.max(SECOND, length);
+    [this.neededAt, this.failedAt, this.stretch] = [endedAt, endedAt, undefined];
     recent.resume(probe);
-    const isLimit = signal === this.signal || (!this.signal && (isRepeat || this.isRateBlamed));
+    const isLimit = this.signal ? signal === this.signal : isRepeat || blamesRate;
     // The probe itself is among those that were accepted.
-    if (
-      !isLimit ||
-      !isTurnedAway(signal) ||
-      this.comesByChance(signal) ||
-      (accepted <= 1 && this.rate === Infinity)
-    )
-      return;
-    let next = this.rate === Infinity ? rate : Math.max(rate, this.rate / 2);
-    if (isLockout) {
-      const cycle = {
-        accepted,
-        active: since - resumedAt,
-        rate,
-        length,
-        isBlamed: isRepeat || this.isRateBlamed,
-      };
-      next = (accepted > 1 ? this.lockouts.record(cycle, endedAt) : undefined) ?? this.rate;
-    }
-    if (next === Infinity) return;
-    this.signal = signal;
-    this.isProven ||= isLockout && isRepeat;
-    this.setRate(next, endedAt);
+    const isUnknown = accepted <= 1 && (isLockout || this.rate === Infinity);
+    if (!isLimit || isUnknown || !isTurnedAway(signal) || this.comesByChance(signal)) return;
+    const rate = Math.min(this.rate, seen);
+    if (!isLockout)
+      return this.setRate(this.rate < Infinity ? Math.max(rate, this.rate / 2) : rate, signal, endedAt);
+    // A first lockout may have cost less than slowing down would.
+    if (lockouts.lastAccepted > 0 || (length > active && (isRepeat || blamesRate)))
+      this.setRate(lockouts.record(accepted, active, rate, length, endedAt), signal, endedAt);
+    lockouts.lastAccepted = accepted;
+    this.isProven ||= isRepeat;
   }
 
   private toleratedOf(signal: Signal, { waiting, isBackground }: Sample): number {
     const chance = this.chance[signal] ?? 0;
-    return (
-      chance +
-      (1 - chance) * (waiting > POOL && !isBackground && !this.trial ? TOLERATED_IN_BACKLOG : TOLERATED)
-    );
+    const isHigh = signal === 'error' || (waiting > POOL && !isBackground && !this.trial);
+    const forFairness = this.trial ? 0 : Math.min(TOLERATED.high, FAIR_FAILURES / this.rate);
+    return chance + (1 - chance) * (TOLERATED[isHigh ? 'high' : 'usual'] + forFairness);
   }
 
-  private adjust(sample: Sample): void {
-    const { signal, startedAt, endedAt, waiting } = sample;
+  private adjust(sample: Sample, mayRise: boolean): void {
+    const { startedAt, endedAt, waiting } = sample;
     const { rate, lockouts, trial } = this;
-    const limitSignal = trial?.before.signal ?? (this.signal as Signal);
-    const tolerated = this.toleratedOf(limitSignal, sample);
+    const signal = trial?.before.signal ?? (this.signal as Signal);
+    const [failed, tolerated] = [sample.signal === signal, this.toleratedOf(signal, sample)];
     // The steps of one window, or of the time that a failure takes to show, come to the whole rate.
-    const horizon = Math.max(
-      SECOND,
-      signal === limitSignal ? 2 * (endedAt - startedAt) : 0,
-      lockouts.windowSize / rate,
-    );
+    const horizon = Math.max(SECOND, failed ? 2 * (endedAt - startedAt) : 0, lockouts.windowSize / rate);
     const step = Math.min(1 / horizon, MAX_STEP * rate);
-    if (signal === limitSignal) {
+    if (failed) {
       this.failedAt = endedAt;
       const floor = Math.max(MIN_RATE, trial || !this.isProven ? TRIAL_FLOOR * this.peakRate : 0);
       this.rate = Math.max(Math.min(rate, floor), rate - step * (1 - tolerated));
-    } else if (waiting > 0 && !sample.yields) {
+    } else if (waiting > 0 && mayRise) {
       const quiet = (endedAt - Math.max(this.failedAt, lockouts.ceilingUntil)) / horizon;
-      const gain = Math.max(tolerated, Math.min(MAX_GAIN, TOLERATED * quiet));
+      const gain = Math.max(tolerated, Math.min(MAX_GAIN, TOLERATED.usual * quiet));
       this.rate = Math.min(rate + step * gain, lockouts.ceilingAt(endedAt));
       if (this.isProven && !trial) this.peakRate = Math.max(this.peakRate, this.rate);
     }
@@ -172,49 +130,45 @@ export class Pace {
 
   /** Starts a trial if clearly more fail than should. */
   private watch(sample: Sample, areSameCalls: boolean): void {
-    const stretch = (this.stretch ??= sample.signal === 'success' ? undefined : new Stretch(sample));
-    if (stretch === undefined) return;
-    if (!stretch.add(sample)) {
-      // Quick refusals would make room for the next attempt as fast as they come.
-      if (sample.isBackground && stretch.isFlood && isTurnedAway(stretch.signal))
-        this.guess(stretch.signal, sample.endedAt);
-      return;
-    }
+    if (sample.signal !== 'success') this.stretch ??= new Stretch(sample.signal, sample.endedAt);
+    const { stretch } = this;
+    const isComplete = stretch?.add(sample);
+    // In the background, quick refusals would make room for the next attempt as fast as they come.
+    if (stretch?.isFlood && sample.isBackground && isTurnedAway(stretch.signal) && !isComplete)
+      this.guess(stretch.signal, sample.endedAt);
+    if (!stretch || !isComplete) return;
     this.stretch = undefined;
-    const { signal, share, answers } = stretch;
-    const chance = this.chance[signal] ?? 0;
-    const tolerated = this.toleratedOf(signal, sample);
-    const noise = Math.sqrt((tolerated * (1 - tolerated)) / answers);
+    const { signal, share, answers, accepted } = stretch;
+    const [chance, tolerated] = [this.chance[signal] ?? 0, this.toleratedOf(signal, sample)];
+    const margin = 2 * Math.sqrt((tolerated * (1 - tolerated)) / answers) + TOLERATED.usual * (1 - tolerated);
     // A share that is only a little too high shows as a rate that keeps falling.
-    const isFalling = signal === this.signal && share > tolerated && this.rate < TRIAL_FLOOR * this.peakRate;
+    const isFalling = signal === this.signal && this.rate < TRIAL_FLOOR * this.peakRate;
     if (areSameCalls && !this.isProven) {
       if (signal === this.signal) this.lift();
-    } else if (isFalling || share > tolerated + 2 * noise + TOLERATED * (1 - tolerated)) {
-      this.rateBeforeTrial = this.rate;
-      this.trial = new Trial(stretch, chance + (1 - chance) * TOLERATED);
-      this.signal ??= signal;
-      this.setRate(Math.min(this.rate, stretch.accepted / (1 - chance)), sample.endedAt);
-    } else if (signal === this.signal && share > chance + TOLERATED / 2) this.isProven = true;
-    else if (chance > 0) this.chance[signal] = chance + SMOOTHING * (share - chance);
+    } else if (share > tolerated + (isFalling ? 0 : margin)) {
+      this.trial = { before: stretch, rate: this.rate };
+      this.setRate(Math.min(this.rate, accepted / (1 - chance)), this.signal ?? signal, sample.endedAt);
+    } else if (signal === this.signal && share > chance + TOLERATED.usual / 2) this.isProven = true;
+    else if (chance > 0) this.chance[signal] = (chance + share) / 2;
   }
 
-  private conclude(trial: Trial, { signal, endedAt }: Sample): void {
-    const { before } = trial;
-    const verdict = trial.record(signal === before.signal, this.rate);
-    if (verdict === undefined) return;
-    this.trial = undefined;
-    if (verdict === 'helps') [this.signal, this.isProven] = [before.signal, true];
-    else {
-      this.chance[before.signal] = before.share;
-      if (this.signal !== before.signal) this.setRate(this.rateBeforeTrial, endedAt);
-      else this.lift();
-    }
+  private conclude(before: Stretch, rateBefore: number, sample: Sample): void {
+    const { signal, share } = before;
+    const verdict = before.compare(sample.signal, this.rate, this.toleratedOf(signal, sample));
+    if (verdict) this.trial = undefined;
+    if (verdict === 'helps') [this.signal, this.isProven] = [signal, true];
+    if (verdict !== 'in vain') return;
+    this.chance[signal] = share;
+    // Others that share a limit make it look like chance, and background work has no need to flood it.
+    if (this.signal !== signal || (this.isProven && sample.isBackground))
+      this.setRate(rateBefore, this.signal, sample.endedAt);
+    else this.lift();
   }
 
-  private setRate(rate: number, time: number): void {
+  private setRate(rate: number, signal: Signal | undefined, time: number): void {
     this.rate = this.peakRate = Math.max(MIN_RATE, rate);
     this.setAt = this.neededAt = this.failedAt = time;
-    this.stretch = undefined;
+    [this.signal, this.stretch] = [signal, undefined];
   }
 
   private lift(): void {

@@ -11,6 +11,7 @@ const NEVER: Mark = { time: -Infinity, starts: 0, failures: 0 };
 
 /** How much the dependency has been accepting. An attempt that is still running counts as accepted. */
 export class Recent {
+  hasPaused = false;
   private starts = 0;
   private failures = 0;
   /** A second or two ago, and less than one. */
@@ -48,6 +49,7 @@ export class Recent {
 
   /** `probe` has ended a pause. */
   resume({ startedAt: time, number }: Sample): void {
+    this.hasPaused = true;
     this.resumed = this.earlier = this.latest = { time, starts: number - 1, failures: this.failures };
   }
 

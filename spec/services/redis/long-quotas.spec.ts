@@ -277,43 +277,36 @@ describe("a fleet's quota over an hour or a day", () => {
     });
   });
 
-  describe("through a lease's own methods", () => {
-    async function withLease(size) {
-      const member = await fleet.join();
-      const lease = sinon.spy(member.store[Symbol.for('steadycall.limits')], 'lease');
-      return { ...limited(member, size), lease: lease.firstCall.returnValue, quota: lease.firstCall.args[1] };
+  it('follows the actual cost of each call, up or down, and through a flush', async () => {
+    const { call } = await newcomer({ ...hourly(100), actualCost: (used: number) => used });
+    await call(40, () => 65);
+    await eventually(async () => (await counted()) === 65);
+    await call(30, () => sleep(200).then(() => 0.5));
+    await call(0, () => 4);
+    await eventually(async () => (await counted()) === 69.5);
+    await fleet.redis.cli('FLUSHALL');
+    await eventually(async () => (await counted()) === 69.5);
+    expect(await job(hourly(100), 100)).to.equal(30);
+  });
+
+  it("gives a waiting call the room that another process's refund makes", async () => {
+    const size = { limit: 100, per: '1h', actualCost: (used: number) => used };
+    const [a, b] = [await newcomer(size), await newcomer(size)];
+    const first = a.call(100, () => sleep(400).then(() => 10));
+    await eventually(() => a.starts.length === 1);
+    expect([await b.call(90, () => 90), await first]).to.deep.equal([90, 10]);
+  });
+
+  it('follows configure(), for a call that waits too', async () => {
+    await job(hourly(10), 10);
+    const { call, limit } = await newcomer({ limit: 10, per: '1h' });
+    for (const change of [{ limit: 11 }, { per: 500 }]) {
+      const waiting = track(call());
+      await sleep(100);
+      expect(waiting).to.deep.equal({});
+      limit.configure(change);
+      await eventually(() => waiting.value === 'ran', 3000);
     }
-
-    it('follows a change in what a call paid, up or down, and through a flush', async () => {
-      const { call, lease } = await withLease(hourly(100));
-      const paidAt = performance.now();
-      await call(40);
-      for (const [change, total] of [
-        [25, 65],
-        [-60, 5],
-        [0.5, 5.5],
-      ]) {
-        lease.adjust(change, paidAt);
-        await eventually(async () => (await counted()) === total);
-      }
-      lease.adjust(50, paidAt - 3_600_000);
-      await fleet.redis.cli('FLUSHALL');
-      await eventually(async () => (await counted()) === 5.5);
-      expect(await job(hourly(100), 100)).to.equal(94);
-    });
-
-    it('follows a change of limit or span, for a call that waits too', async () => {
-      await job(hourly(10), 10);
-      const { call, lease, quota } = await withLease({ limit: 10, per: '1h' });
-      for (const change of [{ limit: 11 }, { per: 500 }]) {
-        const waiting = track(call());
-        await sleep(100);
-        expect(waiting).to.deep.equal({});
-        Object.assign(quota.usage, change);
-        lease.reconfigured();
-        await eventually(() => waiting.value === 'ran', 3000);
-      }
-    });
   });
 
   it('shows a call that is made after close()', async () => {

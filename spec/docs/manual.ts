@@ -1,6 +1,6 @@
 import { execFile } from 'node:child_process';
 import { readdirSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 
 export const root = join(__dirname, '../..');
@@ -9,11 +9,16 @@ export const pages = ['README.md', ...readdirSync(join(root, 'docs')).map((name)
   .filter((name) => name.endsWith('.md'))
   .map((name) => ({ path: join(root, name), text: readFileSync(join(root, name), 'utf8') }));
 
-/** The code of each sample, by a file name that says where it stands. */
+function fileOf(page: string, index: number, code: string) {
+  const [, name] = /^\/\/ ([\w.]+\.ts)\n/.exec(code) ?? [];
+  return (name ? join(dirname(page), name) : `${page}.${index + 1}.mts`).replaceAll('\\', '/');
+}
+
+/** The code of each sample, by the file name in its first line, or else one that says where it stands. */
 export const samples = new Map(
   pages.flatMap(({ path, text }) =>
     [...text.matchAll(/^```(?:ts|typescript)\n(.*?)^```/gms)].map(([, code = ''], index) => [
-      `${path}.${index + 1}.mts`.replaceAll('\\', '/'),
+      fileOf(path, index, code),
       code,
     ]),
   ),

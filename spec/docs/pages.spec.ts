@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { dirname, join, relative } from 'node:path';
 import { expect } from 'chai';
 import ts from 'typescript';
 import { pages, root, samples } from './manual.js';
@@ -19,6 +19,7 @@ describe('the manual', () => {
       };
       const host = ts.createCompilerHost(options);
       host.readFile = (path) => samples.get(path) ?? ts.sys.readFile(path);
+      host.fileExists = (path) => samples.has(path) || ts.sys.fileExists(path);
       const program = ts.createProgram([...samples.keys()], options, host);
       const faults = [...samples.keys()].flatMap((path) =>
         ts.getPreEmitDiagnostics(program, program.getSourceFile(path)),
@@ -30,6 +31,12 @@ describe('the manual', () => {
 
   it('stays under 18,000 words', () => {
     expect(pages.flatMap(({ text }) => text.trim().split(/\s+/)).length).to.be.below(18_000);
+  });
+
+  it('has every page in the README', () => {
+    const [readme, ...others] = pages;
+    const names = others.map(({ path }) => relative(root, path).replaceAll('\\', '/'));
+    expect(names.filter((name) => !readme?.text.includes(`](${name})`))).to.deep.equal([]);
   });
 
   it('links only to files that exist', () => {

@@ -58,7 +58,10 @@ export interface CallOptions<Result = unknown, Args = unknown[], This = unknown,
   neverRetryOn?: OneOrMany<Matcher> | null | undefined;
   /** Return `true` to try again. When attempts run out, the last result is returned. Default: none. */
   retryOnResult?: OneOrMany<Predicate<Result>> | null | undefined;
-  /** The longest `Retry-After` to wait for; a longer one ends the call. `false` ignores hints. Default: `'60s'`. */
+  /**
+   * The longest `Retry-After` to wait for; a longer one ends the call. `false` ignores hints. Default: `'60s'`, or
+   * `'1h'` for a `background` call.
+   */
   maxRetryAfter?: Duration | false | null | undefined;
   /** Cancels the call at once, which then rejects with the signal's reason. Default: none. */
   signal?: OneOrMany<AbortSignal> | null | undefined;
@@ -130,6 +133,6 @@ export interface CallOptions<Result = unknown, Args = unknown[], This = unknown,
 
 /** Options for `@RetryDefaults`, `configure`, `definePolicy` and `extends`. */
 export interface Policy<This = unknown> extends CallOptions<unknown, unknown[], This, unknown> {
-  /** Settings for `@CircuitMethod()` methods. They switch no circuit on. Default: see `CircuitOptions`. */
+  /** Settings for the circuit of `adaptivePolicy()` or `@CircuitMethod()`. They switch none on. Default: see `CircuitOptions`. */
   circuit?: MethodCircuitOptions<unknown, unknown[], This> | null | undefined;
 }

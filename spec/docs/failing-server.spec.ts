@@ -95,7 +95,7 @@ describe('a sample that calls a service', () => {
       fetch,
     );
     await expectGivesUp(() => use(retrieve));
-    expect(requests).to.equal(3);
+    expect(requests).to.equal(5);
   });
 
   it('takes no failed connection for a success through pg', async () => {

@@ -72,6 +72,7 @@ export class Limiter extends Resource {
 
     const time = this.now();
     if (this.isIdle) controller.resume(time);
+    if (!line && !call.hasRun) controller.pause.calledAt = time;
     const told = controller.statedWait.waitAt(time, Boolean(controller.retries.lastOf(call)?.hint));
     const stated = call.maxRetryAfter === false ? 0 : Math.max(told, controller.quota.waitFor(time));
     const isProbe = this.dependency.covers(call.plan);
@@ -90,9 +91,7 @@ export class Limiter extends Resource {
 
   /** A new call has to wait. */
   noteArrival(call: GatedCall): void {
-    const { pause, background } = this.controller;
-    pause.calledAt = this.now();
-    if (call.isBackground && call.mayBeNested && background.noteArrival()) this.wake();
+    if (call.isBackground && call.mayBeNested && this.controller.background.noteArrival()) this.wake();
   }
 
   /** Refuses a new call if the backlog would take longer than `maxWait`. */

@@ -89,7 +89,7 @@ export class Pace {
     recent.resume(probe);
     const isLimit = this.signal ? signal === this.signal : isRepeat || blamesRate;
     // The probe itself is among those that were accepted.
-    const isUnknown = accepted <= 1 && (isLockout || this.rate === Infinity);
+    const isUnknown = accepted <= 1 && (isLockout || (this.rate === Infinity && !blamesRate));
     if (!isLimit || isUnknown || !isTurnedAway(signal) || this.comesByChance(signal)) return;
     const rate = Math.min(this.rate, seen);
     if (!isLockout)

@@ -1,4 +1,5 @@
-import { Readable } from 'node:stream';
+import { createInterface } from 'node:readline';
+import { PassThrough, Readable } from 'node:stream';
 import { expect } from 'chai';
 import sinon from 'sinon';
 import { BatchError, CircuitOpenError, Circuit, ConfigError } from '../../lib/index.js';
@@ -54,6 +55,8 @@ describe('batch', () => {
     }
     for (const input of [[1, 2], new Set([1, 2]), Uint8Array.of(1, 2), generated(), Readable.from([1, 2])])
       expect((await batch(input, (item) => 2 * item)).results).to.deep.equal([2, 4]);
+    const web = new Blob(['ab']).stream();
+    expect([(await batch(web, (bytes) => bytes.length)).results, web.locked]).to.deep.equal([[2], false]);
     expect(await batch([], never)).to.deep.equal({ results: [], failures: [] });
   });
 
@@ -176,6 +179,47 @@ describe('batch', () => {
       const error = await rejection(batch(input.items, work, { concurrency: 1, maxFailures: 2 }));
       expect([error.cause.message, input.closed]).to.deep.equal(['no 5', true]);
       expectAccountedFor(error, 6);
+    });
+
+    it('the waits of other items too, for maxFailures', async () => {
+      const refuse = sinon.spy(async () => Promise.reject(errorWith({ status: 400 })));
+      const send = retriable(refuse, { rateLimit: rateLimit({ limit: 1, per: '1m' }) });
+      const { error, at } = await clock.run(batch(range(3), () => send(), { maxFailures: 0 }));
+      expect([at, refuse.callCount, error.cause.status]).to.deep.equal([0, 1, 400]);
+      expect(error.failures.map(({ error }) => error.status ?? error.name)).to.deep.equal([
+        400,
+        'AbortError',
+        'AbortError',
+      ]);
+    });
+
+    it('with the job that it is part of, but not with one beside it', async () => {
+      const controller = new AbortController();
+      const send = retriable(async () => 'sent', { rateLimit: rateLimit({ limit: 1, per: '1s' }) });
+      const inner = () => batch(range(3), () => send());
+      setTimeout(() => controller.abort('shutdown'), 100);
+      const [outer, beside] = [track(batch([0], inner, { signal: controller.signal })), track(inner())];
+      await clock.tick(5000);
+      expect([outer.at, outer.error.failures[0].error.cause]).to.deep.equal([100, 'shutdown']);
+      expect(beside.value.results).to.deep.equal(['sent', 'sent', 'sent']);
+    });
+
+    it('and closes a web stream or readline, whether it is unread, silent or flowing', async () => {
+      for (const state of ['unread', 'silent', 'flowing']) {
+        const [cancel, close] = [sinon.spy(), sinon.spy()];
+        const web = new ReadableStream({ start: (stream) => stream.enqueue('a'), cancel });
+        const text = new PassThrough();
+        text.write('a\n');
+        const lines = createInterface({ input: text }).on('close', close);
+        for (const input of [lines, web]) {
+          const controller = new AbortController();
+          if (state === 'unread') controller.abort();
+          const options = { signal: controller.signal, concurrency: state === 'flowing' ? 1 : 2 };
+          await rejection(batch(input, () => Promise.resolve().then(() => controller.abort()), options));
+        }
+        await clock.tick(0);
+        expect([cancel.callCount, web.locked, close.callCount], state).to.deep.equal([1, false, 1]);
+      }
     });
 
     it('when its input throws, once what was read is done', async () => {

@@ -1,4 +1,5 @@
 import { readFunction, readOptions, wholeNumberIn, type Reader } from '../../checks.js';
+import { currentItem } from '../../interceptor/job-item.js';
 import { offAbort, onAbort, readSignal } from '../../time/abort.js';
 import type { BatchFailure } from './batch-error.js';
 import { beginJob, endJob } from './context.js';
@@ -14,7 +15,7 @@ export interface BatchOptions {
   concurrency?: number | undefined;
   /** Stops the job. Waits end and no new attempt starts, but those that are running may finish. Default: none. */
   signal?: AbortSignal | undefined;
-  /** Stops the job when more items than this have failed. Default: none. */
+  /** Stops the job, as `signal` does, when more items than this have failed. Default: none. */
   maxFailures?: number | undefined;
   /** Called twice a second, even while every item is waiting, and at the end. Default: none. */
   onProgress?: ((progress: BatchProgress) => unknown) | undefined;
@@ -61,19 +62,23 @@ export async function batch<Item, Result>(
   });
 
   const work = fn as (item: Item, index: number) => Awaited<Result>;
-  const job = new Job<Item, Awaited<Result>>(items, work, { concurrency, maxFailures, signal });
+  // A job that is part of another's item stops with it.
+  const signals = [signal, currentItem()?.stop].filter((given) => given !== undefined);
+  const job = new Job<Item, Awaited<Result>>(items, work, { concurrency, maxFailures, signals });
   const counts = () => ({ succeeded: job.succeeded, failed: job.failures.length, total: job.total });
   const progress = onProgress && new Progress(onProgress, counts);
-  const stop = (reason: unknown) => job.stop('its signal was aborted', reason);
-  if (signal?.aborted) stop(signal.reason);
-  else if (signal) onAbort(signal, stop);
+  const stop = (reason: unknown) => job.cancel('its signal was aborted', reason);
+  for (const given of signals) {
+    if (given.aborted) stop(given.reason);
+    else onAbort(given, stop);
+  }
   beginJob();
   try {
     await job.run();
     return { results: job.results, failures: job.failures };
   } finally {
     endJob();
-    if (signal) offAbort(signal, stop);
+    for (const given of signals) offAbort(given, stop);
     progress?.end();
   }
 }

@@ -15,7 +15,7 @@ const ITEMS_PER_LOOK = 64;
 export interface JobSettings {
   readonly concurrency: number;
   readonly maxFailures: number;
-  readonly signal: AbortSignal | undefined;
+  readonly signals: readonly AbortSignal[];
 }
 
 const isOutage = (error: unknown) => someCause(error, (link) => link instanceof CircuitOpenError);
@@ -32,6 +32,8 @@ export class Job<T, R> {
   private stopped: { readonly why: string; readonly cause: unknown } | undefined = undefined;
   /** The items that were refused for a dead dependency since the last success. */
   private refused: { count: number; readonly error: unknown } | undefined = undefined;
+  /** Tells the calls of its items. A job that nothing can cancel has none, which makes their waits cheaper. */
+  private readonly controller: AbortController | undefined;
   private wake: (() => void) | undefined = undefined;
 
   constructor(
@@ -40,6 +42,8 @@ export class Job<T, R> {
     private readonly settings: JobSettings,
   ) {
     this.total = input.size;
+    const canCancel = settings.signals.length > 0 || settings.maxFailures < Infinity;
+    this.controller = canCancel ? new AbortController() : undefined;
   }
 
   async run(): Promise<void> {
@@ -58,7 +62,14 @@ export class Job<T, R> {
     throw new BatchError(message, { cause: stopped.cause, results, failures });
   }
 
-  stop(why: string, cause: unknown): void {
+  /** Stops, and also ends the waits of the items that are under way, which fail with `reason`. */
+  cancel(why: string, cause: unknown, reason = cause): void {
+    this.stop(why, cause);
+    this.controller?.abort(reason);
+  }
+
+  /** Reads no more. */
+  private stop(why: string, cause: unknown): void {
     this.stopped ??= { why, cause };
     this.wake?.();
   }
@@ -124,7 +135,7 @@ export class Job<T, R> {
   }
 
   private start(value: T, index: number): void {
-    const item: Item = { stop: this.settings.signal, running: 0, isOver: false };
+    const item: Item = { stop: this.controller?.signal, running: 0, isOver: false };
     const end = () => {
       item.isOver = true;
       this.underWay--;
@@ -150,7 +161,9 @@ export class Job<T, R> {
     const { error } = failure;
     const { maxFailures } = this.settings;
     if (isOutage(error)) (this.refused ??= { count: 0, error }).count++;
-    if (this.failures.push(failure) > maxFailures)
-      this.stop(`more than ${plural(maxFailures, 'item')} failed`, error);
+    if (this.failures.push(failure) <= maxFailures || this.controller?.signal.aborted) return;
+    const why = `more than ${plural(maxFailures, 'item')} failed`;
+    // The items that it cuts short must not seem to have this one's fault.
+    this.cancel(why, error, new DOMException(`batch() stopped, since ${why}`, 'AbortError'));
   }
 }

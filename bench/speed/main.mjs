@@ -48,6 +48,22 @@ function growth(kind, what) {
 growth('flight', 'in flight');
 const waitingGrowth = growth('waiting', 'that waits for a rate limit');
 
+const perItem = (name, count) =>
+  JSON.parse(
+    execFileSync(process.execPath, ['--expose-gc', `${import.meta.dirname}/batch.mjs`, name, count], {
+      encoding: 'utf8',
+    }),
+  );
+const jobs = {
+  batch: perItem('batch', '100000'),
+  'batch, of a million': perItem('batch', '1000000'),
+  'batch, adaptivePolicy()': perItem('batch, adaptivePolicy()', '100000'),
+  'p-map, p-retry': perItem('p-map, p-retry', '100000'),
+};
+const ofJobs = (figure) => byName(Object.keys(jobs), (name) => jobs[name][figure]);
+const itemTime = show('CPU time for each of 100,000 items from a generator', 'ns', ofJobs('ns'));
+const itemHeap = show('Heap for each of them, at the last', 'B', ofJobs('bytes'));
+
 const requests = JSON.parse(
   execFileSync(process.execPath, [`${import.meta.dirname}/fetch.mjs`], { encoding: 'utf8' }),
 );
@@ -85,6 +101,15 @@ const targets = [
   ['guardedFetch ÷ ky, retry and timeout', requestTime.guardedFetch / requestTime.ky, 1],
   // Quadratic growth would show as 10.
   ['each of 100,000 waiting ÷ each of 10,000', waitingGrowth, 2],
+  ['batch ÷ p-map, p-retry', itemTime.batch / itemTime['p-map, p-retry'], 1],
+  [
+    'batch, adaptivePolicy() ÷ p-map, p-retry',
+    itemTime['batch, adaptivePolicy()'] / itemTime['p-map, p-retry'],
+    1,
+  ],
+  ['each of a million items ÷ each of 100,000', itemTime['batch, of a million'] / itemTime.batch, 2],
+  // A result takes 8, in an array that grows by half.
+  ['heap for each of a million items, B', itemHeap['batch, of a million'], 16],
   ['both, overrides() ÷ loop', time['steadycall: both, overrides()'] / loop, 6],
   ['both, new instance ÷ loop', time['steadycall: both, new instance'] / loop, 8],
   [

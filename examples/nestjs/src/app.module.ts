@@ -2,9 +2,9 @@ import { HttpModule } from '@nestjs/axios';
 import { Module, type DynamicModule } from '@nestjs/common';
 import { APP_FILTER } from '@nestjs/core';
 import { ClientsModule, Transport } from '@nestjs/microservices';
-import { CircuitOpenFilter } from './circuit-open.filter.js';
 import { COURIER, DeliveryClient } from './delivery.client.js';
 import { PriceClient } from './price.client.js';
+import { RefusalFilter } from './refusal.filter.js';
 import { ReportsController } from './reports.controller.js';
 import { Settings } from './settings.js';
 import { ShopController } from './shop.controller.js';
@@ -17,7 +17,7 @@ import { StockClient } from './stock.client.js';
     StockClient,
     PriceClient,
     DeliveryClient,
-    { provide: APP_FILTER, useClass: CircuitOpenFilter },
+    { provide: APP_FILTER, useClass: RefusalFilter },
   ],
 })
 export class AppModule {

@@ -1,12 +1,12 @@
 import { HttpService } from '@nestjs/axios';
 import { Controller, Get, Param, UseGuards } from '@nestjs/common';
 import { map, Observable } from 'rxjs';
-import { CircuitMethod, Retriable, RetryDefaults } from 'steadycall';
+import { adaptivePolicy, CircuitMethod, Retriable, RetryDefaults } from 'steadycall';
 import { ApiKeyGuard } from './api-key.guard.js';
 
 /** Route handlers can be decorated too. In any order they keep their route, guard and parameters. */
 @Controller('reports')
-@RetryDefaults({ backoff: '50ms' })
+@RetryDefaults(adaptivePolicy({ backoff: '50ms' }))
 export class ReportsController {
   constructor(private readonly http: HttpService) {}
 

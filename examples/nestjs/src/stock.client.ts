@@ -1,11 +1,14 @@
 import { HttpService } from '@nestjs/axios';
 import { Injectable, Logger, NotFoundException } from '@nestjs/common';
 import { map, Observable } from 'rxjs';
-import { CircuitMethod, configure, Retriable, RetryDefaults } from 'steadycall';
+import { adaptivePolicy, configure, Retriable, RetryDefaults } from 'steadycall';
 import { Settings } from './settings.js';
 
 @Injectable()
-@RetryDefaults({ backoff: '50ms', logger: new Logger('Stock'), circuit: { trip: 5, resetAfter: '30s' } })
+// `circuit` is set only so that a few requests by hand can open it.
+@RetryDefaults(
+  adaptivePolicy({ backoff: '50ms', logger: new Logger('Stock'), circuit: { trip: 5, resetAfter: '30s' } }),
+)
 export class StockClient {
   constructor(
     private readonly http: HttpService,
@@ -17,7 +20,6 @@ export class StockClient {
 
   // A timeout unsubscribes, which makes HttpService drop the request.
   @Retriable()
-  @CircuitMethod()
   count(item: string): Observable<number> {
     return this.http.get<number | null>('/stock', { params: { item } }).pipe(
       map(({ data }) => {

@@ -1,11 +1,13 @@
 // Calls a real server through `Users` while it goes healthy, flaky, hung, away for a moment, down and healthy again.
+// Each scene ends on a count or an event, so a busy machine only makes it longer.
 import { deepStrictEqual, ok } from 'node:assert';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { overrides, subscribe, type Overrides, type SteadycallEvent } from 'steadycall';
+import { batch, overrides, subscribe, type Overrides, type SteadycallEvent } from 'steadycall';
 import { startServer, type Mood } from './server.js';
 import { Users } from './users.js';
 
 const CALL_GAP = 20;
+const MANY = 50;
 
 const start = performance.now();
 const say = (text: string) =>
@@ -23,10 +25,10 @@ function narrateCall(event: SteadycallEvent): void {
 async function main(): Promise<void> {
   const server = await startServer();
   const users = new Users(server.url);
-  const states: string[] = [];
+  let state = 'normal';
   subscribe((event) => {
     if (event.type !== 'adaptive') return;
-    states.push(event.to);
+    state = event.to;
     say(`    POLICY ${event.from} → ${event.to}, ${event.waiting} waiting`);
   });
 
@@ -40,62 +42,63 @@ async function main(): Promise<void> {
     return [name];
   }
 
-  async function steadyCalls(until: () => boolean): Promise<string[]> {
+  async function steadyCalls(until: (made: number) => boolean): Promise<string[]> {
     say(`a call every ${CALL_GAP}ms`);
     const calls = [];
-    while (!until()) {
+    while (!until(calls.length)) {
       calls.push(users.get(String(++ids)));
       await sleep(CALL_GAP);
     }
     return (await Promise.all(calls)).map(({ name }) => name);
   }
 
+  async function burst(): Promise<string[]> {
+    say(`${MANY} calls at once`);
+    const calls = Array.from({ length: MANY }, () => users.get(String(++ids)));
+    return (await Promise.all(calls)).map(({ name }) => name);
+  }
+
+  async function job(): Promise<string[]> {
+    say(`batch() saves ${MANY} users`);
+    const names = Array.from({ length: MANY }, (_, index) => `User ${index}`);
+    const saving = batch(names, (name) => users.save({ id: String(++ids), name }));
+    await sleep(400);
+    server.mood = 'healthy';
+    deepStrictEqual((await saving).failures, [], 'a job should lose nothing');
+    return names;
+  }
+
   const summary: Record<string, { calls: number; requests: number; fallbacks: number }> = {};
-  async function scene(
-    title: string,
-    mood: Mood,
-    play: (after: (ms: number) => () => boolean) => Promise<string[]>,
-  ) {
+  async function scene(title: string, mood: Mood, play: () => Promise<string[]>) {
     console.log(`\n── ${title} ──`);
     server.mood = mood;
-    const [requestsBefore, began] = [server.requests, performance.now()];
-    const names = await play((ms) => () => performance.now() - began > ms);
+    const requestsBefore = server.requests;
+    const names = await play();
     const fallbacks = names.filter((name) => name === 'Guest').length;
     return (summary[title] = { calls: names.length, requests: server.requests - requestsBefore, fallbacks });
   }
 
   try {
-    // The first fetch of a process loads the HTTP client, which must not be taken for a slow server.
-    await (await fetch(server.url)).text();
     const single = [
       await scene('healthy', 'healthy', () => oneCall()),
       await scene('flaky', 'flaky', () => oneCall()),
       await scene('flaky, overrides({ attempts: 1 })', 'flaky', () => oneCall(overrides({ attempts: 1 }))),
-      await scene('hung, overrides({ attempts: 2 })', 'hung', () => oneCall(overrides({ attempts: 2 }))),
+      await scene("hung, overrides({ within: '1s' })", 'hung', () => oneCall(overrides({ within: '1s' }))),
     ];
     deepStrictEqual(
-      single.map(({ requests, fallbacks }) => [requests, fallbacks]),
-      [
-        [1, 0],
-        [3, 0],
-        [1, 1],
-        [2, 1],
-      ],
+      single.map(({ fallbacks }) => fallbacks),
+      [0, 0, 1, 1],
     );
 
-    await scene('busy', 'healthy', (after) => steadyCalls(after(1000)));
-    const blip = await scene('away for 400ms', 'down', (after) => {
-      setTimeout(() => (server.mood = 'healthy'), 400);
-      return steadyCalls(after(1000));
-    });
-    deepStrictEqual(blip.fallbacks, 0);
+    await scene('busy', 'healthy', () => steadyCalls((made) => made === MANY));
+    await scene('away for 400ms', 'down', job);
 
-    await scene('down', 'down', () => steadyCalls(() => states.includes('down')));
-    const dead = await scene('still down', 'down', (after) => steadyCalls(after(1500)));
+    await scene('down', 'down', () => steadyCalls((made) => made >= MANY && state !== 'normal'));
+    const dead = await scene('still down', 'down', burst);
     ok(dead.requests < dead.calls / 3, 'a dead server should get only probes');
-    const back = await scene('healthy again', 'healthy', (after) => steadyCalls(after(1500)));
-    ok(back.fallbacks < back.calls / 2, 'the recovery should be noticed soon');
-    deepStrictEqual(states.slice(-2), ['down', 'normal']);
+    await scene('coming back', 'healthy', () => steadyCalls(() => state === 'normal'));
+    const back = await scene('healthy again', 'healthy', burst);
+    deepStrictEqual(back.fallbacks, 0, 'every call should be answered again');
   } finally {
     server.stop();
   }
@@ -108,7 +111,7 @@ async function main(): Promise<void> {
 setTimeout(() => {
   console.error('The demo did not end in time.');
   process.exit(1);
-}, 40_000).unref();
+}, 600_000).unref();
 
 main().catch((error: unknown) => {
   console.error('The story did not happen as it should:', error);

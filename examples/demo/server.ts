@@ -18,6 +18,8 @@ export async function startServer() {
       response.end(JSON.stringify({ id, name: `User ${id}` }));
     }
   });
+  // A busy machine must not find its connections closed for being idle.
+  server.keepAliveTimeout = 0;
   await once(server.listen(0, '127.0.0.1'), 'listening');
   return Object.assign(state, {
     url: `http://127.0.0.1:${(server.address() as AddressInfo).port}`,

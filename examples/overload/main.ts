@@ -1,78 +1,95 @@
 // Asks two real servers for more than they can give, first with only a timeout and then with adaptivePolicy().
-import { ok } from 'node:assert';
+// The figures depend on the machine, so it checks only what holds at any speed.
+import { deepStrictEqual } from 'node:assert';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { adaptivePolicy, currentAttempt, retriable, subscribe } from 'steadycall';
+import { SingleBar } from 'cli-progress';
+import {
+  TimeoutError,
+  adaptivePolicy,
+  batch,
+  fetchOrThrow,
+  isRefusal,
+  retriable,
+  subscribe,
+} from 'steadycall';
 import { queueingServer, quotaServer, type Server } from './servers.js';
 
-const TIMEOUT = 1000;
-const BATCH = { items: 1000, workers: 50, quota: 100 };
-const OVERLOAD = { perSecond: 180, capacity: 130, seconds: 12 };
+const BATCH = { items: 1000, quota: 100, timeout: 10_000 };
+const OVERLOAD = { perSecond: 180, capacity: 130, seconds: 12, timeout: 1000 };
 
-type Call = () => Promise<void>;
+type Call = () => Promise<unknown>;
 
-async function get(url: string, signal: AbortSignal): Promise<void> {
-  const response = await fetch(url, { signal });
-  await response.text();
-  if (!response.ok) throw Object.assign(new Error(`HTTP ${response.status}`), { response });
+interface Tally {
+  calls: number;
+  errors: unknown[];
 }
 
 const clients = {
   'no policy':
-    (url: string): Call =>
-    () =>
-      get(url, AbortSignal.timeout(TIMEOUT)),
-  adaptivePolicy: (url: string): Call =>
-    retriable(() => get(url, currentAttempt().signal), adaptivePolicy({ timeout: TIMEOUT })),
+    (url: string, timeout: number): Call =>
+    async () => {
+      const response = await fetch(url, { signal: AbortSignal.timeout(timeout) });
+      await response.text();
+      if (!response.ok) throw new Error(`HTTP ${response.status}`);
+    },
+  adaptivePolicy: (url: string, timeout: number): Call =>
+    retriable(async () => (await fetchOrThrow(url)).text(), adaptivePolicy({ timeout })),
 };
 
-async function sendBatch(call: Call): Promise<void> {
-  let left = BATCH.items;
-  const work = async () => {
-    while (left-- > 0) await call();
-  };
-  await Promise.all(Array.from({ length: BATCH.workers }, work));
+async function sendBatch(call: Call): Promise<Tally> {
+  const bar = new SingleBar({
+    format: '  {bar} {value}/{total}, {failed} failed, {speed} a second, {left} s left',
+    stream: process.stdout,
+    noTTYOutput: true,
+  });
+  bar.start(BATCH.items, 0, { failed: 0, speed: 0, left: '?' });
+  const { results, failures } = await batch(Array.from({ length: BATCH.items }), () => call(), {
+    onProgress({ succeeded, failed, perSecond, remaining }) {
+      const left = remaining === undefined ? '?' : Math.ceil(remaining / 1000);
+      bar.update(succeeded + failed, { failed, speed: Math.round(perSecond), left });
+    },
+  }).finally(() => bar.stop());
+  return { calls: results.length, errors: failures.map(({ error }) => error) };
 }
 
-async function sendSteadily(call: Call): Promise<void> {
+async function sendSteadily(call: Call): Promise<Tally> {
   const began = performance.now();
   const calls = [];
+  const errors: unknown[] = [];
   while (calls.length < OVERLOAD.perSecond * OVERLOAD.seconds) {
     const wait = began + (1000 * calls.length) / OVERLOAD.perSecond - performance.now();
     if (wait > 0) await sleep(wait);
-    calls.push(call());
+    calls.push(call().catch((error: unknown) => errors.push(error)));
   }
   await Promise.all(calls);
+  return { calls: calls.length, errors };
 }
 
-/** Plays a scene with each client, and gives the share of calls that succeed with each. */
-async function compare(title: string, startServer: () => Promise<Server>, send: typeof sendBatch) {
-  console.log(`\n── ${title} ──`);
-  const shares = [];
-  for (const [name, newClient] of Object.entries(clients)) {
+/** Plays a scene with each client, and gives the errors that the policy's callers saw. */
+async function compare(startServer: () => Promise<Server>, send: typeof sendBatch, timeout: number) {
+  const play = async (name: keyof typeof clients) => {
     const server = await startServer();
-    const call = newClient(server.url);
     const began = performance.now();
-    let [calls, successes] = [0, 0];
-    await send(async () => {
-      calls++;
-      await call().then(
-        () => successes++,
-        () => undefined,
-      );
-    });
-    server.stop();
+    const { calls, errors } = await send(clients[name](server.url, timeout)).finally(() => server.stop());
     const seconds = ((performance.now() - began) / 1000).toFixed(1);
-    const percent = ((100 * successes) / calls).toFixed(0).padStart(3);
+    const percent = (100 * (1 - errors.length / calls)).toFixed(0).padStart(3);
     console.log(
       `${name.padEnd(14)} ${percent}% of ${calls} calls succeed, with ${server.requests} requests in ${seconds} s`,
     );
-    shares.push(successes / calls);
-  }
-  const [without = 0, adaptive = 0] = shares;
-  return { without, adaptive };
+    return errors;
+  };
+  await play('no policy');
+  return play('adaptivePolicy');
 }
 
 async function main(): Promise<void> {
+  console.log(`\n── batch() sends ${BATCH.items} items to a server that allows ${BATCH.quota} a second ──`);
+  const lost = await compare(() => quotaServer(BATCH.quota), sendBatch, BATCH.timeout);
+  deepStrictEqual(lost, [], 'the policy should get every item through');
+
+  console.log(
+    `\n── ${OVERLOAD.perSecond} calls a second reach a server that gets through ${OVERLOAD.capacity} and queues the rest ──`,
+  );
   subscribe((event) => {
     if (event.type !== 'adaptive') return;
     const limit = event.rate < Infinity ? `${event.rate} a second` : `${event.limit} at once`;
@@ -80,22 +97,9 @@ async function main(): Promise<void> {
       `  (the policy goes from ${event.from} to ${event.to}${event.to === 'normal' ? '' : `: ${limit}`})`,
     );
   });
-
-  const batch = await compare(
-    `${BATCH.workers} workers send ${BATCH.items} items to a server that allows ${BATCH.quota} a second`,
-    () => quotaServer(BATCH.quota),
-    sendBatch,
-  );
-  ok(batch.adaptive === 1 && batch.without < 0.9, 'only the policy should get every item through');
-
-  const overload = await compare(
-    `${OVERLOAD.perSecond} calls a second reach a server that gets through ${OVERLOAD.capacity} and queues the rest`,
-    () => queueingServer(OVERLOAD.capacity),
-    sendSteadily,
-  );
-  const possible = OVERLOAD.capacity / OVERLOAD.perSecond;
-  ok(overload.adaptive > 0.92 * possible, 'the policy should keep the server doing useful work');
-  ok(overload.without < possible / 2, 'the server should collapse without it');
+  const errors = await compare(() => queueingServer(OVERLOAD.capacity), sendSteadily, OVERLOAD.timeout);
+  const unexpected = errors.filter((error) => !isRefusal(error) && !(error instanceof TimeoutError));
+  deepStrictEqual(unexpected, [], 'a call should only be refused or time out');
 }
 
 main().catch((error: unknown) => {

@@ -14,6 +14,8 @@ async function listen(answer: (response: ServerResponse) => void): Promise<Serve
     state.requests++;
     answer(response);
   });
+  // A busy machine must not find its connections closed for being idle.
+  server.keepAliveTimeout = 0;
   await once(server.listen({ port: 0, host: '127.0.0.1', backlog: 4096 }), 'listening');
   return Object.assign(state, {
     url: `http://127.0.0.1:${(server.address() as AddressInfo).port}`,

@@ -1,47 +1,70 @@
-// Sends a list to an API that allows 50 requests a second, and goes down for 5 s on the way.
-// Start every item: the limit keeps them in line.
-import {
-  CircuitOpenError,
-  adaptivePolicy,
-  currentAttempt,
-  isTransient,
-  rateLimit,
-  retriable,
-} from 'steadycall';
-import { withFakeApi } from './fake-api.js';
+// Sends each row of a CSV file to an API that allows 50 requests a second, and goes down for 3 s on the way.
+// Give it a file with an `email` column, or it makes one. What is left, after Ctrl-C too, goes to a file to give it next.
+import { createReadStream, createWriteStream, mkdtempSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { pipeline } from 'node:stream/promises';
+import { SingleBar } from 'cli-progress';
+import { parse } from 'csv-parse';
+import { stringify } from 'csv-stringify';
+import { BatchError, adaptivePolicy, batch, fetchOrThrow, retriable, type BatchResult } from 'steadycall';
+import { fakeContacts, withFakeApi } from './fake-api.js';
 
-const send = retriable(
-  async (url: string, item: number) => {
-    const response = await fetch(url, { method: 'PUT', body: String(item), signal: currentAttempt().signal });
-    if (!response.ok) throw Object.assign(new Error(`HTTP ${response.status}`), { response });
-    return response.text();
-  },
-  adaptivePolicy({
-    rateLimit: rateLimit({ limit: 50, per: '1s' }),
-    // A job would rather wait than fail: for its turn, and through an outage. Allow for the whole job.
-    maxWait: Infinity,
-    retryOn: [isTransient, CircuitOpenError],
-    retryFor: '10m',
-    backoff: '1s',
-    budget: null,
-  }),
-);
+type Row = Record<string, string>;
 
-let accepted: number[] = [];
-let requests = 0;
-let downUntil = 0;
+const send = retriable(async (url: string, { error: _, ...row }: Row) => {
+  const response = await fetchOrThrow(url, { method: 'PUT', body: JSON.stringify(row) });
+  await response.text();
+}, adaptivePolicy());
 
-void withFakeApi(
-  (_request, response) => {
-    accepted = accepted.filter((time) => time > performance.now() - 1000);
-    if (++requests === 30) downUntil = performance.now() + 5000;
-    if (performance.now() < downUntil) response.writeHead(503);
-    else if (accepted.length < 50) accepted.push(performance.now());
-    else response.writeHead(429, { 'retry-after': '1' });
-    response.end();
-  },
-  async (url) => {
-    const results = await Promise.allSettled(Array.from({ length: 120 }, (_, item) => send(url, item)));
-    console.log(`${results.filter(({ status }) => status === 'fulfilled').length} of 120 delivered`);
-  },
-);
+function rowsOf(file: string): AsyncIterable<Row> {
+  const rows = parse({ columns: true, bom: true });
+  // Unlike `pipe`, this passes an error on to whoever reads the rows, and closes the file.
+  pipeline(createReadStream(file), rows).catch(() => undefined);
+  return rows;
+}
+
+/** The rows that failed, and those that were never read. */
+async function* leftOf(file: string, { results, failures }: BatchResult<Row, unknown>) {
+  for (const { item, error } of failures) yield { ...item, error: String(error) };
+  let index = 0;
+  for await (const row of rowsOf(file)) if (index++ >= results.length) yield { ...row, error: 'Not read' };
+}
+
+async function sendFile(url: string, file: string): Promise<void> {
+  // A stream has no length. Counting also finds a broken file before anything is sent.
+  let total = 0;
+  for await (const _ of rowsOf(file)) total++;
+
+  const stopping = new AbortController();
+  process.on('SIGINT', () => stopping.abort());
+  const bar = new SingleBar({ format: '{bar} {value}/{total}, {failed} failed', noTTYOutput: true });
+  bar.start(total, 0, { failed: 0 });
+  const job = await batch(rowsOf(file), (row) => send(url, row), {
+    signal: stopping.signal,
+    onProgress: ({ succeeded, failed }) => bar.update(succeeded + failed, { failed }),
+  })
+    .finally(() => bar.stop())
+    .catch((error: unknown) => {
+      if (!(error instanceof BatchError)) throw error;
+      console.error(error.message);
+      process.exitCode = 1;
+      return error as BatchError<Row>;
+    });
+
+  const delivered = job.results.length - job.failures.length;
+  console.log(`${delivered} of ${total} delivered`);
+  if (delivered === total) return;
+  const left = `${file.replace(/\.csv$/, '')}.left.csv`;
+  await pipeline(leftOf(file, job), stringify({ header: true }), createWriteStream(left));
+  console.log(`The rest are in ${left}`);
+}
+
+function sampleFile(): string {
+  const file = join(mkdtempSync(join(tmpdir(), 'contacts-')), 'contacts.csv');
+  const rows = Array.from({ length: 200 }, (_, id) => `${id},${id % 100 === 7 ? '' : `${id}@example.com`}\n`);
+  writeFileSync(file, `id,email\n${rows.join('')}`);
+  return file;
+}
+
+void withFakeApi(fakeContacts(), (url) => sendFile(url, process.argv[2] ?? sampleFile()));

@@ -1,21 +1,12 @@
 // Serves the last good price for up to a minute while the service is down.
-import {
-  CircuitMethod,
-  HttpError,
-  Retriable,
-  RetryDefaults,
-  cache,
-  fetchOrThrow,
-  httpPolicy,
-} from 'steadycall';
+import { HttpError, Retriable, RetryDefaults, adaptivePolicy, cache, fetchOrThrow } from 'steadycall';
 import { withFakeApi } from './fake-api.js';
 
-@RetryDefaults(httpPolicy({ timeout: '2s' }))
+@RetryDefaults(adaptivePolicy({ timeout: '2s' }))
 class Prices {
   constructor(private readonly url: string) {}
 
   @Retriable({ cache: cache({ staleIfError: '1m' }) })
-  @CircuitMethod()
   async of(item: string): Promise<number> {
     const response = await fetchOrThrow(`${this.url}/${item}`);
     // Whatever is returned is kept, so an empty answer or a maintenance page must throw too.

@@ -19,6 +19,26 @@ export async function withFakeApi(
   }
 }
 
+/** Takes 50 contacts a second, refuses one with no address, and is down for 3 s from its 30th request. */
+export function fakeContacts(): RequestListener {
+  let accepted: number[] = [];
+  let [requests, downUntil] = [0, 0];
+  const statusFor = ({ email }: { email?: string }) => {
+    const now = performance.now();
+    if (++requests === 30) downUntil = now + 3000;
+    if (now < downUntil) return 503;
+    accepted = accepted.filter((time) => time > now - 1000);
+    if (accepted.length >= 50) return 429;
+    accepted.push(now);
+    return email?.includes('@') ? 200 : 422;
+  };
+  return (request, response) =>
+    void json(request).then((contact) => {
+      const status = statusFor(contact as object);
+      response.writeHead(status, status === 429 ? { 'retry-after': '1' } : {}).end();
+    });
+}
+
 interface ChatRequest {
   model: string;
   messages: [{ content: string }];

@@ -2,14 +2,14 @@
 import {
   Retriable,
   RetryDefaults,
+  adaptivePolicy,
   configure,
   explain,
-  httpPolicy,
   policyFromEnv,
   policyOf,
 } from 'steadycall';
 
-@RetryDefaults(httpPolicy({ attempts: 2, timeout: '5s' }))
+@RetryDefaults(adaptivePolicy({ attempts: 2, timeout: '5s' }))
 class Payments {
   constructor(env: object) {
     // What is unset keeps the class's value, and a bad value stops the start-up.

@@ -1,10 +1,10 @@
 // At shutdown, a write that is under way may finish, but no new attempt starts and no wait is sat out.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { HttpError, httpPolicy, retry } from 'steadycall';
+import { HttpError, adaptivePolicy, retry } from 'steadycall';
 import { withFakeApi } from './fake-api.js';
 
 class Orders {
-  private readonly policy = httpPolicy({ timeout: null });
+  private readonly policy = adaptivePolicy({ timeout: null });
 
   constructor(
     private readonly url: string,

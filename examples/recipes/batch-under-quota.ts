@@ -3,6 +3,7 @@
 import { createReadStream, createWriteStream, mkdtempSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { SingleBar } from 'cli-progress';
 import { parse } from 'csv-parse';
@@ -33,8 +34,7 @@ async function* leftOf(file: string, { results, failures }: BatchResult<Row, unk
 
 async function sendFile(url: string, file: string): Promise<void> {
   // A stream has no length. Counting also finds a broken file before anything is sent.
-  let total = 0;
-  for await (const _ of rowsOf(file)) total++;
+  const total = await Readable.from(rowsOf(file)).reduce((count: number) => count + 1, 0);
 
   const stopping = new AbortController();
   process.on('SIGINT', () => stopping.abort());

@@ -2,7 +2,7 @@
 import { HttpError, Retriable, RetryDefaults, adaptivePolicy, cache, fetchOrThrow } from 'steadycall';
 import { withFakeApi } from './fake-api.js';
 
-@RetryDefaults(adaptivePolicy({ timeout: '2s' }))
+@RetryDefaults(adaptivePolicy({ timeout: '2s', attempts: 2 }))
 class Prices {
   constructor(private readonly url: string) {}
 

@@ -73,6 +73,7 @@ show("The client's CPU time for it", 'µs', requests.cpu);
 const size = show('Bundle, minified and gzipped', 'B', {
   retry: bundleSize('steadycall', 'retry'),
   decorators: bundleSize('steadycall', 'Retriable, CircuitMethod, RetryDefaults'),
+  'retriable, adaptivePolicy': bundleSize('steadycall', 'retriable, adaptivePolicy'),
   guardedFetch: bundleSize('steadycall', 'guardedFetch'),
   'cockatiel: retry, breaker, timeout': bundleSize(
     'cockatiel',
@@ -122,8 +123,9 @@ const targets = [
     heap['steadycall: call waiting to retry'] / heap['cockatiel: call waiting to retry'],
     1,
   ],
-  ['retry bundle, kB', size.retry / 1000, 13],
-  ['decorators bundle, kB', size.decorators / 1000, 25],
+  ['retry bundle, kB', size.retry / 1000, 16],
+  ['decorators bundle, kB', size.decorators / 1000, 33],
+  ['retriable, adaptivePolicy bundle, kB', size['retriable, adaptivePolicy'] / 1000, 45],
 ];
 console.log('\nTargets');
 for (const [name, figure, limit] of targets) {

@@ -34,11 +34,12 @@ async function work(url: string, connection: { url: string }): Promise<void> {
 const { REDIS_URL } = process.env;
 if (!REDIS_URL) throw new Error('Set REDIS_URL.');
 
-let [requests, turnedAway, downUntil] = [0, 0, 0];
+let turnedAway = 0;
+let downUntil: number | undefined;
 
 void withFakeApi(
   (_request, response) => {
-    if (++requests === 50) downUntil = performance.now() + 15_000;
+    downUntil ??= performance.now() + 15_000;
     const isDown = performance.now() < downUntil;
     if (isDown) turnedAway++;
     response.writeHead(isDown ? 503 : 200).end();

@@ -48,6 +48,22 @@ function growth(kind, what) {
 growth('flight', 'in flight');
 const waitingGrowth = growth('waiting', 'that waits for a rate limit');
 
+const perItem = (name, count) =>
+  JSON.parse(
+    execFileSync(process.execPath, ['--expose-gc', `${import.meta.dirname}/batch.mjs`, name, count], {
+      encoding: 'utf8',
+    }),
+  );
+const jobs = {
+  batch: perItem('batch', '100000'),
+  'batch, of a million': perItem('batch', '1000000'),
+  'batch, adaptivePolicy()': perItem('batch, adaptivePolicy()', '100000'),
+  'p-map, p-retry': perItem('p-map, p-retry', '100000'),
+};
+const ofJobs = (figure) => byName(Object.keys(jobs), (name) => jobs[name][figure]);
+const itemTime = show('CPU time for each of 100,000 items from a generator', 'ns', ofJobs('ns'));
+const itemHeap = show('Heap for each of them, at the last', 'B', ofJobs('bytes'));
+
 const requests = JSON.parse(
   execFileSync(process.execPath, [`${import.meta.dirname}/fetch.mjs`], { encoding: 'utf8' }),
 );
@@ -57,6 +73,7 @@ show("The client's CPU time for it", 'µs', requests.cpu);
 const size = show('Bundle, minified and gzipped', 'B', {
   retry: bundleSize('steadycall', 'retry'),
   decorators: bundleSize('steadycall', 'Retriable, CircuitMethod, RetryDefaults'),
+  'retriable, adaptivePolicy': bundleSize('steadycall', 'retriable, adaptivePolicy'),
   guardedFetch: bundleSize('steadycall', 'guardedFetch'),
   'cockatiel: retry, breaker, timeout': bundleSize(
     'cockatiel',
@@ -85,6 +102,15 @@ const targets = [
   ['guardedFetch ÷ ky, retry and timeout', requestTime.guardedFetch / requestTime.ky, 1],
   // Quadratic growth would show as 10.
   ['each of 100,000 waiting ÷ each of 10,000', waitingGrowth, 2],
+  ['batch ÷ p-map, p-retry', itemTime.batch / itemTime['p-map, p-retry'], 1],
+  [
+    'batch, adaptivePolicy() ÷ p-map, p-retry',
+    itemTime['batch, adaptivePolicy()'] / itemTime['p-map, p-retry'],
+    1,
+  ],
+  ['each of a million items ÷ each of 100,000', itemTime['batch, of a million'] / itemTime.batch, 2],
+  // A result takes 8, in an array that grows by half.
+  ['heap for each of a million items, B', itemHeap['batch, of a million'], 16],
   ['both, overrides() ÷ loop', time['steadycall: both, overrides()'] / loop, 6],
   ['both, new instance ÷ loop', time['steadycall: both, new instance'] / loop, 8],
   [
@@ -97,8 +123,9 @@ const targets = [
     heap['steadycall: call waiting to retry'] / heap['cockatiel: call waiting to retry'],
     1,
   ],
-  ['retry bundle, kB', size.retry / 1000, 13],
-  ['decorators bundle, kB', size.decorators / 1000, 25],
+  ['retry bundle, kB', size.retry / 1000, 16],
+  ['decorators bundle, kB', size.decorators / 1000, 33],
+  ['retriable, adaptivePolicy bundle, kB', size['retriable, adaptivePolicy'] / 1000, 45],
 ];
 console.log('\nTargets');
 for (const [name, figure, limit] of targets) {

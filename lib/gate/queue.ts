@@ -20,10 +20,6 @@ export class Queue<T> {
     return this.tail?.item;
   }
 
-  get firstPlace(): Place<T> | undefined {
-    return this.head;
-  }
-
   *[Symbol.iterator](): Iterator<T> {
     for (let place = this.head; place; place = place.after) yield place.item;
   }

@@ -27,7 +27,6 @@ export interface LimitSettings {
 /** One key's share of a limit. */
 export class Quota extends Resource {
   readonly window: SlidingWindow;
-  readonly reserved = 0;
   /** How many attempts have started whose actual cost is still to come. */
   unsettled = 0;
   private readonly shared: Lease | undefined;

@@ -8,8 +8,6 @@ export interface StoredQuota {
   readonly usage: { readonly limit: number; readonly per: number; now(): number };
   /** This process's own starts. */
   readonly window: SlidingWindow;
-  /** The cost of the attempts that are about to start. */
-  readonly reserved: number;
   /** The cost of the attempts that wait. */
   readonly backlog: number;
   /** Has those that wait look again. */
@@ -21,7 +19,7 @@ export interface Lease {
   /** Whether the wait is for an answer from the store, and so says nothing about the quota. */
   readonly asking: boolean;
   /**
-   * Milliseconds until `cost` can start beside what is reserved, for a call that has `remaining` ms left.
+   * Milliseconds until `cost` can start, for a call that has `remaining` ms left.
    * It asks the store if it must, and wakes the quota when it knows more.
    */
   waitFor(cost: number, remaining: number): number;

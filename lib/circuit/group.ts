@@ -1,3 +1,4 @@
+import { refuse } from '../checks.js';
 import { ConfigError } from '../errors.js';
 import { KeyMap } from '../gate/key-map.js';
 import { WeakList } from '../gate/weak-list.js';
@@ -92,6 +93,12 @@ export class CircuitGroup {
     else if (state.state !== 'open' || breaker.state.name !== 'isolated') breaker.follow(state);
     this.following = false;
   }
+}
+
+/** The breaker for what a user's `key` function gave. */
+export function keyedBreaker(group: CircuitGroup, key: unknown, where?: string): Breaker {
+  if (typeof key === 'string') return group.breaker(key);
+  return refuse(key, 'the result of key', where ?? `circuit ${group.settings.name}`, 'return a string');
 }
 
 const named = new Map<string, CircuitGroup>();

@@ -1,6 +1,7 @@
 import { DEFAULT_SCHEDULE } from '../backoff/default.js';
 import type { Schedule } from '../backoff/schedule.js';
 import type { AnyFunction } from '../checks.js';
+import type { CircuitFactory } from '../circuit/factory.js';
 import type { CircuitValues } from '../circuit/options.js';
 import type { Filter } from '../classify/matchers.js';
 import type { Gate } from '../gate/gate.js';
@@ -29,8 +30,8 @@ export interface Adaptive extends Gate {
   readonly circuitDefaults: CircuitValues;
   /** The default number. */
   readonly attempts: number;
-  /** Finds the circuit of a decorated method that has no `@CircuitMethod`. */
-  readonly circuitLookup: unknown;
+  /** For the circuit of a decorated method that has no `@CircuitMethod`. */
+  readonly circuitFactory: CircuitFactory;
   /** For any other call that has none. */
   readonly ownCircuits: OwnCircuits;
   /** As it was given. */

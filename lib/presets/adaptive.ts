@@ -1,12 +1,11 @@
 import { readObject } from '../checks.js';
+import { circuitFactory } from '../circuit/factory.js';
 import { readCircuitValues } from '../circuit/options.js';
 import { GATE } from '../gate/option.js';
 import { asSettings } from '../policy/circuit-option.js';
 import { readLayer, type Layer } from '../policy/layer.js';
 import type { Policy } from '../policy/options.js';
 import type { Adaptive } from '../policy/settings.js';
-import type { CircuitLookup } from '../resolve/guarded-method.js';
-import { circuitLookup } from '../resolve/method-circuit.js';
 import { readCap, type Duration } from '../time/duration.js';
 import { adaptiveCircuit } from './adaptive-circuit.js';
 import { AdaptiveGate, adaptiveBudget } from './adaptive-gate.js';
@@ -28,7 +27,7 @@ export interface AdaptivePolicyOptions extends Policy {
 /** The `adaptive` option. It brings a circuit to calls that have none, since that is where its state lives. */
 class AdaptiveOption extends AdaptiveGate implements Adaptive {
   readonly attempts = 10;
-  readonly circuitLookup: CircuitLookup = circuitLookup;
+  readonly circuitFactory = circuitFactory;
   readonly circuitDefaults = readCircuitValues(adaptiveCircuit, WHERE);
   readonly ownCircuits: PolicyCircuits;
 

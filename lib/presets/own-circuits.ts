@@ -1,6 +1,6 @@
 // The circuits that one `adaptivePolicy()` brings to `retriable` functions and to blocks, which have no class to keep them.
 import { CircuitGate } from '../circuit/gate.js';
-import { CircuitGroup, namedGroup } from '../circuit/group.js';
+import { CircuitGroup, keyedBreaker, namedGroup } from '../circuit/group.js';
 import { matchersIn } from '../circuit/judge.js';
 import {
   BUILT_IN_MECHANICS,
@@ -13,7 +13,6 @@ import { SharedSettings, shortLived } from '../circuit/settings.js';
 import type { Layer } from '../policy/layer.js';
 import { merge, mergeCircuits } from '../policy/merge.js';
 import { BUILT_IN, type CircuitUser, type OwnCircuits } from '../policy/settings.js';
-import { keyedBreaker } from '../resolve/method-circuit.js';
 import { describeError } from '../text.js';
 
 const WHERE = 'adaptivePolicy()';

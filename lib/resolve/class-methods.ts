@@ -5,6 +5,7 @@ import type { Layer } from '../policy/layer.js';
 import { lineageOf, metadataOf } from './classes.js';
 import { defaultsOfClass } from './defaults.js';
 import { GuardedMethod } from './guarded-method.js';
+import { findCircuit } from './method-circuit.js';
 
 const INSTANCE_METHODS = Symbol('steadycall.methods');
 const STATIC_METHODS = Symbol('steadycall.statics');
@@ -21,7 +22,7 @@ export function ownMethods(holder: unknown, isStatic: boolean): Methods | undefi
 export function methodAt(holder: object, isStatic: boolean, key: string | symbol): GuardedMethod {
   const methods = ownMethods(holder, isStatic) ?? new Map<string | symbol, GuardedMethod>();
   defineMetadata(isStatic ? STATIC_METHODS : INSTANCE_METHODS, methods, holder);
-  const method = methods.get(key) ?? new GuardedMethod(key, methods);
+  const method = methods.get(key) ?? new GuardedMethod(key, methods, findCircuit);
   methods.set(key, method);
   return method;
 }

@@ -1,4 +1,5 @@
 import { hiddenIn, type AnyFunction } from '../checks.js';
+import type { CircuitFactory } from '../circuit/factory.js';
 import type { CircuitGroup } from '../circuit/group.js';
 import type { Gate } from '../gate/gate.js';
 import type { Call } from '../interceptor/call.js';
@@ -29,10 +30,12 @@ export interface MethodCircuit {
 
 /** `@CircuitMethod` brings this, so that the circuit stays out of a bundle that has none. */
 export interface CircuitLookup {
-  find(method: GuardedMethod, defaults: Defaults, settings: Settings): MethodCircuit;
+  readonly find: (method: GuardedMethod, defaults: Defaults, settings: Settings) => MethodCircuit;
   /** `@RetryDefaults` or `configure(instance)` has just added `layer` to `defaults`. */
   update(method: GuardedMethod, defaults: Defaults, layer: Layer): void;
 }
+
+type FindCircuit = (factory: CircuitFactory, ...where: Parameters<CircuitLookup['find']>) => MethodCircuit;
 
 /** What a method gets on one class, or on one configured instance. */
 export interface Resolved {
@@ -71,6 +74,8 @@ export class GuardedMethod implements Learnt {
     private readonly key: string | symbol,
     /** All the decorated methods that were declared with it. */
     readonly siblings: ReadonlyMap<unknown, GuardedMethod> = new Map(),
+    /** Finds the circuit that `adaptivePolicy()` gives to a method. A `retriable` function has no class for that. */
+    private readonly findCircuit?: FindCircuit,
   ) {
     this.name = String(key);
   }
@@ -92,14 +97,11 @@ export class GuardedMethod implements Learnt {
   /** Merges the layers for this method on one class or instance. */
   resolve(defaults: Defaults): Resolved {
     const settings = merge(processSettings(), [...defaults.layers, ...this.layers]);
-    // An adaptive limit lives with a circuit, so it gives one to a method. A `retriable` function has no class for that.
-    const isMethod = this.id === this && settings.through === undefined;
-    const lookup =
-      this.circuitLookup ??
-      (isMethod ? (settings.adaptive?.gate.circuitLookup as CircuitLookup | undefined) : undefined);
-    const circuitSettings = lookup ? [] : this.layers.reduce(addCircuitSettings, []);
+    const factory = settings.through ? undefined : settings.adaptive?.gate.circuitFactory;
+    const find = this.circuitLookup?.find ?? (factory && this.findCircuit?.bind(undefined, factory));
+    const circuitSettings = find ? [] : this.layers.reduce(addCircuitSettings, []);
     const plan = new Plan(this, settings, this.labelOn(defaults), circuitSettings);
-    return { plan, circuit: lookup?.find(this, defaults, settings) };
+    return { plan, circuit: find?.(this, defaults, settings) };
   }
 
   labelOn({ className }: Defaults): string {

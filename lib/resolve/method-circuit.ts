@@ -1,11 +1,10 @@
 // Which circuit a `@CircuitMethod` runs through, and what the method declares for it.
-import { refuse } from '../checks.js';
-import type { Breaker } from '../circuit/breaker.js';
-import { CircuitGate } from '../circuit/gate.js';
-import { CircuitGroup, namedGroup } from '../circuit/group.js';
+import { circuitFactory, type CircuitFactory } from '../circuit/factory.js';
+import type { CircuitGate } from '../circuit/gate.js';
+import { keyedBreaker, namedGroup, type CircuitGroup } from '../circuit/group.js';
 import { matchersIn } from '../circuit/judge.js';
 import type { CircuitValues } from '../circuit/options.js';
-import { MECHANICS, SharedSettings, shortLived, type Declaration } from '../circuit/settings.js';
+import { MECHANICS, shortLived, type Declaration, type SharedSettings } from '../circuit/settings.js';
 import { refuseUnnamedStore } from '../circuit/store.js';
 import { ConfigError } from '../errors.js';
 import type { Layer } from '../policy/layer.js';
@@ -16,6 +15,8 @@ import { classDefaults } from './classes.js';
 import { defaultsOfClass, type Defaults } from './defaults.js';
 import type { CircuitLookup, GuardedMethod, MethodCircuit } from './guarded-method.js';
 import { createState, type InstanceState } from './instance-state.js';
+
+export { keyedBreaker };
 
 /** Who shares a circuit: as the `scope` option says, or all who give its name. */
 type Scope = 'method' | 'instance' | 'class' | `name ${string}`;
@@ -84,9 +85,15 @@ function circuitsOfClass({ prototype }: Defaults, method: GuardedMethod): ClassC
 }
 
 /** The circuit of `scope`, if all instances share it. */
-function commonGroup(scope: Scope, defaults: Defaults, ofClass: ClassCircuits): CircuitGroup | undefined {
-  if (scope === 'class') return (ofClass.group ??= new CircuitGroup(new SharedSettings(defaults.className)));
-  return scope.startsWith('name ') ? namedGroup(scope.slice('name '.length)) : undefined;
+function commonGroup(
+  factory: CircuitFactory,
+  scope: Scope,
+  defaults: Defaults,
+  ofClass: ClassCircuits,
+): CircuitGroup | undefined {
+  if (scope === 'class')
+    return (ofClass.group ??= new factory.CircuitGroup(new factory.SharedSettings(defaults.className)));
+  return scope.startsWith('name ') ? factory.namedGroup(scope.slice('name '.length)) : undefined;
 }
 
 /** What a class asks of a common circuit, through its latest configured instance while that still uses it. */
@@ -98,7 +105,12 @@ function classDeclarations(scope: Scope, group: CircuitGroup, prototype: object,
   return declarations.map((one) => ({ ...one, values: { ...one.values, instance: undefined } }));
 }
 
-function find(method: GuardedMethod, defaults: Defaults, given: Settings): MethodCircuit {
+export function findCircuit(
+  factory: CircuitFactory,
+  method: GuardedMethod,
+  defaults: Defaults,
+  given: Settings,
+): MethodCircuit {
   const { through, adaptive } = given;
   const circuit = { ...adaptive?.gate.circuitDefaults, ...given.circuit };
   const declaration = declarationOf(method, defaults);
@@ -107,37 +119,43 @@ function find(method: GuardedMethod, defaults: Defaults, given: Settings): Metho
     throw new ConfigError(`${where}: it has both @CircuitMethod and a circuit in @Retriable; keep one.`);
   if (circuit.store && circuit.name === undefined) refuseUnnamedStore(where);
   if (scope === 'method') {
-    const settings = new SharedSettings(where).declare(method, () =>
+    const settings = new factory.SharedSettings(where).declare(method, () =>
       declarationsAt(scope, defaults, [method]),
     );
-    return new FoundCircuit(circuit, settings, undefined, method);
+    return new FoundCircuit(factory, circuit, settings, undefined, method);
   }
 
   const { prototype, className } = defaults;
   const ofClass = circuitsOfClass(defaults, method);
-  const common = commonGroup(scope, defaults, ofClass);
+  const common = commonGroup(factory, scope, defaults, ofClass);
   if (common === undefined) {
-    const settings = (defaults.circuitSettings ??= new SharedSettings(className));
+    const settings = (defaults.circuitSettings ??= new factory.SharedSettings(className));
     return new FoundCircuit(
+      factory,
       circuit,
       settings.declare(prototype, () => declarationsAt(scope, defaults, ofClass.methods)),
     );
   }
   // An instance may have come to this circuit by a change elsewhere, such as to a named policy.
   if (defaults.instanceLayers.length > 0 && !joined.get(defaults)?.has(common))
-    writeThrough(method, defaults);
+    writeThrough(factory, method, defaults);
   common.settings.declare(prototype, () => classDeclarations(scope, common, prototype, ofClass));
-  return new FoundCircuit(circuit, common.settings, common);
+  return new FoundCircuit(factory, circuit, common.settings, common);
 }
 
 /** The common circuits that each configured instance has written to. */
 const joined = new WeakMap<Defaults, Set<CircuitGroup>>();
 
 /** Passes what `configure(instance)` has set on to a common circuit: `layer`, or all of it if the instance is new there. */
-function writeThrough(method: GuardedMethod, defaults: Defaults, layer?: Layer): void {
+function writeThrough(
+  factory: CircuitFactory,
+  method: GuardedMethod,
+  defaults: Defaults,
+  layer?: Layer,
+): void {
   const { scope } = declarationOf(method, defaults);
   const ofClass = circuitsOfClass(defaults, method);
-  const group = commonGroup(scope, defaults, ofClass);
+  const group = commonGroup(factory, scope, defaults, ofClass);
   const groups = joined.get(defaults) ?? new Set();
   // What it gave to a circuit that it has left no longer counts there.
   for (const earlier of groups) earlier.settings.refresh();
@@ -165,17 +183,11 @@ function writeThrough(method: GuardedMethod, defaults: Defaults, layer?: Layer):
 
 function update(method: GuardedMethod, defaults: Defaults, layer: Layer): void {
   try {
-    writeThrough(method, defaults, layer);
+    writeThrough(circuitFactory, method, defaults, layer);
   } catch {
     // A policy is not defined yet. The method's calls report that, and a class tries again when one is.
     if (defaults.instanceLayers.length === 0) deferred.add(() => update(method, defaults, layer));
   }
-}
-
-/** The breaker for what a user's `key` function gave. */
-export function keyedBreaker(group: CircuitGroup, key: unknown, where?: string): Breaker {
-  if (typeof key === 'string') return group.breaker(key);
-  return refuse(key, 'the result of key', where ?? `circuit ${group.settings.name}`, 'return a string');
 }
 
 class FoundCircuit implements MethodCircuit {
@@ -184,6 +196,7 @@ class FoundCircuit implements MethodCircuit {
   private readonly key;
 
   constructor(
+    private readonly factory: CircuitFactory,
     values: CircuitValues,
     private readonly settings: SharedSettings,
     readonly common?: CircuitGroup,
@@ -198,7 +211,7 @@ class FoundCircuit implements MethodCircuit {
   gateFor(owner: object, state: InstanceState | undefined, args: unknown[]): CircuitGate {
     const group = this.groupFor(owner, state);
     const breaker = this.key ? keyedBreaker(group, this.key.apply(owner, args)) : group.breaker();
-    return new CircuitGate(breaker, this.matchers);
+    return new this.factory.CircuitGate(breaker, this.matchers);
   }
 
   groupFor(owner: object, known: InstanceState | undefined): CircuitGroup {
@@ -207,7 +220,7 @@ class FoundCircuit implements MethodCircuit {
     const state = known ?? createState(owner);
     let group = ownedBy === undefined ? state.sharedCircuit : state.ownCircuits?.get(ownedBy);
     if (group === undefined) {
-      group = new CircuitGroup(settings);
+      group = new this.factory.CircuitGroup(settings);
       if (ownedBy) (state.ownCircuits ??= new Map()).set(ownedBy, group);
       else state.sharedCircuit = group;
     }
@@ -217,7 +230,10 @@ class FoundCircuit implements MethodCircuit {
   }
 }
 
-export const circuitLookup: CircuitLookup = { find, update };
+export const circuitLookup: CircuitLookup = {
+  find: (...where) => findCircuit(circuitFactory, ...where),
+  update,
+};
 
 /** Gives a method a circuit. `values` are the settings of its `@CircuitMethod`. */
 export function useCircuit(method: GuardedMethod, values: CircuitValues, where: string): void {

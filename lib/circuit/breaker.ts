@@ -45,7 +45,7 @@ export class Breaker {
   private inForce: CircuitSettings;
 
   constructor(
-    private readonly group: Group,
+    readonly group: Group,
     readonly key?: string,
   ) {
     this.shared = this.inForce = group.settings.current;

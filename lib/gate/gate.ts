@@ -12,6 +12,8 @@ export interface Gate {
   readonly reason: GiveUpReason;
   /** Set if an attempt pays when it starts, and gets nothing back when it ends. */
   readonly chargesAtStart?: boolean;
+  /** Where it cuts the default number of attempts short, unless a limit is what turns them away. */
+  readonly maxFailures?: number;
   /** Asked once for each attempt. It takes nothing. What it throws ends the call. */
   enter(call: GatedCall): Permit;
   /** A shortcut for a first attempt: a permit that has started, or nothing if `enter` must be asked. */

@@ -25,6 +25,8 @@ export interface Outcome {
   jitter?: number;
   /** Set by a gate if it costs the call neither budget nor one of its default attempts. */
   isFree?: boolean;
+  /** Set by a gate that allows fewer attempts than the policy does, if they end like this one. */
+  attemptLimit?: number;
   /** Set when it has been retried enough: by a nested call, or as a gate sees it. */
   spent?: boolean;
 }

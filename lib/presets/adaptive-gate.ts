@@ -16,6 +16,7 @@ import { WeakList } from '../gate/weak-list.js';
 import { monitors } from '../observe/monitor.js';
 import { hasDefaultAttempts, maxWaitOf, type Settings } from '../policy/settings.js';
 import { CircuitDependency } from './adaptive-circuit.js';
+import { warnIfShortLived } from './short-lived.js';
 
 // Throttled attempts say nothing against a call, so the default number of attempts is higher than this.
 const DEFAULT_MAX_FAILURES = 5;
@@ -37,10 +38,18 @@ const circuitOf = ({ gates }: GatedCall) => gates[0] as CircuitGate;
 
 export const hasLimiter = (breaker: Breaker) => known.has(breaker);
 
+/** A `scope` says that the user has chosen how long the circuit lives. */
+function watchLife({ plan }: GatedCall, { group }: Breaker): void {
+  const { through, circuit } = plan.settings as Settings;
+  if (through || typeof plan.methodId === 'string') warnIfShortLived(group, 'policy', plan.label);
+  else if (!circuit.scope) warnIfShortLived(group, 'instance', plan.name.replace(/\..*/s, ''));
+}
+
 function limiterOf(call: GatedCall): Limiter {
   const { breaker } = circuitOf(call);
   const { resets } = seams;
   let methods = known.get(breaker);
+  if (methods === undefined) watchLife(call, breaker);
   if (methods?.resets !== resets)
     known.set(
       breaker,
@@ -119,6 +128,7 @@ export class AdaptiveGate implements Gate {
 export const adaptiveBudget: Gate = {
   name: 'budget',
   reason: 'budget',
+  maxFailures: DEFAULT_MAX_FAILURES,
   enter: () => FREE,
   admitsAll: () => true,
   caveat: (attempts) => (attempts > 1 ? 'the retry budget can end it sooner' : undefined),
@@ -128,6 +138,7 @@ export const adaptiveBudget: Gate = {
     const { controller } = limiter;
     const signal = signalOf(call, outcome) ?? 'error';
     const isCapped = hasDefaultAttempts(call.plan.settings as Settings) && !controller.isBackPressure(signal);
+    if (isCapped) outcome.attemptLimit = DEFAULT_MAX_FAILURES;
     if (isCapped && call.attemptsUsed >= DEFAULT_MAX_FAILURES) return false;
     return call.waitsOutFailures || controller.allowsRetry(signal, limiter.isRefusing, limiter.now());
   },

@@ -14,6 +14,7 @@ import type { Layer } from '../policy/layer.js';
 import { merge, mergeCircuits } from '../policy/merge.js';
 import { BUILT_IN, type CircuitUser, type OwnCircuits } from '../policy/settings.js';
 import { describeError } from '../text.js';
+import { warnIfShortLived } from './short-lived.js';
 
 const WHERE = 'adaptivePolicy()';
 
@@ -78,6 +79,7 @@ export class PolicyCircuits implements OwnCircuits {
       (name === undefined ? new CircuitGroup(new SharedSettings(user.label)) : namedGroup(name));
     if (first === undefined) {
       group.settings.declare(WHERE, () => [{ where: WHERE, values: { preset: values }, listeners }]);
+      warnIfShortLived(group, 'policy', user.label);
       this.groups.set(name, { group, values });
       return group;
     }

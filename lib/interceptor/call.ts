@@ -7,7 +7,7 @@ import type { Outcome } from '../gate/outcome.js';
 import { isObserved, type CallInfo, type GiveUpReason } from '../observe/events.js';
 import { safely } from '../observe/safely.js';
 import type { Plan } from '../policy/plan.js';
-import { DEFAULT_ATTEMPTS, maxRetryAfterOf } from '../policy/settings.js';
+import { DEFAULT_ATTEMPTS, hasFreeAttempts, maxRetryAfterOf, waitsOutFailures } from '../policy/settings.js';
 import { now } from '../time/clock.js';
 import { formatDuration, type Duration } from '../time/duration.js';
 import { currentItem } from './job-item.js';
@@ -137,10 +137,12 @@ export class Call implements GatedCall {
     return stop ? [...this.signals, stop] : this.signals;
   }
 
-  /** A fallback is used at once, unless `background` was given beside it. */
   get waitsOutFailures(): boolean {
-    const { background, fallback } = this.plan.settings;
-    return this.isBackground && (background ?? fallback === undefined);
+    return waitsOutFailures(this.plan.settings, this.isBackground);
+  }
+
+  get hasFreeAttempts(): boolean {
+    return this.plan.target.retries && hasFreeAttempts(this.plan.settings, this.isBackground);
   }
 
   get maxRetryAfter(): number | false {

@@ -4,7 +4,6 @@ import { ignore } from '../checks.js';
 import type { Waiting } from '../gate/gate.js';
 import { returned, threw, type Outcome } from '../gate/outcome.js';
 import type { GiveUpReason } from '../observe/events.js';
-import { hasDefaultAttempts } from '../policy/settings.js';
 import { now } from '../time/clock.js';
 import { Attempt } from './attempt.js';
 import { Retrying, type Call, type Ending } from './call.js';
@@ -145,12 +144,12 @@ function* prepareRetry(call: Call, outcome: Outcome, verdict: Verdict): Steps<nu
   const retrying = (call.retrying ??= new Retrying());
   // A refusal that is waited out uses up an attempt, so that the waiting has an end.
   if (outcome.kind === 'refused' && !retrying.repeats) call.attempt++;
-  if (outcome.isFree && hasDefaultAttempts(call.plan.settings)) retrying.freeAttempts++;
+  if (outcome.isFree && call.hasFreeAttempts) retrying.freeAttempts++;
   retrying.repeats = verdict === 'again';
 
   const next = (yield* runBounded(call, retrying.repeats ? [] : onError)) ?? decide(call, retrying, outcome);
   if (typeof next === 'string') return next;
-  reportRetry(call, next);
+  reportRetry(call, outcome, next);
   const interrupted = yield* runBounded(call, onRetry, { delay: next });
   retrying.pauses++;
   return interrupted ?? ((retrying.waitsFor?.soonest ?? next) < call.remaining() ? next : 'deadline');

@@ -34,11 +34,11 @@ export function reportAttempt({ call: { plan } }: Attempt, outcome: Outcome, sta
   measure({ type: 'attempt', label: plan.label, duration: now() - startedAt, failed, error, result });
 }
 
-export function reportRetry(call: Call, delay: number): void {
+export function reportRetry(call: Call, outcome: Outcome, delay: number): void {
   const { label, settings } = call.plan;
   emit(call, { type: 'retry', delay });
   if (settings.logger.length === 0) return;
-  const limit = call.attemptLimit;
+  const limit = call.hasFreeAttempts ? Infinity : (outcome.attemptLimit ?? call.attemptLimit);
   const attempt = `${label} attempt ${call.attempt}${limit === Infinity ? '' : `/${limit}`}`;
   const retrying = `retrying in ${formatDuration(delay)}`;
   if (call.retrying?.repeats) log(settings, `${attempt} asked to run again, ${retrying}`);

@@ -6,7 +6,15 @@ import type { PolicyInForce } from './in-force.js';
 import { readLayer } from './layer.js';
 import { merge, processSettings } from './merge.js';
 import type { CallOptions, Policy } from './options.js';
-import { attemptsOf, BUILT_IN, gatesOf, maxRetryAfterOf, type Settings } from './settings.js';
+import {
+  attemptsOf,
+  BUILT_IN,
+  gatesOf,
+  hasDefaultAttempts,
+  hasFreeAttempts,
+  maxRetryAfterOf,
+  type Settings,
+} from './settings.js';
 
 /** How long a call can take. All times are in ms. */
 export interface Explanation {
@@ -51,6 +59,17 @@ function worstCaseOf(
   return Math.min(total, within);
 }
 
+function describeAttempts(settings: Settings, attempts: number): string {
+  const { timeout, adaptive, budget } = settings;
+  const count = attempts === Infinity ? 'unlimited attempts' : plural(attempts, 'attempt');
+  const most = timeout === Infinity ? count : `${count} of up to ${formatDuration(timeout)}`;
+  if (adaptive === undefined || !hasDefaultAttempts(settings)) return most;
+  const usual = budget?.gate.maxFailures;
+  if (attempts === Infinity)
+    return `${most} while the dependency turns them away, and otherwise ${usual ?? attemptsOf(settings)}`;
+  return usual === undefined ? most : `${most} if a limit turns them away, and otherwise ${usual}`;
+}
+
 function describeRange({ min, max }: WaitRange): string {
   if (max === Infinity) return 'any length';
   const [low, high] = [formatDuration(min), formatDuration(max)];
@@ -88,16 +107,15 @@ export function explain(
 ): Explanation {
   const merged = merge(processSettings(), [readLayer(policy, 'explain()', asUnused)]);
   const settings = merged.enabled ? merged : { ...BUILT_IN, attempts: 1, enabled: false };
-  const { timeout, within } = settings;
-  const attempts = attemptsOf(settings);
-  settings.backoff.check?.(attempts, within, 'explain()');
+  const counted = attemptsOf(settings);
+  settings.backoff.check?.(counted, settings.within, 'explain()');
 
-  const waits = listWaits(settings, attempts);
+  const attempts = hasFreeAttempts(settings) ? Infinity : counted;
+  const waits = listWaits(settings, counted);
   const worstCase = worstCaseOf(settings, attempts, 0);
   const worstCaseWithHints = worstCaseOf(settings, attempts, maxRetryAfterOf(settings) || 0);
-  const count = attempts === Infinity ? 'unlimited attempts' : plural(attempts, 'attempt');
   const text = [
-    timeout === Infinity ? count : `${count} of up to ${formatDuration(timeout)}`,
+    describeAttempts(settings, attempts),
     ...describeWaits(waits),
     describeBound(settings, attempts, worstCase),
     ...gatesOf(settings).flatMap((gate) => gate.caveat?.(attempts) ?? []),

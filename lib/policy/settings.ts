@@ -198,3 +198,17 @@ export function maxRetryAfterOf(settings: Settings, inBackground = isBackground(
 export function hasDefaultAttempts({ attempts, backoff }: Pick<Settings, 'attempts' | 'backoff'>): boolean {
   return (attempts ?? backoff.length) === undefined;
 }
+
+/** A fallback is used at once, unless `background` was given beside it. */
+export function waitsOutFailures({ background, fallback }: Settings, inBackground: boolean): boolean {
+  return inBackground && (background ?? fallback === undefined);
+}
+
+/** Whether attempts that the dependency turns away are not counted, which leaves their number with no fixed cap. */
+export function hasFreeAttempts(settings: Settings, inBackground = isBackground(settings)): boolean {
+  return (
+    settings.adaptive !== undefined &&
+    hasDefaultAttempts(settings) &&
+    waitsOutFailures(settings, inBackground)
+  );
+}

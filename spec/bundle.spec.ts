@@ -35,6 +35,19 @@ describe("a user's bundle", () => {
       .and.not.match(/reflect-metadata|circuit\/|decorators\//);
   });
 
+  it('holds nothing of the decorators for retry with adaptivePolicy', async () => {
+    expect(await modulesFor('retry, adaptivePolicy'))
+      .to.include('adaptive/limiter')
+      .and.not.match(/reflect-metadata|decorators\/|resolve\//);
+  });
+
+  it('holds no circuit for @Retriable alone', async () => {
+    expect(await modulesFor('Retriable'))
+      .to.include('decorators/decorators')
+      .and.not.match(optional)
+      .and.not.match(/circuit\/(breaker|gate|permit)/);
+  });
+
   it('holds no optional part for the decorators', async () => {
     expect(await modulesFor('Retriable, CircuitMethod, RetryDefaults'))
       .to.include('circuit/breaker')

@@ -1,10 +1,11 @@
-// Builds the JavaScript in dist/. The type declarations come from tsc.
+// Builds the JavaScript in dist/, and the files in entries/ that lead to it. The type declarations come from tsc.
+import { mkdirSync, writeFileSync } from 'node:fs';
 import { build } from 'rolldown';
 
 const entries = ['node', 'otel', 'redis', 'testing'];
 const shared = { external: /^[^./]/, platform: 'neutral', transform: { target: 'es2022' } };
 
-await build([
+const [, commonJs] = await build([
   // For bundlers: a file for each module, so that whatever is not imported stays out.
   {
     ...shared,
@@ -39,3 +40,35 @@ await build([
     },
   },
 ]);
+
+// entries/ is committed, so that an install from a git URL that ran no build can say so when it is imported.
+const NOT_BUILT =
+  'steadycall was installed without its build. Run "npm ci && npm pack" in a clone, and install that tarball.';
+const HEADER = '// Written by build.mjs.';
+
+const commonJsEntry = (path, names) => `${HEADER}
+'use strict';
+
+// Node.js checks the names of an import before it runs this file, and would blame the name.
+${names.map((name) => `exports.${name} = undefined;`).join('\n')}
+
+try {
+  module.exports = require('${path}');
+} catch (error) {
+  if (!String(error).includes('${path}')) throw error;
+  throw new Error(
+    '${NOT_BUILT}',
+    { cause: error },
+  );
+}
+`;
+
+// A bundler quotes the line that it cannot resolve.
+const moduleEntry = (path) => `${HEADER}\nexport * from '${path}'; // If missing: ${NOT_BUILT}\n`;
+
+mkdirSync('entries', { recursive: true });
+for (const { name, exports } of commonJs.output.filter(({ isEntry }) => isEntry)) {
+  const folder = name === 'index' ? '' : `${name}/`;
+  writeFileSync(`entries/${name}.cjs`, commonJsEntry(`../dist/cjs/${name}.js`, exports));
+  writeFileSync(`entries/${name}.mjs`, moduleEntry(`../dist/esm/${folder}index.mjs`));
+}

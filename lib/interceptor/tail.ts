@@ -237,7 +237,6 @@ export class Tail {
     return result instanceof Promise && result !== outcome.value ? result : undefined;
   }
 
-  /** Only a circuit waits for the ending. The other gates time the answer, and a stream may be of any length. */
   /** A gate that hears when a stream begins hears its outcome at its end. The others hear that at its first item. */
   private tellGates(outcome: Outcome | undefined, isEnd: boolean): void {
     for (const permit of this.attempt?.permits ?? []) {

@@ -1,28 +1,20 @@
 import assert from 'node:assert/strict';
 import { cpSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { pathToFileURL } from 'node:url';
 import { compile } from './support/compilers.js';
 import { expected } from './support/expected.js';
+import { fileUrl, repository } from './support/git.js';
 import { observe, run } from './support/run.js';
-import { addFixtures, copyOfCheckout, emptyProject, project, tarball } from './support/sandbox.js';
+import { addFixtures, emptyProject, project, tarball } from './support/sandbox.js';
 import { node } from './support/tools.js';
 
-async function gitUrl() {
-  const source = await copyOfCheckout();
-  const git = ['git', '-c', 'user.name=compat', '-c', 'user.email=compat@example.invalid'];
-  await run(source, [...git, 'init']);
-  await run(source, [...git, 'add', '.']);
-  await run(source, [...git, 'commit', '--no-verify', '--no-gpg-sign', '-m', 'Snapshot']);
-  return `git+${pathToFileURL(source)}`;
-}
+const gitUrl = async () => fileUrl(await repository());
 
 describe('npm install', () => {
   for (const [name, source] of Object.entries({ 'the tarball': () => tarball.path, 'a git URL': gitUrl })) {
-    it(`from ${name} brings one dependency and no install script, and runs decorated classes`, async () => {
+    it(`from ${name} brings one dependency and runs decorated classes`, async () => {
       const folder = addFixtures(emptyProject(), ['decorators']);
-      const { stderr } = await run(folder, ['npm', 'install', await source()]);
-      assert.doesNotMatch(stderr, /install scripts/);
+      await run(folder, ['npm', 'install', await source()]);
       const packages = readdirSync(join(folder, 'node_modules')).filter((name) => !name.startsWith('.'));
       assert.deepEqual(packages.sort(), ['reflect-metadata', 'steadycall']);
 

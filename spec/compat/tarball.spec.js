@@ -34,10 +34,21 @@ describe('the tarball', () => {
     assert.match(stdout, /No problems found/);
   });
 
-  it('holds the two builds, their maps, the types, the manual with its examples, and nothing else', () => {
+  it('holds the two builds, their entries and maps, the types, the manual with its examples, and nothing else', () => {
     const built = /^dist\/(cjs\/.+\.js(\.map)?|esm\/.+\.mjs(\.map)?|types\/.+\.d\.ts)$/;
-    const others = tarball.files.filter((file) => !built.test(file) && !/^(docs|examples)\//.test(file));
+    const others = tarball.files.filter(
+      (file) => !built.test(file) && !/^(docs|examples|entries)\//.test(file),
+    );
     assert.deepEqual(others.sort(), ['LICENSE', 'README.md', 'package.json']);
+  });
+
+  it('has the entries that are committed, which are all that an install with no build gets', async () => {
+    for (const file of filesLike(/^entries\//))
+      assert.equal(
+        read(file),
+        (await run(checkout, ['git', 'show', `:${file}`])).stdout,
+        `Build, and add ${file}`,
+      );
   });
 
   it('holds every file that its pages link to', () => {
@@ -101,7 +112,9 @@ describe('the tarball', () => {
       const options = { platform: 'neutral', minify: true, conditions };
       const { outputFiles, metafile } = await bundle("export * from 'steadycall'", options);
       assert.ok(Object.keys(metafile.inputs).some((input) => input.includes(`dist/${build}/index`)));
-      assert.doesNotMatch(outputFiles[0].text, /["'`]node:|\beval\s*\(|\bFunction\s*\(/);
+      // `batch()` asks for this module where the runtime offers it, which is no import.
+      const text = outputFiles[0].text.replace('.getBuiltinModule?.("node:async_hooks")', '');
+      assert.doesNotMatch(text, /["'`]node:|\beval\s*\(|\bFunction\s*\(/);
     });
   }
 

@@ -1,0 +1,17 @@
+// Written by build.mjs.
+'use strict';
+
+// Node.js checks the names of an import before it runs this file, and would blame the name.
+exports.ExitCode = undefined;
+exports.enableAsyncContext = undefined;
+exports.reportUnhandled = undefined;
+
+try {
+  module.exports = require('../dist/cjs/node.js');
+} catch (error) {
+  if (!String(error).includes('../dist/cjs/node.js')) throw error;
+  throw new Error(
+    'steadycall was installed without its build. Run "npm ci && npm pack" in a clone, and install that tarball.',
+    { cause: error },
+  );
+}

@@ -1,6 +1,7 @@
 import { DEFAULT_SCHEDULE } from '../backoff/default.js';
 import type { Schedule } from '../backoff/schedule.js';
 import type { AnyFunction } from '../checks.js';
+import type { CircuitFactory } from '../circuit/factory.js';
 import type { CircuitValues } from '../circuit/options.js';
 import type { Filter } from '../classify/matchers.js';
 import type { Gate } from '../gate/gate.js';
@@ -29,8 +30,8 @@ export interface Adaptive extends Gate {
   readonly circuitDefaults: CircuitValues;
   /** The default number. */
   readonly attempts: number;
-  /** Finds the circuit of a decorated method that has no `@CircuitMethod`. */
-  readonly circuitLookup: unknown;
+  /** For the circuit of a decorated method that has no `@CircuitMethod`. */
+  readonly circuitFactory: CircuitFactory;
   /** For any other call that has none. */
   readonly ownCircuits: OwnCircuits;
   /** As it was given. */
@@ -196,4 +197,18 @@ export function maxRetryAfterOf(settings: Settings, inBackground = isBackground(
 
 export function hasDefaultAttempts({ attempts, backoff }: Pick<Settings, 'attempts' | 'backoff'>): boolean {
   return (attempts ?? backoff.length) === undefined;
+}
+
+/** A fallback is used at once, unless `background` was given beside it. */
+export function waitsOutFailures({ background, fallback }: Settings, inBackground: boolean): boolean {
+  return inBackground && (background ?? fallback === undefined);
+}
+
+/** Whether attempts that the dependency turns away are not counted, which leaves their number with no fixed cap. */
+export function hasFreeAttempts(settings: Settings, inBackground = isBackground(settings)): boolean {
+  return (
+    settings.adaptive !== undefined &&
+    hasDefaultAttempts(settings) &&
+    waitsOutFailures(settings, inBackground)
+  );
 }

@@ -1,6 +1,6 @@
 // The circuits that one `adaptivePolicy()` brings to `retriable` functions and to blocks, which have no class to keep them.
 import { CircuitGate } from '../circuit/gate.js';
-import { CircuitGroup, namedGroup } from '../circuit/group.js';
+import { CircuitGroup, keyedBreaker, namedGroup } from '../circuit/group.js';
 import { matchersIn } from '../circuit/judge.js';
 import {
   BUILT_IN_MECHANICS,
@@ -13,8 +13,8 @@ import { SharedSettings, shortLived } from '../circuit/settings.js';
 import type { Layer } from '../policy/layer.js';
 import { merge, mergeCircuits } from '../policy/merge.js';
 import { BUILT_IN, type CircuitUser, type OwnCircuits } from '../policy/settings.js';
-import { keyedBreaker } from '../resolve/method-circuit.js';
 import { describeError } from '../text.js';
+import { warnIfShortLived } from './short-lived.js';
 
 const WHERE = 'adaptivePolicy()';
 
@@ -79,6 +79,7 @@ export class PolicyCircuits implements OwnCircuits {
       (name === undefined ? new CircuitGroup(new SharedSettings(user.label)) : namedGroup(name));
     if (first === undefined) {
       group.settings.declare(WHERE, () => [{ where: WHERE, values: { preset: values }, listeners }]);
+      warnIfShortLived(group, 'policy', user.label);
       this.groups.set(name, { group, values });
       return group;
     }

@@ -26,13 +26,13 @@ describe("a user's bundle", () => {
   }
 
   const optional =
-    /builders|curve|trip|transient|classify\/(clients|diagnose)|budget|bulkhead|rate-limit|adaptive|cache\/|waiter|hedge|explain|snapshot|in-force/;
+    /builders|curve|trip|transient|classify\/(clients|diagnose)|budget|bulkhead|rate-limit|adaptive|cache\/|hedge|explain|snapshot|in-force/;
 
   it('holds no circuit, decorator or optional part for retry alone', async () => {
     expect(await modulesFor('retry'))
       .to.include('interceptor/decide')
       .and.not.match(optional)
-      .and.not.match(/reflect-metadata|circuit\/|decorators\//);
+      .and.not.match(/reflect-metadata|circuit\/|decorators\/|waiter/);
   });
 
   it('holds nothing of the decorators for retry with adaptivePolicy', async () => {
@@ -45,7 +45,7 @@ describe("a user's bundle", () => {
     expect(await modulesFor('Retriable'))
       .to.include('decorators/decorators')
       .and.not.match(optional)
-      .and.not.match(/circuit\/(breaker|gate|permit)/);
+      .and.not.match(/circuit\/(breaker|gate|permit)|waiter/);
   });
 
   it('holds no optional part for the decorators', async () => {

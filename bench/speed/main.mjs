@@ -2,7 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import { cpus } from 'node:os';
 import { timed, weighed } from './cases.mjs';
-import { bundleSize } from './size.mjs';
+import { bundleSize, sizeTargets } from './size.mjs';
 
 const ROUNDS = 7;
 
@@ -123,9 +123,7 @@ const targets = [
     heap['steadycall: call waiting to retry'] / heap['cockatiel: call waiting to retry'],
     1,
   ],
-  ['retry bundle, kB', size.retry / 1000, 16],
-  ['decorators bundle, kB', size.decorators / 1000, 33],
-  ['retriable, adaptivePolicy bundle, kB', size['retriable, adaptivePolicy'] / 1000, 45],
+  ...sizeTargets(),
 ];
 console.log('\nTargets');
 for (const [name, figure, limit] of targets) {

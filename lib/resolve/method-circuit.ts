@@ -16,8 +16,6 @@ import { defaultsOfClass, type Defaults } from './defaults.js';
 import type { CircuitLookup, GuardedMethod, MethodCircuit } from './guarded-method.js';
 import { createState, type InstanceState } from './instance-state.js';
 
-export { keyedBreaker };
-
 /** Who shares a circuit: as the `scope` option says, or all who give its name. */
 type Scope = 'method' | 'instance' | 'class' | `name ${string}`;
 

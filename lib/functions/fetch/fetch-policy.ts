@@ -1,7 +1,7 @@
 // Which plan and which circuit a request gets.
 import { refuse } from '../../checks.js';
 import { CircuitGate } from '../../circuit/gate.js';
-import { CircuitGroup, namedGroup } from '../../circuit/group.js';
+import { CircuitGroup, keyedBreaker, namedGroup } from '../../circuit/group.js';
 import { matchersIn } from '../../circuit/judge.js';
 import { readCircuitValues, type CircuitValues, type Matchers } from '../../circuit/options.js';
 import { SharedSettings } from '../../circuit/settings.js';
@@ -15,7 +15,6 @@ import { readLayer, type CircuitReader, type Layer } from '../../policy/layer.js
 import { merge, processSettings } from '../../policy/merge.js';
 import { Plan } from '../../policy/plan.js';
 import { BUILT_IN, type Settings } from '../../policy/settings.js';
-import { keyedBreaker } from '../../resolve/method-circuit.js';
 import { revision } from '../../revision.js';
 import { fingerprintOf } from './credentials.js';
 import { HttpError } from './http-error.js';

@@ -27,6 +27,8 @@ export class Limiter extends Resource {
   /** The time that `skipWaits()` has passed over. */
   skipped = 0;
 
+  /** How long the last call to leave the backlog had waited. */
+  lastWait = 0;
   private readonly announcer = new Announcer();
   private readonly patience = new Patience();
   private lastStart = -Infinity;
@@ -100,7 +102,9 @@ export class Limiter extends Resource {
     const { controller } = this;
     const time = this.now();
     const standstill = Math.max(0, controller.statedWait.until - time, controller.quota.waitFor(time));
-    const retryAfter = Math.ceil(standstill + waiting / controller.capacityAt(time));
+    // An announced quota sets no rate to go by.
+    const seen = controller.quota.isKnown ? this.lastWait : 0;
+    const retryAfter = Math.ceil(Math.max(seen, standstill + waiting / controller.capacityAt(time)));
     const isFull = waiting >= MAX_BACKGROUND;
     if (!isFull && (isBackground || waiting <= POOL || retryAfter <= maxWait)) return undefined;
     this.refusedAt = time;

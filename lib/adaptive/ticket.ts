@@ -18,6 +18,7 @@ export class Ticket implements Permit {
   private hasWaited = false;
   /** Whether it waited until none had waited longer. */
   private wasOldest = false;
+  private arrivedAt = Infinity;
   private number = 0;
   private mark!: Mark;
   private heartbeat: Heartbeat | undefined = undefined;
@@ -55,6 +56,7 @@ export class Ticket implements Permit {
     const { limiter, call } = this;
     if (!line.waitsFor(limiter) && limiter.check(call, this.isNested) === undefined) return false;
     if (call.hasRun || this.isNested) return true;
+    this.arrivedAt = limiter.now();
     limiter.noteArrival(call);
     return limiter.refusalAtBacklog(call, this.maxWait) ?? true;
   }
@@ -65,6 +67,7 @@ export class Ticket implements Permit {
     this.isRunning = true;
     this.heartbeat = heartbeatFor(call.plan, this.leave.bind(this, undefined));
     const time = limiter.now();
+    if (!call.isBackground && !call.hasRun) limiter.lastWait = Math.max(0, time - this.arrivedAt);
     this.mark = limiter.controller.quota.start(time);
     this.number = limiter.start(call, time, hasWaited);
   }

@@ -131,6 +131,22 @@ describe('a wait that a server states, under adaptivePolicy', () => {
     expect(await call(0, overrides({ fallback: ({ reason }) => reason }))).to.equal('throttled');
   });
 
+  it('bounds the backlog where every answer announces a quota', async () => {
+    let [window, used] = [-1, 0];
+    const announcing = () => {
+      const second = Math.floor(performance.now() / 1000);
+      if (second !== window) [window, used] = [second, 0];
+      return {
+        status: 200,
+        headers: { ratelimit: `limit=50, remaining=${Math.max(0, 50 - ++used)}, reset=1` },
+      };
+    };
+    const calls = await flow(clock, guard(announcing, { maxWait: '3s' }), 100, 60_000);
+    await clock.tick(60_000);
+    expect(Math.max(...calls.map(({ at = Infinity }, index) => at - 10 * index))).to.be.below(15_000);
+    expect(calls.some(({ error }) => error instanceof ThrottledError)).to.equal(true);
+  }).timeout(20_000);
+
   it("holds nobody once a probe has shown that it was one tenant's", async () => {
     const call = guard((item) => (item % 10 === 0 ? Promise.reject(forAMinute()) : 'ok'));
     const calls = await flow(clock, call, 10, 10_000);

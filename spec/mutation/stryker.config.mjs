@@ -8,7 +8,7 @@ const folders = (...names) => ({
 const withState = [
   'lib/interceptor/context.ts',
   'lib/circuit/announce.ts',
-  'lib/rate-limit/line.ts',
+  'lib/gate/line.ts',
   'lib/cache/waits.ts',
   'lib/returns/builder.ts',
   'lib/gate/{heartbeat,stack}.ts',
@@ -19,10 +19,6 @@ const parts = {
   circuit: folders('circuit', 'resolve'),
   returns: folders('returns'),
   gates: folders('cache', 'rate-limit', 'bulkhead', 'budget', 'gate'),
-  adaptive: {
-    mutate: ['lib/adaptive/**/*.ts', 'lib/presets/adaptive*.ts'],
-    first: ['spec/adaptive/*/*.spec.js', 'spec/adaptive/!(circuit|rules|waiting).spec.js'],
-  },
   state: { mutate: withState, first: ['spec/{cache,circuit,interceptor,rate-limit,returns}/*.spec.js'] },
 };
 
@@ -66,7 +62,7 @@ export default {
       'spec/otel/!(example).spec.js',
       'spec/redis/options.spec.js',
       // The long scenes would more than double the time of each survivor.
-      `spec/adaptive/${PART === 'adaptive' ? '*' : 'policy'}.spec.js`,
+      'spec/adaptive/policy.spec.js',
     ],
     grep: `^(?!.*(${leftOut.join('|')}))`,
   },

@@ -21,9 +21,9 @@ export { cache } from './cache/cache.js';
 export { configure } from './functions/configure.js';
 export { currentAttempt, type AttemptInfo } from './interceptor/context.js';
 export { giveUp, tryAgain } from './interceptor/control.js';
-export { batch, type BatchOptions, type BatchResult } from './functions/batch/batch.js';
-export { BatchError, type BatchFailure } from './functions/batch/batch-error.js';
-export type { BatchProgress } from './functions/batch/progress.js';
+export { batch } from './functions/batch/batch.js';
+export { BatchError } from './functions/batch/batch-error.js';
+
 export { fetchOrThrow } from './functions/fetch/fetch-or-throw.js';
 export { guardedFetch } from './functions/fetch/guarded-fetch.js';
 export { HttpError } from './functions/fetch/http-error.js';

@@ -70,7 +70,7 @@ const requests = JSON.parse(
 const requestTime = show('One request on loopback, with keep-alive', 'µs', requests.time);
 show("The client's CPU time for it", 'µs', requests.cpu);
 
-const size = show('Bundle, minified and gzipped', 'B', {
+show('Bundle, minified and gzipped', 'B', {
   retry: bundleSize('steadycall', 'retry'),
   decorators: bundleSize('steadycall', 'Retriable, CircuitMethod, RetryDefaults'),
   'retriable, adaptivePolicy': bundleSize('steadycall', 'retriable, adaptivePolicy'),

@@ -8,7 +8,7 @@ import { pipeline } from 'node:stream/promises';
 import { SingleBar } from 'cli-progress';
 import { parse } from 'csv-parse';
 import { stringify } from 'csv-stringify';
-import { BatchError, adaptivePolicy, batch, fetchOrThrow, retriable, type BatchResult } from 'steadycall';
+import { BatchError, adaptivePolicy, batch, fetchOrThrow, retriable } from 'steadycall';
 import { fakeContacts, withFakeApi } from './fake-api.js';
 
 type Row = Record<string, string>;
@@ -26,7 +26,7 @@ function rowsOf(file: string): AsyncIterable<Row> {
 }
 
 /** The rows that failed, and those that were never read. */
-async function* leftOf(file: string, { results, failures }: BatchResult<Row, unknown>) {
+async function* leftOf(file: string, { results, failures }: Pick<BatchError<Row>, 'results' | 'failures'>) {
   for (const { item, error } of failures) yield { ...item, error: String(error) };
   let index = 0;
   for await (const row of rowsOf(file)) if (index++ >= results.length) yield { ...row, error: 'Not read' };

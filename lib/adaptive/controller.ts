@@ -150,7 +150,8 @@ export class Controller {
   allowsRetry(signal: Signal, refusing: boolean, time: number): boolean {
     const { pause, pace, credit } = this;
     const mayBeLimit = isTurnedAway(signal) && !pace.comesByChance(signal) && !this.retries.areHopeless;
-    if (mayBeLimit && this.isBackPressure(signal)) return !pause.isOverdue;
+    if (mayBeLimit && (signal === 'throttled' || signal === pace.cause || pause.isLimited))
+      return !pause.isOverdue;
     // While calls are refused, a retry would only take the place of one of them.
     if (refusing) return false;
     if (pause.state === 'paused' && !pause.isOverdue && pause.isWidespread) return true;

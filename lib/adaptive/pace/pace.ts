@@ -63,7 +63,7 @@ export class Pace {
     if (sample.waiting > 0) this.neededAt = sample.endedAt;
     if (sample.startedAt < this.setAt) return;
     const { trial } = this;
-    if (this.rate < Infinity) this.adjust(sample, mayRise);
+    if (this.signal) this.adjust(sample, trial?.before.signal ?? this.signal, mayRise);
     if (trial) this.conclude(trial.before, trial.rate, sample);
     else this.watch(sample, areSameCalls);
     const isUnneeded = sample.endedAt - Math.max(this.neededAt, this.lockouts.ceilingUntil) > UNNEEDED_AFTER;
@@ -108,10 +108,10 @@ export class Pace {
     return chance + (1 - chance) * (TOLERATED[isHigh ? 'high' : 'usual'] + forFairness);
   }
 
-  private adjust(sample: Sample, mayRise: boolean): void {
+  private adjust(sample: Sample, signal: Signal, mayRise: boolean): void {
     const { startedAt, endedAt, waiting } = sample;
     const { rate, lockouts, trial } = this;
-    const signal = trial?.before.signal ?? (this.signal as Signal);
+
     const [failed, tolerated] = [sample.signal === signal, this.toleratedOf(signal, sample)];
     // The steps of one window, or of the time that a failure takes to show, come to the whole rate.
     const horizon = Math.max(SECOND, failed ? 2 * (endedAt - startedAt) : 0, lockouts.windowSize / rate);

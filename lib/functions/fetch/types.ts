@@ -1,5 +1,6 @@
 // The runtime's own types, looked up so that ours compile without the DOM's or Node's.
 
+/** The type of a global, whichever library declares it. */
 type Global<Name extends string> = typeof globalThis extends Record<Name, infer Type> ? Type : never;
 
 /** The type of the global `fetch`. */

@@ -167,8 +167,9 @@ export class Limiter extends Resource {
   /** Probes are new calls where there are any: a retry may be of a call that always fails, and has few attempts left. */
   private isTurnOf(call: GatedCall, isNested: boolean, line: LineView | undefined): boolean {
     const { pause, isPacing } = this.controller;
-    if (pause.state === 'paused' && !pause.isOverdue && this.waiting > this.unfinished.waiting)
-      return !call.hasRun && line !== undefined;
+    const isProbing = pause.state === 'paused' && !pause.isOverdue;
+    if (isProbing && line && !call.hasRun) return true;
+    if (isProbing && this.waiting > this.unfinished.waiting) return false;
     return line?.isNextAt(this) ?? (this.isNext(call.isBackground) || (isNested && !isPacing));
   }
 

@@ -25,7 +25,9 @@ function blocking() {
   let blockedUntil = 0;
   return async () => {
     if (performance.now() < blockedUntil) return failWith(tooMany);
-    await admit().catch((error: unknown) => ((blockedUntil = performance.now() + 5000), Promise.reject(error)));
+    await admit().catch(
+      (error: unknown) => ((blockedUntil = performance.now() + 5000), Promise.reject(error)),
+    );
   };
 }
 

@@ -99,6 +99,18 @@ describe('the methods of one client under adaptivePolicy', function () {
     expect(circuitOf(api).state).not.to.equal('closed');
   });
 
+  it("leave room for a user's calls at a limit that takes no bursts", async () => {
+    let freeAt = 0;
+    const spaced = () =>
+      performance.now() < freeAt ? Promise.reject(tooMany()) : (freeAt = performance.now() + 20);
+    const api = client(spaced, spaced);
+    atOnce(2000, () => api.a(overrides({ background: true })));
+    await clock.tick(3000);
+    const calls = await flow(clock, () => api.b(overrides({ within: '5s' })), 3, 30_000);
+    await clock.tick(5000);
+    expect(succeeded(calls)).to.be.at.least(0.9 * calls.length);
+  });
+
   it('go to a fallback at once while failing, and that may be another of them', async () => {
     const api = client(dead, () => 'spare');
     const calls = await flow(clock, () => api.a(overrides({ fallback: () => api.b() })), 20, 14_000);

@@ -1,5 +1,5 @@
-// Builds the JavaScript in dist/, and the files in entries/ that lead to it. The type declarations come from tsc.
-import { mkdirSync, writeFileSync } from 'node:fs';
+// Builds the JavaScript in dist/. The type declarations come from tsc.
+import { writeFileSync } from 'node:fs';
 import { build } from 'rolldown';
 
 const entries = ['node', 'otel', 'redis', 'testing'];
@@ -41,7 +41,8 @@ const [, commonJs] = await build([
   },
 ]);
 
-// entries/ is committed, so that an install from a git URL that ran no build can say so when it is imported.
+// The entry files at the top of dist/ are committed, so that an install from a git URL that ran no build can say so when
+// it is imported. They share a folder with the build, so that clearing that folder from `require.cache` reloads both.
 const NOT_BUILT =
   'steadycall was installed without its build. Run "npm ci && npm pack" in a clone, and install that tarball.';
 const HEADER = '// Written by build.mjs.';
@@ -66,9 +67,8 @@ try {
 // A bundler quotes the line that it cannot resolve.
 const moduleEntry = (path) => `${HEADER}\nexport * from '${path}'; // If missing: ${NOT_BUILT}\n`;
 
-mkdirSync('entries', { recursive: true });
 for (const { name, exports } of commonJs.output.filter(({ isEntry }) => isEntry)) {
   const folder = name === 'index' ? '' : `${name}/`;
-  writeFileSync(`entries/${name}.cjs`, commonJsEntry(`../dist/cjs/${name}.js`, exports));
-  writeFileSync(`entries/${name}.mjs`, moduleEntry(`../dist/esm/${folder}index.mjs`));
+  writeFileSync(`dist/${name}.cjs`, commonJsEntry(`./cjs/${name}.js`, exports));
+  writeFileSync(`dist/${name}.mjs`, moduleEntry(`./esm/${folder}index.mjs`));
 }

@@ -35,15 +35,13 @@ describe('the tarball', () => {
   });
 
   it('holds the two builds, their entries and maps, the types, the manual with its examples, and nothing else', () => {
-    const built = /^dist\/(cjs\/.+\.js(\.map)?|esm\/.+\.mjs(\.map)?|types\/.+\.d\.ts)$/;
-    const others = tarball.files.filter(
-      (file) => !built.test(file) && !/^(docs|examples|entries)\//.test(file),
-    );
+    const built = /^dist\/(\w+\.[cm]js|cjs\/.+\.js(\.map)?|esm\/.+\.mjs(\.map)?|types\/.+\.d\.ts)$/;
+    const others = tarball.files.filter((file) => !built.test(file) && !/^(docs|examples)\//.test(file));
     assert.deepEqual(others.sort(), ['LICENSE', 'README.md', 'package.json']);
   });
 
   it('has the entries that are committed, which are all that an install with no build gets', async () => {
-    for (const file of filesLike(/^entries\//))
+    for (const file of filesLike(/^dist\/\w+\.[cm]js$/))
       assert.equal(
         read(file),
         (await run(checkout, ['git', 'show', `:${file}`])).stdout,

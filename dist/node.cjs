@@ -2,16 +2,14 @@
 'use strict';
 
 // Node.js checks the names of an import before it runs this file, and would blame the name.
-exports.injectFaults = undefined;
-exports.reset = undefined;
-exports.seedRandom = undefined;
-exports.skipWaits = undefined;
-exports.useClock = undefined;
+exports.ExitCode = undefined;
+exports.enableAsyncContext = undefined;
+exports.reportUnhandled = undefined;
 
 try {
-  module.exports = require('../dist/cjs/testing.js');
+  module.exports = require('./cjs/node.js');
 } catch (error) {
-  if (!String(error).includes('../dist/cjs/testing.js')) throw error;
+  if (!String(error).includes('./cjs/node.js')) throw error;
   throw new Error(
     'steadycall was installed without its build. Run "npm ci && npm pack" in a clone, and install that tarball.',
     { cause: error },

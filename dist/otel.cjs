@@ -2,12 +2,12 @@
 'use strict';
 
 // Node.js checks the names of an import before it runs this file, and would blame the name.
-exports.redisStore = undefined;
+exports.instrument = undefined;
 
 try {
-  module.exports = require('../dist/cjs/redis.js');
+  module.exports = require('./cjs/otel.js');
 } catch (error) {
-  if (!String(error).includes('../dist/cjs/redis.js')) throw error;
+  if (!String(error).includes('./cjs/otel.js')) throw error;
   throw new Error(
     'steadycall was installed without its build. Run "npm ci && npm pack" in a clone, and install that tarball.',
     { cause: error },

@@ -49,9 +49,9 @@ exports.trip = undefined;
 exports.tryAgain = undefined;
 
 try {
-  module.exports = require('../dist/cjs/index.js');
+  module.exports = require('./cjs/index.js');
 } catch (error) {
-  if (!String(error).includes('../dist/cjs/index.js')) throw error;
+  if (!String(error).includes('./cjs/index.js')) throw error;
   throw new Error(
     'steadycall was installed without its build. Run "npm ci && npm pack" in a clone, and install that tarball.',
     { cause: error },

@@ -2,14 +2,16 @@
 'use strict';
 
 // Node.js checks the names of an import before it runs this file, and would blame the name.
-exports.ExitCode = undefined;
-exports.enableAsyncContext = undefined;
-exports.reportUnhandled = undefined;
+exports.injectFaults = undefined;
+exports.reset = undefined;
+exports.seedRandom = undefined;
+exports.skipWaits = undefined;
+exports.useClock = undefined;
 
 try {
-  module.exports = require('../dist/cjs/node.js');
+  module.exports = require('./cjs/testing.js');
 } catch (error) {
-  if (!String(error).includes('../dist/cjs/node.js')) throw error;
+  if (!String(error).includes('./cjs/testing.js')) throw error;
   throw new Error(
     'steadycall was installed without its build. Run "npm ci && npm pack" in a clone, and install that tarball.',
     { cause: error },

@@ -1,2 +1,0 @@
-// Written by build.mjs.
-export * from '../dist/esm/testing/index.mjs'; // If missing: steadycall was installed without its build. Run "npm ci && npm pack" in a clone, and install that tarball.

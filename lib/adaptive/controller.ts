@@ -38,6 +38,7 @@ export class Controller {
   private successesInARow = 0;
   private lastFailure: Sample | undefined = undefined;
   private endedAt = Infinity;
+  private seesQuota = true;
 
   constructor(private readonly priority: Priority) {}
 
@@ -122,8 +123,9 @@ export class Controller {
       this.credit.failed();
       pace.recent.failed();
     }
-    // An announced quota that has run out leaves nothing to guess.
-    const isAnnounced = signal === 'throttled' && this.quota.waitFor(endedAt) > 0;
+    // An announced quota that has run out leaves nothing to guess, unless we see it only in refusals.
+    if (succeeded) this.seesQuota = this.quota.wasAnnounced;
+    const isAnnounced = signal === 'throttled' && this.seesQuota && this.quota.waitFor(endedAt) > 0;
     const isExplained = (!wasPaused && priority.record(sample, pace.rate < Infinity)) || isAnnounced;
     const isTelling = retries.record(call, sample) && !isExplained;
     // Timeouts that a queue explains are the limits' to mend.
@@ -156,6 +158,8 @@ export class Controller {
     if (refusing) return false;
     if (pause.state === 'paused' && !pause.isOverdue && pause.isWidespread) return true;
     // It may be a limit, which a pool of workers would run into faster than it can be found out. So the retry is lent.
-    return credit.withdraw(() => mayBeLimit && pause.state === 'none' && pace.guess(signal, time));
+    return credit.withdraw(
+      () => mayBeLimit && (pause.state === 'none' ? pace.guess(signal, time) : pace.isFor(signal)),
+    );
   }
 }

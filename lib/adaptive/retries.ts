@@ -4,7 +4,7 @@ import type { GatedCall } from '../gate/gate.js';
 import { LONGEST_WINDOW } from './pause.js';
 import { isTurnedAway, SECOND, type Sample } from './sample.js';
 
-const HOPELESS_AFTER = 8;
+const HOPELESS_AFTER = 6;
 const LONGEST_WAIT_FOR_ROOM = 3 * SECOND;
 const ANSWERS_AVERAGED = 20;
 // A failure counts against a background call by the share of attempts that succeed. So an outage or an overload costs it
@@ -26,7 +26,7 @@ export class Retries {
   private successes = 0;
   /** When one last succeeded after a failure that was no limit's doing. */
   private curedAt = -Infinity;
-  /** Since any has succeeded: how many have failed just after another attempt succeeded. */
+  /** Since any has succeeded: how many have failed just after a success, though they had waited for room. */
   private failedAmidSuccess = 0;
   private followsSuccess = false;
   private readonly histories = new WeakMap<GatedCall, History>();
@@ -56,7 +56,7 @@ export class Retries {
       if (!isTurnedAway(history.last.signal)) this.curedAt = sample.endedAt;
     } else if (history) {
       history.last = sample;
-      if (this.followsSuccess) this.failedAmidSuccess++;
+      if (this.followsSuccess && sample.attempt > 2) this.failedAmidSuccess++;
     } else if (!succeeded) this.histories.set(call, { last: sample, blame: 0, successes, isSuspect: false });
     if ((this.followsSuccess = succeeded)) this.successes++;
     const isTelling = succeeded || !history || (sample.signal !== 'error' && !this.areHopeless);

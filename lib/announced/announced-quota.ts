@@ -19,6 +19,8 @@ const CLOCK_TOLERANCE = 2000;
  * needs its `end`. Times are in ms, on any one clock.
  */
 export class AnnouncedQuota {
+  /** Whether the latest answer said anything of a quota. */
+  wasAnnounced = false;
   private started = 0;
   private inFlight = 0;
   private balances: Map<string, Balance> | undefined = undefined;
@@ -54,6 +56,7 @@ export class AnnouncedQuota {
   end(mark: Mark, answer: unknown, clock: { now(): number }): void {
     this.inFlight--;
     const news = announcementIn(answer);
+    this.wasAnnounced = news !== undefined;
     // Most answers announce nothing, and the clock is slow to read.
     if (news === undefined && !this.isKnown) return;
     const time = clock.now();

@@ -34,6 +34,7 @@ export class Pace {
   readonly recent = new Recent();
   /** The highest since it was last set. */
   private peakRate = 0;
+  private pacedSince = 0;
   private setAt = 0;
   private failedAt = 0;
   private neededAt = 0;
@@ -46,7 +47,9 @@ export class Pace {
   /** The rate that the dependency is known to be held to. `isShutOut` is whether a limiter now refuses everything. */
   capacityAt(time: number, isShutOut: boolean): number {
     if (isShutOut) return Math.min(this.rate, Math.max(MIN_RATE, this.recent.rateAt(time, SECOND)));
-    return this.cause && (this.isProven || !this.trial) ? this.rate : Infinity;
+    // A guess that has stood for some time is as good as proven.
+    const isBelieved = this.cause ?? time - this.pacedSince > UNNEEDED_AFTER / 2;
+    return this.isProven || (isBelieved && !this.trial) ? this.rate : Infinity;
   }
 
   /** Whether there is a rate for such failures, whether or not it is known to help yet. */
@@ -166,6 +169,7 @@ export class Pace {
   }
 
   private setRate(rate: number, signal: Signal | undefined, time: number): void {
+    if (this.rate === Infinity) this.pacedSince = time;
     this.rate = this.peakRate = Math.max(MIN_RATE, rate);
     this.setAt = this.neededAt = this.failedAt = time;
     [this.signal, this.stretch] = [signal, undefined];

@@ -31,7 +31,7 @@ export class Pause {
   /** When the first attempt of the run started, and its number. */
   since = 0;
   first = 0;
-  /** When a new call last came during it. */
+  /** When a new call last came. */
   calledAt = 0;
   /** Cleared if the user has given the circuit another rule. */
   mayBeDead = true;
@@ -95,6 +95,7 @@ export class Pause {
     const { signal, number, attempt, isBackground, startedAt, endedAt, running, waiting, timeout } = sample;
     if (counts && this.inARow++ === 0) [this.since, this.first] = [startedAt, number];
     if (attempt === 1) this.callsInARow++;
+    if (attempt === 1 && this.state === 'none') this.calledAt = startedAt;
     this.lastSignal = signal;
     const weight = signal !== 'error' ? 1 : isBackground ? 0 : waiting > POOL ? 1 : ERROR_WEIGHT;
     if (signal === 'throttled' || (this.isLimited && !this.isOverdue)) this.evidenceOfDeath = 0;
@@ -109,7 +110,7 @@ export class Pause {
     const lasted = endedAt - this.since;
     // Workers that were being served until they all got stuck make no new calls, so nothing piles up while they wait.
     if (this.isWidespread && this.since - this.succeededAt < SECOND && endedAt - this.calledAt > lasted / 2)
-      this.stuckWorkers ||= this.callsInARow + waiting;
+      this.stuckWorkers = Math.max(this.stuckWorkers, this.callsInARow + waiting);
     this.isLimited = signal === 'throttled' || (signal !== 'error' && waiting < this.stuckWorkers);
     // An attempt that is still running may yet succeed.
     const patience =

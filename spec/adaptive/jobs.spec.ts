@@ -100,6 +100,13 @@ describe('a job under adaptivePolicy', function () {
     }
   }
 
+  it('holds workers with no options through a block that does not say what it is', async () => {
+    let served = 0;
+    const isBlocked = () => ++served > 18 && performance.now() < 30_000;
+    const call = guard(() => (isBlocked() ? failWith(unavailable) : sleep(140)));
+    expect((await finished(work(19, 300, call))).value).to.deep.equal([]);
+  });
+
   it('loses only the bad items of a run of 80', async () => {
     const isBad = (item) => item >= 500 && item < 580;
     const call = guard((item) => (isBad(item) ? failWith(broken) : sleep(50)), BATCH);

@@ -107,6 +107,21 @@ describe('a job under adaptivePolicy', function () {
     expect((await finished(work(19, 300, call))).value).to.deep.equal([]);
   });
 
+  // Requests on new connections arrive late, so the last that a limiter accepts may have been sent after some it refuses.
+  for (const firstRefused of [16, 20, 24, 31]) {
+    it(`keeps the rate that was accepted before a block, if request ${firstRefused} was the first refused`, async () => {
+      let sent = 0;
+      const server = () => {
+        const isOvertaken = ++sent >= firstRefused && sent < firstRefused + 6;
+        const isBlocked = sent > 36 && performance.now() < 1700;
+        return isOvertaken || isBlocked ? failWith(tooMany) : sleep(30);
+      };
+      const { value, at } = await finished(work(300, 300, guard(server, BATCH)));
+      expect(value).to.deep.equal([]);
+      expect(at).to.be.below(14_000);
+    });
+  }
+
   it('loses only the bad items of a run of 80', async () => {
     const isBad = (item) => item >= 500 && item < 580;
     const call = guard((item) => (isBad(item) ? failWith(broken) : sleep(50)), BATCH);

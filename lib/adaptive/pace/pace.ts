@@ -89,7 +89,7 @@ export class Pace {
     const seen = isLockout ? recent.rateAt(since, SECOND) : recent.rateAt(since + length, SHORTEST_SPAN);
     const isRepeat = hasPaused && active < Math.max(SECOND, length);
     [this.neededAt, this.failedAt, this.stretch] = [endedAt, endedAt, undefined];
-    recent.resume(probe);
+    recent.resume(probe, length < SHORTEST_SPAN);
     const isLimit = this.signal ? signal === this.signal : isRepeat || blamesRate;
     // The probe itself is among those that were accepted.
     const isUnknown = accepted <= 1 && (isLockout || (this.rate === Infinity && !blamesRate));

@@ -47,10 +47,11 @@ export class Recent {
     this.failures++;
   }
 
-  /** `probe` has ended a pause. */
-  resume({ startedAt: time, number }: Sample): void {
+  /** `probe` has ended a pause. A brief one may only have been answers out of order, so the rate is not taken anew. */
+  resume({ startedAt: time, number }: Sample, wasBrief: boolean): void {
     this.hasPaused = true;
-    this.resumed = this.earlier = this.latest = { time, starts: number - 1, failures: this.failures };
+    this.resumed = { time, starts: number - 1, failures: this.failures };
+    if (!wasBrief) this.earlier = this.latest = this.resumed;
   }
 
   private acceptedSince({ starts, failures }: Mark): number {

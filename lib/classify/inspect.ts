@@ -56,8 +56,8 @@ export function codesOf(error: unknown): unknown[] {
 /** The first items of a list, however long it claims to be. Anything else has none. */
 export function itemsOf(list: unknown): unknown[] {
   const count = field(list, 'length');
-  const length = typeof count === 'number' ? Math.min(count, MAX_LINKS) : 0;
-  return Array.from({ length }, (_, i) => field(list, String(i)));
+  if (typeof count !== 'number') return [];
+  return Array.from({ length: Math.min(count, MAX_LINKS) }, (_, i) => field(list, String(i)));
 }
 
 /** Whether it is one of our own refusals, from any copy of the package. */
@@ -93,12 +93,13 @@ export const peekedBodies = /* @__PURE__ */ new WeakMap<object, unknown>();
 
 /** The body of an error or a response, if its client has parsed it, and the errors in that. Text is a `message`. */
 export function bodiesOf(error: unknown): unknown[] {
-  const bodies = [error, field(error, 'response')].flatMap((owner) => [
+  const ownedBy = (owner: unknown) => [
     peekedBodies.get(owner as object),
     field(owner, 'data'),
     field(owner, 'body') ?? field(owner, 'responseBody'),
-  ]);
-  return [...bodies, field(error, 'error')]
+  ];
+  return [...ownedBy(error), ...ownedBy(field(error, 'response')), field(error, 'error')]
+    .filter(Boolean)
     .flatMap((body) => [body, field(body, 'error')])
     .flatMap((part) => [part, ...listedBy(part)])
     .filter(Boolean)

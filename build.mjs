@@ -10,6 +10,8 @@ const [, commonJs] = await build([
   {
     ...shared,
     input: ['lib/index.ts', ...entries.map((entry) => `lib/${entry}/index.ts`)],
+    // Otherwise a constant that is inlined leaves a bare import, which esbuild warns its users of.
+    optimization: { inlineConst: false },
     output: {
       dir: 'dist/esm',
       cleanDir: true,

@@ -1,3 +1,4 @@
+import { readdirSync, readFileSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { expect } from 'chai';
 
@@ -52,5 +53,12 @@ describe("a user's bundle", () => {
     expect(await modulesFor('Retriable, CircuitMethod, RetryDefaults'))
       .to.include('circuit/breaker')
       .and.not.match(optional);
+  });
+
+  it('meets no import without names, which esbuild warns of in a package with no side effects', () => {
+    const folder = join(root, 'dist/esm');
+    const modules = readdirSync(folder, { recursive: true }).filter((name) => name.endsWith('.mjs'));
+    expect(modules).to.include('index.mjs');
+    expect(modules.filter((name) => /^import "/m.test(readFileSync(join(folder, name), 'utf8')))).to.be.empty;
   });
 });

@@ -4,7 +4,7 @@ import { execFileSync, fork } from 'node:child_process';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 
-const ROUNDS = 3;
+const ROUNDS = 7;
 const REQUESTS = 3000;
 
 const clients = {

@@ -1,9 +1,15 @@
 import { expect } from 'chai';
 import { runScript } from '../support/index.js';
 
+// Compiled code is on the heap too, and grows by more than a leak would.
+const NO_COMPILERS = ['--no-opt', '--no-maglev', '--no-sparkplug', '--no-lazy-feedback-allocation'];
+
 describe('a soak against a faulty server', () => {
   it('settles every call once, and leaves no timer, listener, socket or heap behind', async () => {
-    const { code, stdout, stderr } = await runScript("require('./spec/gate/soak.cjs')", ['--expose-gc']);
+    const { code, stdout, stderr } = await runScript("require('./spec/gate/soak.cjs')", [
+      '--expose-gc',
+      ...NO_COMPILERS,
+    ]);
     // The process ends by itself only if nothing keeps it alive.
     expect({ code, stderr }).to.deep.equal({ code: 0, stderr: '' });
     const report = JSON.parse(stdout);
@@ -27,6 +33,6 @@ describe('a soak against a faulty server', () => {
       listeners: 0,
       sockets: 0,
     });
-    expect(report.growth).to.be.below(1_000_000);
+    expect(report.growth).to.be.below(300_000);
   });
 });

@@ -140,6 +140,11 @@ export class Limiter extends Resource {
     return controller.start(time, longestFor(call));
   }
 
+  /** A probe whose caller left before the answer has found out nothing, so the next need not wait. */
+  probeAgain(): void {
+    if (this.controller.pause.state === 'paused') this.lastStart = -Infinity;
+  }
+
   override count(attempts: number, cost: number, refs: number, isBackground: boolean): void {
     super.count(attempts, cost, refs, isBackground);
     if (this.waiting > this.background) return;

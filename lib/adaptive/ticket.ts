@@ -78,9 +78,11 @@ export class Ticket implements Permit {
     this.leave(response ?? outcome?.value);
     const signal = outcome && this.judge(call, outcome);
     if (signal) this.record(signal, outcome);
+    if (!this.hasWaited) return;
+    const isAbandoned = outcome?.kind === 'deadline' || call.cancellation() !== undefined;
+    if (isAbandoned && !signal) limiter.probeAgain();
     if (!this.wasOldest) return;
-    if (outcome?.kind === 'deadline' || call.cancellation())
-      limiter.order.abandoned(this.mark.time, limiter.now());
+    if (isAbandoned) limiter.order.abandoned(this.mark.time, limiter.now());
     else limiter.order.used();
   }
 

@@ -190,6 +190,24 @@ describe('calls that adaptivePolicy holds back', () => {
     }).timeout(20_000);
   }
 
+  for (const by of ['within', 'signal']) {
+    for (const hint of [{}, { 'retry-after': '15' }]) {
+      it(`probe with a call that has time left by its ${by}, after throttling with ${JSON.stringify(hint)}`, async () => {
+        const policy = adaptivePolicy({ timeout: 600 });
+        const isDown = () => performance.now() > 5000 && performance.now() < 20_000;
+        const method = () => (isDown() ? Promise.reject(tooMany(hint)) : sleep(100));
+        const call = () => {
+          const controller = new AbortController();
+          if (by === 'signal') setTimeout(() => controller.abort(), 1000);
+          const limit = by === 'signal' ? { signal: controller.signal } : { within: '1s' as const };
+          return retry(method, { ...policy, ...limit });
+        };
+        const calls = await flow(clock, call, 20, 27_000);
+        expect(succeeded(calls.slice(20 * 20))).to.be.above(20);
+      });
+    }
+  }
+
   it('keep their order when some that had waited are cancelled together', async () => {
     const controller = new AbortController();
     const policy = adaptivePolicy();

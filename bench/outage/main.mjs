@@ -12,7 +12,7 @@ import { percent } from './table.mjs';
 import { printTrace } from './trace.mjs';
 
 /** The run fails if adaptivePolicy() misses a target in a greater share of the scenes than this. */
-const MAX_SHARE_MISSED = 0.45;
+const MAX_SHARE_MISSED = 0.14;
 
 const { values: options } = parseArgs({
   options: {

@@ -67,6 +67,15 @@ export class Controller {
     return Math.min(this.latency.capacity, this.pace.capacityAt(time, this.pause.isLimited));
   }
 
+  knowsLimitAt(time: number): boolean {
+    return this.statedWait.until > -Infinity || this.quota.isKnown || this.capacityAt(time) < Infinity;
+  }
+
+  /** How long the server has asked all calls to wait. */
+  standstillAt(time: number): number {
+    return Math.max(0, this.statedWait.until - time, this.quota.waitFor(time));
+  }
+
   /** A pause is part of how the other states work, so it shows only by itself. */
   get state(): AdaptiveState {
     const { pause, pace } = this;

@@ -101,7 +101,7 @@ export class Limiter extends Resource {
     const waiting = isBackground ? this.background : this.waiting - this.background;
     const { controller } = this;
     const time = this.now();
-    const standstill = Math.max(0, controller.statedWait.until - time, controller.quota.waitFor(time));
+    const standstill = controller.standstillAt(time);
     // An announced quota sets no rate to go by.
     const seen = controller.quota.isKnown ? this.lastWait : 0;
     const retryAfter = Math.ceil(Math.max(seen, standstill + waiting / controller.capacityAt(time)));

@@ -40,7 +40,7 @@ export class Ticket implements Permit {
     const { limiter: resource, call, isNested } = this;
     if (!isNested && !call.hasRun) return [{ resource, cost: 1 }];
     // Until a limit is known to be the cause, retries may be of calls that always fail, and would crowd out the rest.
-    const rank = isNested || resource.controller.capacityAt(resource.now()) < Infinity ? -1 : 0;
+    const rank = isNested || resource.controller.knowsLimitAt(resource.now()) ? -1 : 0;
     return [
       { resource: resource.unfinished, cost: 1 },
       { resource, cost: 1, rank },
@@ -108,7 +108,9 @@ export class Ticket implements Permit {
     const times = { startedAt: this.mark.time, endedAt: limiter.now(), timeout: longestFor(call) };
     const sample = { signal, hint, blamesRate, number, attempt, isBackground, running, waiting, ...times };
     limiter.record(call, sample, outcome.kind === 'returned' ? undefined : outcome.value);
-    if (hint > 0) outcome.jitter = random() * Math.min(hint / 4, SECOND);
+    // Where all calls are held, a retry that came later would find the backlog gone ahead, and the quota with it.
+    if (hint > 0 && controller.standstillAt(sample.endedAt) === 0)
+      outcome.jitter = random() * Math.min(hint / 4, SECOND);
     if (!succeeded && call.waitsOutFailures) this.charge(signal, outcome);
   }
 

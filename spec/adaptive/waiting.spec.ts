@@ -208,6 +208,27 @@ describe('calls that adaptivePolicy holds back', () => {
     }
   }
 
+  for (const announces of [false, true]) {
+    it(`let those that were told to wait go first at the reset${announces ? ' of an announced quota' : ''}`, async () => {
+      const refusal = () => {
+        const wait = String(Math.ceil(5 - ((performance.now() / 1000) % 5)));
+        const quota = { 'ratelimit-limit': '100', 'ratelimit-remaining': '0', 'ratelimit-reset': wait };
+        return tooMany({ 'retry-after': wait, ...(announces && quota) });
+      };
+      const call = guard(
+        metered(() => 100, refusal, 5000),
+        { timeout: '2s' },
+      );
+      await flow(clock, call, 40, 40_000);
+      await clock.tick(30_000);
+      const attempts = new Map();
+      for (const { item, at } of call.starts) attempts.set(item, [...(attempts.get(item) ?? []), at]);
+      const retried = [...attempts.values()].filter((times) => times.length > 1);
+      expect(retried.length).to.be.above(0);
+      expect(Math.max(...retried.map((times) => times.at(-1) - times[0]))).to.be.below(6500);
+    });
+  }
+
   it('keep their order when some that had waited are cancelled together', async () => {
     const controller = new AbortController();
     const policy = adaptivePolicy();

@@ -49,8 +49,11 @@ export class Controller {
 
   /** Whether starts may have to be spaced. */
   get isPacing(): boolean {
-    const { pace, pause, statedWait, quota } = this;
-    return pace.rate < Infinity || pause.state !== 'none' || statedWait.until > -Infinity || quota.isKnown;
+    return this.pace.rate < Infinity || this.pause.state !== 'none' || this.hasStatedLimit;
+  }
+
+  private get hasStatedLimit(): boolean {
+    return this.statedWait.until > -Infinity || this.quota.isKnown;
   }
 
   /** Whether nothing succeeds, and that is not throttling. */
@@ -68,7 +71,7 @@ export class Controller {
   }
 
   knowsLimitAt(time: number): boolean {
-    return this.statedWait.until > -Infinity || this.quota.isKnown || this.capacityAt(time) < Infinity;
+    return this.hasStatedLimit || this.capacityAt(time) < Infinity;
   }
 
   /** How long the server has asked all calls to wait. */

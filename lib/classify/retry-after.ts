@@ -29,8 +29,9 @@ function hintOf(value: unknown): number | undefined {
   const header = headersOf(value);
   const retryAfter = header('retry-after');
   const status = statusOf(value);
+  const bodies = bodiesOf(value);
   // Data that a method returns may have the same fields for reasons of its own.
-  const parts = field(value, 'message') !== undefined || status ? [value, ...bodiesOf(value)] : [];
+  const parts = field(value, 'message') !== undefined || status ? [value, ...bodies] : [];
   const isSecondaryLimit = (part: unknown) => /secondary rate limit/i.test(text(part, 'message'));
   return (
     parseDelay(HEADERS_IN_MS.map((name) => header(name)).find(Boolean), 1) ??
@@ -38,7 +39,7 @@ function hintOf(value: unknown): number | undefined {
     timeUntil(parseHttpDate(retryAfter), header) ??
     (parts.length > 0 ? hintInField(value) : undefined) ??
     ((status ?? 400) < 400 ? undefined : parts.map(hintInBody).find((hint) => hint !== undefined)) ??
-    timeUntilRestored(value) ??
+    timeUntilRestored(value, bodies) ??
     timeUntilReset(value, status) ??
     ((status === 403 || status === 429) && parts.some(isSecondaryLimit) ? SECONDARY_LIMIT_WAIT : undefined)
   );
@@ -78,8 +79,8 @@ function hintInBody(part: unknown): number | undefined {
 }
 
 /** Shopify's GraphQL says what the query would have cost, and how fast its bucket fills. */
-function timeUntilRestored(value: unknown): number | undefined {
-  const cost = [value, field(value, 'response'), ...bodiesOf(value)]
+function timeUntilRestored(value: unknown, bodies: unknown[]): number | undefined {
+  const cost = [value, field(value, 'response'), ...bodies]
     .map((body) => field(field(body, 'extensions'), 'cost'))
     .find(Boolean);
   const read = (key: string) => Number(field(field(cost, 'throttleStatus'), key));

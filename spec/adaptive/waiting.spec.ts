@@ -15,6 +15,14 @@ import { enableAsyncContext } from '../../lib/node/index.js';
 import { never, runScript, sleep, track, useFakeClock } from '../support/index.js';
 import { atOnce, flow, guard, metered, succeeded, tooMany, unavailable } from './support.js';
 
+/** The options of a caller that gives up `ms` from now, by its `within` or its `signal`. */
+function givingUp(by: string, ms: number) {
+  if (by === 'within') return { within: ms };
+  const controller = new AbortController();
+  setTimeout(() => controller.abort(), ms);
+  return { signal: controller.signal };
+}
+
 describe('calls that adaptivePolicy holds back', () => {
   const clock = useFakeClock();
 
@@ -178,12 +186,7 @@ describe('calls that adaptivePolicy holds back', () => {
     it(`go newest first once the oldest get their turn only as their ${by} ends`, async () => {
       const admit = metered(() => 10);
       const policy = adaptivePolicy();
-      const call = () => {
-        const controller = new AbortController();
-        if (by === 'signal') setTimeout(() => controller.abort(), 2000);
-        const limit = by === 'signal' ? { signal: controller.signal } : { within: '2s' as const };
-        return retry(() => admit().then(() => sleep(500)), { ...policy, ...limit });
-      };
+      const call = () => retry(() => admit().then(() => sleep(500)), { ...policy, ...givingUp(by, 2000) });
       const calls = await flow(clock, call, 40, 60_000);
       await clock.tick(2000);
       expect(succeeded(calls)).to.be.above(0.93 * 600);
@@ -196,12 +199,7 @@ describe('calls that adaptivePolicy holds back', () => {
         const policy = adaptivePolicy({ timeout: 600 });
         const isDown = () => performance.now() > 5000 && performance.now() < 20_000;
         const method = () => (isDown() ? Promise.reject(tooMany(hint)) : sleep(100));
-        const call = () => {
-          const controller = new AbortController();
-          if (by === 'signal') setTimeout(() => controller.abort(), 1000);
-          const limit = by === 'signal' ? { signal: controller.signal } : { within: '1s' as const };
-          return retry(method, { ...policy, ...limit });
-        };
+        const call = () => retry(method, { ...policy, ...givingUp(by, 1000) });
         const calls = await flow(clock, call, 20, 27_000);
         expect(succeeded(calls.slice(20 * 20))).to.be.above(20);
       });

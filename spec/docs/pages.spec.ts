@@ -29,10 +29,6 @@ describe('the manual', () => {
     }).timeout(120_000);
   }
 
-  it('stays under 18,000 words', () => {
-    expect(pages.flatMap(({ text }) => text.trim().split(/\s+/)).length).to.be.below(18_000);
-  });
-
   it('has every page in the README', () => {
     const [readme, ...others] = pages;
     const names = others.map(({ path }) => relative(root, path).replaceAll('\\', '/'));

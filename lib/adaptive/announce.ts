@@ -1,5 +1,5 @@
 // Tells loggers and subscribers what a limiter has made of its dependency.
-import type { GatedCall } from '../gate/gate.js';
+import type { AdaptiveCall } from './adaptive-call.js';
 import { isObserved, publish, type AdaptiveState } from '../observe/events.js';
 import { log } from '../observe/log.js';
 import type { Controller } from './controller.js';
@@ -15,7 +15,7 @@ const isOutdated = (told: number, actual: number) => told > OUTDATED * actual ||
 export class Announcer {
   private told = { to: 'normal' as AdaptiveState, limit: Infinity, rate: Infinity, at: 0 };
 
-  update(call: GatedCall, { name, key }: Dependency, controller: Controller, sample: Sample): void {
+  update(call: AdaptiveCall, { name, key }: Dependency, controller: Controller, sample: Sample): void {
     const { state: to, pace, pause, retries } = controller;
     const [{ told }, { endedAt: at, waiting }] = [this, sample];
     const from = told.to;

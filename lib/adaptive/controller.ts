@@ -7,7 +7,7 @@
 //
 // An attempt waits for the longest of 1 to 3, and then for room under 4.
 import { AnnouncedQuota } from '../announced/announced-quota.js';
-import type { GatedCall } from '../gate/gate.js';
+import type { AdaptiveCall } from './adaptive-call.js';
 import type { AdaptiveState } from '../observe/events.js';
 import { BackgroundLimit } from './background-limit.js';
 
@@ -124,7 +124,7 @@ export class Controller {
     return this.successesInARow >= CALM_AFTER && !this.isPacing && this.latency.countUnsampled(number);
   }
 
-  record(call: GatedCall, sample: Sample): void {
+  record(call: AdaptiveCall, sample: Sample): void {
     const { signal, endedAt, isBackground } = sample;
     const { pause, pace, retries, priority, lastFailure } = this;
     const [succeeded, wasPaused] = [signal === 'success', pause.state !== 'none'];

@@ -1,4 +1,6 @@
-import type { GatedCall, GatedPlan, Outage } from '../gate/gate.js';
+import type { AdaptiveCall } from './adaptive-call.js';
+import type { GatedPlan } from '../gate/gated-call.js';
+import type { Outage } from '../gate/gate.js';
 import type { Priority } from './priority.js';
 
 /** What a method's limiter needs of the circuit that it lives with, and shares with the other methods. */
@@ -15,9 +17,9 @@ export interface Dependency {
   /** Whether the circuit is not closed to this method, and so spaces its probes itself. */
   covers(plan: GatedPlan): boolean;
   /** Opens the circuit for this method, since no other is known to work. */
-  open(call: GatedCall, cause: unknown): void;
+  open(call: AdaptiveCall, cause: unknown): void;
   /** Hears whether an attempt has succeeded. */
-  record(call: GatedCall, succeeded: boolean): void;
+  record(call: AdaptiveCall, succeeded: boolean): void;
   /** The error for a call that is refused while the circuit itself would let it in. */
   refuse(plan: GatedPlan, outage: Outage, cause: unknown): Error;
 }

@@ -1,9 +1,13 @@
 // The adaptive limit of one method: it lets attempts start as fast as its controller says, and holds or refuses the rest.
 import { ThrottledError } from '../errors.js';
-import type { Blocker, GatedCall, LineView, Outage } from '../gate/gate.js';
+import type { Blocker } from '../gate/waiting.js';
+import type { AdaptiveCall } from './adaptive-call.js';
+import type { LineView } from '../gate/resource.js';
+import type { Outage } from '../gate/gate.js';
 import { blockedBy } from '../gate/line.js';
-import { Patience } from '../gate/patience.js';
-import { MAX_BACKGROUND, Resource } from '../gate/resource.js';
+import { OutageTimer } from '../gate/outage-timer.js';
+import { placesFor } from '../gate/priority.js';
+import { Resource, type WaitingChange } from '../gate/resource.js';
 import { now } from '../time/clock.js';
 import { formatDuration } from '../time/duration.js';
 import { Announcer } from './announce.js';
@@ -15,8 +19,10 @@ import { POOL, SECOND, type Sample } from './sample.js';
 
 // Timers are late and coarse, so a backlog may make up this much of its pace at once.
 const CATCH_UP = 10;
+const MAX_WAITING = 1_000_000;
 
-export const longestFor = ({ plan: { settings } }: GatedCall) => Math.min(settings.timeout, settings.within);
+export const longestFor = ({ plan: { settings } }: AdaptiveCall) =>
+  Math.min(settings.timeout, settings.within);
 
 export class Limiter extends Resource {
   readonly controller: Controller;
@@ -30,7 +36,7 @@ export class Limiter extends Resource {
   /** How long the last call to leave the backlog had waited. */
   lastWait = 0;
   private readonly announcer = new Announcer();
-  private readonly patience = new Patience();
+  private readonly outageTimer = new OutageTimer();
   private lastStart = -Infinity;
   private refusedAt = -Infinity;
   private lastError: unknown = undefined;
@@ -44,7 +50,7 @@ export class Limiter extends Resource {
   }
 
   get isIdle(): boolean {
-    return this.running + this.waiting === 0;
+    return this.running + this.waiting.total === 0;
   }
 
   get isRefusing(): boolean {
@@ -65,11 +71,11 @@ export class Limiter extends Resource {
   }
 
   /** `isNested` is set if it was made in a running attempt of the same method, which may be waiting for it. */
-  check(call: GatedCall, isNested: boolean, line?: LineView): Error | Blocker | undefined {
+  check(call: AdaptiveCall, isNested: boolean, line?: LineView): Error | Blocker | undefined {
     const { controller, running } = this;
     const { isBackground } = call;
     // All is well: the clock, which is slow to read, is not needed.
-    const isClear = this.waiting === 0 && running < controller.limit && !controller.isPacing;
+    const isClear = this.waiting.total === 0 && running < controller.limit && !controller.isPacing;
     if (isClear && !isBackground && !call.hasRun) return undefined;
 
     const time = this.now();
@@ -84,28 +90,29 @@ export class Limiter extends Resource {
     if (!this.isTurnOf(call, isNested, line)) return blockedBy(this);
 
     const wait = Math.max(stated, this.nextStartAt(time, isBackground) - time);
-    if (wait > 0) return blockedBy(this, wait);
+    if (wait > 0) return blockedBy(this, { ms: wait });
     if (isNested) return undefined;
     const forRoom = controller.retries.waitForRoom(call, running, time);
-    if (forRoom > 0) return blockedBy(this, Infinity, forRoom);
+    if (forRoom > 0) return blockedBy(this, { recheckIn: forRoom });
     return this.checkLimits(call, time, line);
   }
 
   /** A new call has to wait. */
-  noteArrival(call: GatedCall): void {
+  noteArrival(call: AdaptiveCall): void {
     if (call.isBackground && call.mayBeNested && this.controller.background.noteArrival()) this.wake();
   }
 
   /** Refuses a new call if the backlog would take longer than `maxWait`. */
-  refusalAtBacklog({ plan, isBackground }: GatedCall, maxWait: number): Error | undefined {
-    const waiting = isBackground ? this.background : this.waiting - this.background;
+  refusalAtBacklog(call: AdaptiveCall, maxWait: number): Error | undefined {
+    const { plan, isBackground } = call;
+    const waiting = this.waiting.like(call);
     const { controller } = this;
     const time = this.now();
     const standstill = controller.standstillAt(time);
     // An announced quota sets no rate to go by.
     const seen = controller.quota.isKnown ? this.lastWait : 0;
     const retryAfter = Math.ceil(Math.max(seen, standstill + waiting / controller.capacityAt(time)));
-    const isFull = waiting >= MAX_BACKGROUND;
+    const isFull = waiting >= placesFor(call, MAX_WAITING);
     if (!isFull && (isBackground || waiting <= POOL || retryAfter <= maxWait)) return undefined;
     this.refusedAt = time;
     const why = isFull
@@ -116,27 +123,27 @@ export class Limiter extends Resource {
   }
 
   /** Set if `call` is not to be held for a dependency that is failing. */
-  outageFor(call: GatedCall, time = this.now()): Outage | undefined {
+  outageFor(call: AdaptiveCall, time = this.now()): Outage | undefined {
     const { controller } = this;
     const { pause } = controller;
     if (pause.state === 'dead' && this.closings !== this.dependency.closings) pause.end();
     if (pause.state === 'none') return undefined;
     const isOut = call.waitsOutFailures
-      ? this.patience.left(time, this.waiting > 0 || call.hasRun) <= 0
+      ? this.outageTimer.timeLeft(time, { hasWaitingCalls: this.waiting.total > 0 || call.hasRun }) <= 0
       : pause.state === 'dead' || (controller.isFailing && call.plan.settings.fallback !== undefined);
     const ms = Math.max(1, Math.ceil(this.nextStartAt(time, true) - time));
     return isOut ? { reason: 'circuit-open', ms } : undefined;
   }
 
   /** Gives the attempt's number. */
-  start(call: GatedCall, time: number, hasWaited: boolean): number {
+  start(call: AdaptiveCall, time: number, hasWaited: boolean): number {
     const { controller } = this;
     if (this.isIdle) controller.resume(time);
     const due = hasWaited ? this.nextStartAt(time, call.isBackground) : time;
     this.lastStart = Math.max(Math.min(due, time), time - CATCH_UP);
     this.running++;
     if (call.isBackground) controller.background.started(time, this.running);
-    this.countStart(call.isBackground);
+    this.countStart(call);
     return controller.start(time, longestFor(call));
   }
 
@@ -145,21 +152,21 @@ export class Limiter extends Resource {
     if (this.controller.pause.state === 'paused') this.lastStart = -Infinity;
   }
 
-  override count(attempts: number, cost: number, refs: number, isBackground: boolean): void {
-    super.count(attempts, cost, refs, isBackground);
-    if (this.waiting > this.background) return;
+  override countWaiting(change: WaitingChange): void {
+    super.countWaiting(change);
+    if (this.waiting.foreground > 0) return;
     this.controller.slowStart.drained();
     this.order.drained();
   }
 
-  record(call: GatedCall, sample: Sample, error: unknown): void {
+  record(call: AdaptiveCall, sample: Sample, error: unknown): void {
     const { controller, dependency } = this;
     const { pause, statedWait } = controller;
     const [before, statedUntil] = [pause.state, statedWait.until];
     pause.mayBeDead = dependency.mayBeDead;
     controller.record(call, sample);
-    if (sample.hint > 0) this.patience.excuse(sample.endedAt, sample.hint);
-    if (pause.state === 'none') this.patience.renew();
+    if (sample.hint > 0) this.outageTimer.excludeStatedWait(sample.endedAt, sample.hint);
+    if (pause.state === 'none') this.outageTimer.reset();
     if (before === 'none') this.successes = dependency.successes;
     if (pause.state !== 'dead') this.closings = dependency.closings;
     else if (this.successes === dependency.successes) dependency.open(call, error);
@@ -170,20 +177,20 @@ export class Limiter extends Resource {
   }
 
   /** Probes are new calls where there are any: a retry may be of a call that always fails, and has few attempts left. */
-  private isTurnOf(call: GatedCall, isNested: boolean, line: LineView | undefined): boolean {
+  private isTurnOf(call: AdaptiveCall, isNested: boolean, line: LineView | undefined): boolean {
     const { pause, isPacing } = this.controller;
     const isProbing = pause.state === 'paused' && !pause.isOverdue;
     if (isProbing && line && !call.hasRun) return true;
-    if (isProbing && this.waiting > this.unfinished.waiting) return false;
-    return line?.isNextAt(this) ?? (this.isNext(call.isBackground) || (isNested && !isPacing));
+    if (isProbing && this.waiting.total > this.unfinished.waiting.total) return false;
+    return this.isNext(call, line) || (!line && isNested && !isPacing);
   }
 
   private nextStartAt(time: number, isBackground: boolean): number {
-    return this.lastStart + this.controller.intervalAt(time, this.waiting, isBackground);
+    return this.lastStart + this.controller.intervalAt(time, this.waiting.total, isBackground);
   }
 
   /** A call that cannot sit out a stated wait is told how long that is. */
-  private refusalFor(call: GatedCall, stated: number): Error | undefined {
+  private refusalFor(call: AdaptiveCall, stated: number): Error | undefined {
     if (stated <= 0) return undefined;
     const { label, settings } = call.plan;
     const wouldWait = call.isBackground || settings.fallback === undefined;
@@ -196,15 +203,15 @@ export class Limiter extends Resource {
   }
 
   /** A call goes as a probe if one is due, unless it has waited in the background for as long as it will. */
-  private refusalInOutage(call: GatedCall, time: number): Error | undefined {
+  private refusalInOutage(call: AdaptiveCall, time: number): Error | undefined {
     const outage = this.outageFor(call, time);
     if (outage === undefined) return undefined;
-    const mayProbe = !(call.hasRun && call.waitsOutFailures) && this.isNext(call.isBackground);
+    const mayProbe = !(call.hasRun && call.waitsOutFailures) && this.isNext(call);
     if (mayProbe && this.nextStartAt(time, true) <= time) return undefined;
     return this.dependency.refuse(call.plan, outage, this.lastError);
   }
 
-  private checkLimits(call: GatedCall, time: number, line: LineView | undefined): Blocker | undefined {
+  private checkLimits(call: AdaptiveCall, time: number, line: LineView | undefined): Blocker | undefined {
     const { slowStart, background, latency, pause, limit } = this.controller;
     const { running } = this;
     // The calls of an overdue pause get their attempt, whatever still hangs.
@@ -212,7 +219,7 @@ export class Limiter extends Resource {
     if (running >= latency.limit || !(line || call.isBackground)) return blockedBy(this);
     const wait = call.isBackground
       ? background.waitAt(time, running, longestFor(call))
-      : slowStart.waitAt(time, running, this.waiting - this.background, longestFor(call));
-    return wait > 0 ? blockedBy(this, Infinity, wait) : undefined;
+      : slowStart.waitAt(time, running, this.waiting.foreground, longestFor(call));
+    return wait > 0 ? blockedBy(this, { recheckIn: wait }) : undefined;
   }
 }

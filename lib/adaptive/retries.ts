@@ -1,6 +1,6 @@
 // Some calls fail however often they are tried, such as one tenant's or a bad item's. Their retries say nothing of the
 // dependency, and would soon outnumber the attempts that do.
-import type { GatedCall } from '../gate/gate.js';
+import type { AdaptiveCall } from './adaptive-call.js';
 import { LONGEST_WINDOW } from './pause.js';
 import { isTurnedAway, SECOND, type Sample } from './sample.js';
 
@@ -29,25 +29,25 @@ export class Retries {
   /** Since any has succeeded: how many have failed just after a success, though they had waited for room. */
   private failedAmidSuccess = 0;
   private followsSuccess = false;
-  private readonly histories = new WeakMap<GatedCall, History>();
+  private readonly histories = new WeakMap<AdaptiveCall, History>();
 
   get areHopeless(): boolean {
     return this.failedAmidSuccess >= HOPELESS_AFTER;
   }
 
-  lastOf(call: GatedCall): Sample | undefined {
+  lastOf(call: AdaptiveCall): Sample | undefined {
     return this.histories.get(call)?.last;
   }
 
   /** Workers take their next item at once, so a call that keeps finding no room waits a while for the place of one. */
-  waitForRoom(call: GatedCall, running: number, time: number): number {
+  waitForRoom(call: AdaptiveCall, running: number, time: number): number {
     const last = call.attempt > 1 && !this.areHopeless ? this.lastOf(call) : undefined;
     const isAsFull = last && isTurnedAway(last.signal) && last.running > 0 && running >= last.running;
     return isAsFull ? last.endedAt + LONGEST_WAIT_FOR_ROOM - time : 0;
   }
 
   /** Says whether the attempt tells anything of the dependency. */
-  record(call: GatedCall, sample: Sample): boolean {
+  record(call: AdaptiveCall, sample: Sample): boolean {
     const { successes } = this;
     const succeeded = sample.signal === 'success';
     const history = this.histories.get(call);
@@ -65,7 +65,7 @@ export class Retries {
   }
 
   /** What its last failure costs a background call. `isHeld` is whether a limit explains it. */
-  charge(call: GatedCall, isHeld: boolean): 'nothing' | 'an attempt' | 'the rest' {
+  charge(call: AdaptiveCall, isHeld: boolean): 'nothing' | 'an attempt' | 'the rest' {
     const history = this.histories.get(call) as History;
     const { signal, endedAt } = history.last;
     const othersSucceed = this.successes > history.successes;

@@ -1,5 +1,7 @@
-import type { Gate, GatedCall, Permit } from '../gate/gate.js';
+import type { Permit, RetryDecision } from '../gate/gate.js';
+import type { GatedCall } from '../gate/gated-call.js';
 import { GATE } from '../gate/option.js';
+import type { GateWithSeams } from '../gate/seams.js';
 
 declare const opaque: unique symbol;
 
@@ -20,21 +22,29 @@ export interface Ledger {
   observe?(failed: boolean, wasRetry: boolean): void;
 }
 
+interface BudgetedCall extends GatedCall {
+  /** The number of the call's latest attempt. */
+  readonly attempt: number;
+}
+
 /** Lets every attempt in, and has its say when a retry is decided. */
-export class BudgetGate implements Gate {
+export class BudgetGate implements GateWithSeams {
   readonly name = 'budget';
   readonly reason = 'budget';
 
   constructor(readonly ledger: Ledger) {}
 
-  enter(call: GatedCall): Permit {
+  enter(call: BudgetedCall): Permit {
     const { ledger } = this;
     return {
       start() {
         if (!call.hasRun) ledger.deposit();
       },
       end(outcome) {
-        if (outcome?.retriable !== undefined) ledger.observe?.(outcome.retriable, call.attempt > 1);
+        const failed = outcome?.isRetriable;
+        const wasRetry = call.attempt > 1;
+        if (failed !== undefined) ledger.observe?.(failed, wasRetry);
+        return undefined;
       },
     };
   }
@@ -43,12 +53,13 @@ export class BudgetGate implements Gate {
     return true;
   }
 
-  caveat(attempts: number): string | undefined {
-    return attempts - 1 > (this.ledger.assured ?? 0) ? 'the retry budget can end it sooner' : undefined;
+  decideRetry(): RetryDecision {
+    return { isAllowed: this.ledger.withdraw() };
   }
 
-  allowsRetry(): boolean {
-    return this.ledger.withdraw();
+  caveat(attempts: number): string | undefined {
+    const retries = attempts - 1;
+    return retries > (this.ledger.assured ?? 0) ? 'the retry budget can end it sooner' : undefined;
   }
 }
 

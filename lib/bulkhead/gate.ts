@@ -1,9 +1,12 @@
 import { BulkheadFullError } from '../errors.js';
-import type { Blocker, Gate, GatedCall, GatedPlan, LineView, Need, Permit } from '../gate/gate.js';
+import type { Gate, Permit } from '../gate/gate.js';
+import type { GatedCall, GatedPlan } from '../gate/gated-call.js';
 import { heartbeatFor, reclaimAbandoned, type Heartbeat } from '../gate/heartbeat.js';
 import { blockedBy } from '../gate/line.js';
-import { MAX_BACKGROUND, Resource } from '../gate/resource.js';
+import { placesFor, usesQueue } from '../gate/priority.js';
+import { Resource, type LineView, type Need } from '../gate/resource.js';
 import { withoutStack } from '../gate/stack.js';
+import type { Blocker } from '../gate/waiting.js';
 
 export class BulkheadGate implements Gate {
   readonly name = 'bulkhead';
@@ -23,86 +26,113 @@ export class BulkheadGate implements Gate {
 
   stats(): { limit: number; running: number; waiting: number } {
     reclaimAbandoned();
-    return { limit: this.limit, running: this.running, waiting: this.slots.waiting };
+    return { limit: this.limit, running: this.running, waiting: this.slots.waiting.total };
   }
 
   refusal({ label }: GatedPlan): Error {
-    const message = `${label} was refused: its bulkhead has ${this.running} running and ${this.slots.waiting} waiting`;
+    const { running, slots } = this;
+    const message = `${label} was refused: its bulkhead has ${running} running and ${slots.waiting.total} waiting`;
     return withoutStack(() => new BulkheadFullError(message));
   }
 }
 
-/** Held from the start until the method settles. It is lent to the calls that the method makes, or they could wait for it. */
+/** The calls that wait to borrow a slot. They have lines of their own, since they may pass the calls that cannot borrow. */
+interface Borrowers {
+  readonly resource: Resource;
+  readonly lines: Set<LineView>;
+}
+
+/**
+ * A slot is held from the start of an attempt until its method settles. The method lends the slot to the calls that it
+ * makes, one at a time. Otherwise an inner call could wait for the very slot of the method that is waiting for it.
+ */
 class Slot implements Permit {
   private isHeld = false;
   private lender: Slot | undefined = undefined;
   private borrower: Slot | undefined = undefined;
-  /** The lines of the calls that wait to borrow it. They stand apart from the rest, whom they may pass. */
-  private loans: { readonly resource: Resource; readonly lines: Set<LineView> } | undefined = undefined;
+  private borrowers: Borrowers | undefined = undefined;
   private heartbeat: Heartbeat | undefined = undefined;
 
   constructor(
     private readonly gate: BulkheadGate,
     private readonly call: GatedCall,
-    /** That of the attempt that the call was made in. */
-    private outer: Slot | undefined,
+    /** The slot of the attempt that the call was made in. */
+    private outerSlot: Slot | undefined,
   ) {}
 
   get needs(): Need[] {
-    const { outer, gate } = this;
-    const loans = outer && (outer.loans ??= { resource: new Resource(), lines: new Set() });
-    return (loans ? [loans.resource, gate.slots] : [gate.slots]).map((resource) => ({ resource, cost: 1 }));
+    const { outerSlot, gate } = this;
+    const ownSlot = { resource: gate.slots, cost: 1 };
+    if (outerSlot === undefined) return [ownSlot];
+    outerSlot.borrowers ??= { resource: new Resource(), lines: new Set() };
+    return [{ resource: outerSlot.borrowers.resource, cost: 1 }, ownSlot];
   }
 
   check(line?: LineView): Blocker | undefined {
-    const { outer, gate } = this;
-    if (outer?.isHeld && !outer.borrower) return undefined;
-    const { slots, running, limit } = gate;
-    if (running < limit && (line?.isNextAt(slots) ?? slots.isNext(this.call.isBackground))) return undefined;
-    if (line) outer?.loans?.lines.add(line);
-    return blockedBy(slots);
+    const { outerSlot, gate, call } = this;
+    if (outerSlot?.canLend) return undefined;
+    const hasFreeSlot = gate.running < gate.limit;
+    if (hasFreeSlot && gate.slots.isNext(call, line)) return undefined;
+    if (line) outerSlot?.borrowers?.lines.add(line);
+    return blockedBy(gate.slots);
   }
 
   mayWait(line: LineView): Error | boolean {
     const { call, gate } = this;
     const { slots, running, limit, queue } = gate;
-    const place = running + slots.waiting - slots.background + (line.waitsFor(slots) ? 0 : line.size);
-    const fits = call.isBackground
-      ? slots.background < MAX_BACKGROUND
-      : call.isAsync && place < limit + queue;
-    if (fits) return !call.isBackground && place >= limit;
-    return this.check() ? gate.refusal(call.plan) : false;
+    // The attempts of a line that waits at another gate will want slots too.
+    const waitingElsewhere = line.waitsFor(slots) ? 0 : line.size;
+    const freeSlots = limit - running - waitingElsewhere;
+    const waiting = slots.waiting.like(call);
+
+    const hasPlace = call.isAsync && waiting < placesFor(call, freeSlots + queue);
+    if (hasPlace) return usesQueue(call) && waiting >= freeSlots;
+    const isBlockedHere = this.check() !== undefined;
+    return isBlockedHere ? gate.refusal(call.plan) : false;
   }
 
   start(): void {
-    const { outer, gate, call } = this;
-    this.outer = undefined;
+    const { outerSlot, gate, call } = this;
+    this.outerSlot = undefined;
     this.isHeld = true;
     this.heartbeat = heartbeatFor(call.plan, this.release.bind(this));
-    if (outer?.isHeld && !outer.borrower) {
-      this.lender = outer;
-      outer.borrower = this;
+    if (outerSlot?.canLend) {
+      this.lender = outerSlot;
+      outerSlot.borrower = this;
     } else {
       gate.running++;
-      gate.slots.countStart(call.isBackground);
+      gate.slots.countStart(call);
     }
   }
 
-  // The chain of loans closes over the gap, so it holds only attempts that still run.
   release(): void {
+    // On workerd, the slot may have been taken back already.
     if (!this.isHeld) return;
     const { lender, borrower, gate } = this;
     this.isHeld = false;
-    this.lender = this.borrower = undefined;
+    this.lender = undefined;
+    this.borrower = undefined;
     this.heartbeat?.stop();
+
+    // The chain of loans closes over the gap, so that the chain holds only attempts that still run.
     if (lender) lender.borrower = borrower;
-    if (borrower) borrower.lender = lender;
-    else if (lender) {
-      for (const line of lender.loans?.lines ?? []) line.wake();
-      lender.loans?.lines.clear();
+    if (borrower) {
+      borrower.lender = lender;
+    } else if (lender) {
+      lender.wakeBorrowers();
     } else {
       gate.running--;
       gate.slots.wake();
     }
+  }
+
+  private get canLend(): boolean {
+    return this.isHeld && this.borrower === undefined;
+  }
+
+  private wakeBorrowers(): void {
+    if (this.borrowers === undefined) return;
+    for (const line of this.borrowers.lines) line.wake();
+    this.borrowers.lines.clear();
   }
 }

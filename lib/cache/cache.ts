@@ -52,12 +52,14 @@ class Cache {
 
   answer(call: Call): Promise<unknown> {
     const { plan, self, args } = call;
-    if (!plan.judgesResults) {
+    if (plan.target.kind === 'stream') {
       throw new ConfigError(
         `${plan.label}: a stream can be read only once, so it cannot have a cache; give it cache: null.`,
       );
     }
-    return this.methodOf(call).answer(new Caller(call, call.outer), keyOf(plan.label, this.key, self, args));
+    const method = this.methodOf(call);
+    const caller = new Caller(call, call.outer);
+    return method.answer(caller, keyOf(plan.label, this.key, self, args));
   }
 
   private methodOf({ plan: { target }, self }: Call): CachedMethod {
@@ -69,7 +71,8 @@ class Cache {
     let method = instances.get(owner);
     if (method === undefined) {
       method = new CachedMethod(this.settings, () => methods !== this.methods);
-      methods.set(target, instances.set(owner, method));
+      instances.set(owner, method);
+      methods.set(target, instances);
     }
     return method;
   }

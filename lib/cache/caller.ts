@@ -1,77 +1,97 @@
-import type { Outcome } from '../gate/outcome.js';
-import { Call, Retrying, type Ending } from '../interceptor/call.js';
+import { returned, type Outcome } from '../gate/outcome.js';
+import { Call, type Ending } from '../interceptor/call.js';
+import { Retrying } from '../interceptor/retrying.js';
 import { Watch } from '../interceptor/watch.js';
 import { Load, type WaitingCall } from './load.js';
-import { differences } from './terms.js';
+import { judgeErrorsAlike } from './sharing.js';
 
-// A load that a caller gives up on at this age, in ms, may be hung. A younger one has hardly begun.
-const SUSPECT_AGE = 50;
+// A load that a caller gives up on at this age, in ms, may be hung. A younger load has hardly begun.
+const MAY_BE_HUNG_AFTER = 50;
 
-/** A call that a cache answers. It makes no attempts, but has its own time limit, signals, hooks and fallback. */
+/** How a caller comes to wait for a load. */
+export interface Joining {
+  readonly isGuest: boolean;
+  /** How many other loads of the same key are under way. */
+  readonly otherLoads: number;
+}
+
+/** A call that a cache answers. A caller makes no attempts, but has its own time limit, signals, hooks and fallback. */
 export class Caller extends Call implements WaitingCall {
-  /** The load that it was made in. */
-  readonly around = Load.around(this);
+  /** The waits of the load that this call was made in. */
+  readonly enclosingLoad = Load.waitsAround(this);
   isGuest = false;
-  /** Whether it has waited for a load before. */
+  /** Whether the caller has waited for a load before. */
   hasWaited = false;
-  /** What cut its latest wait short. */
+  /** What cut the latest wait short. */
   interruption: Outcome | undefined = undefined;
   wake!: () => void;
-  /** The result that the cache has served it. */
+  /** The result that the cache has served to this caller. */
   private served: Outcome | undefined = undefined;
   protected load: Load | undefined = undefined;
-  private rivals = 0;
-
-  constructor(call: Call, outer: Call['outer']) {
-    super(call.plan, call.method, call.self, call.args, call.gates, call.isAsync, outer);
-  }
+  private otherLoads = 0;
 
   override get lastError(): unknown {
-    return this.last === undefined && !this.isGuest ? this.load?.lastError : super.lastError;
+    const followsLoad = this.last === undefined && !this.isGuest;
+    return followsLoad ? this.load?.lastError : super.lastError;
   }
 
   serve(value: unknown): Outcome {
-    return (this.served = { kind: 'returned', value });
+    this.served = returned(value);
+    return this.served;
   }
 
-  /** Resolves when the wait is over. `rivals` is how many other loads of its key are under way. */
-  waitFor(load: Load, isGuest: boolean, rivals: number): Promise<void> {
-    const { timeout, unref } = this.plan.settings;
-    const woken = new Promise<void>((resolve) => (this.wake = resolve));
-    [this.load, this.isGuest, this.rivals, this.interruption] = [load, isGuest, rivals, undefined];
-    this.isAsync = this.hasWaited = true;
+  /** Resolves when the wait is over. `adoptEnding` then says what has come of the wait. */
+  waitFor(load: Load, { isGuest, otherLoads }: Joining): Promise<void> {
+    const woken = new Promise<void>((resolve) => {
+      this.wake = resolve;
+    });
+    this.load = load;
+    this.isGuest = isGuest;
+    this.otherLoads = otherLoads;
+    this.interruption = undefined;
+    this.isAsync = true;
+    this.hasWaited = true;
     load.callers.add(this);
-    this.around?.count(load.waits, 1);
-    const isStricter = isGuest && timeout < load.plan.settings.timeout;
-    const watch = new Watch(this, this, isStricter ? timeout : Infinity, unref);
+    this.enclosingLoad?.count(load.waits, 1);
+
+    const { timeout, unref } = this.plan.settings;
+    const hasShorterTimeout = isGuest && timeout < load.plan.settings.timeout;
+    const watch = new Watch(this, {
+      interrupts: this,
+      timeout: hasShorterTimeout ? timeout : Infinity,
+      unref,
+    });
     return woken.then(() => {
       watch.stop();
-      this.around?.count(load.waits, -1);
+      this.enclosingLoad?.count(load.waits, -1);
     });
   }
 
-  /** Called by its `Watch`. */
+  /** Called by the caller's `Watch`. */
   interrupt(interruption: Outcome): void {
     const load = this.load as Load;
-    if (load.ending !== undefined || !load.callers.has(this)) return;
+    const isStillWaiting = load.ending === undefined && load.callers.has(this);
+    if (!isStillWaiting) return;
     this.interruption = interruption;
-    if (this.suspects(load, interruption)) load.isOpen = false;
+    // Newcomers would keep a load that hangs alive for ever.
+    if (this.suspectsHang(load, interruption)) load.isOpen = false;
     load.leave(this, interruption);
   }
 
-  /** After its wait: takes on the outcome and says how the call ends, unless it must go on with another load. */
-  takeOutcome(): Ending | undefined {
+  /** After a wait: takes on the outcome and says how the call ends. Gives nothing if the call must go on to another load. */
+  adoptEnding(): Ending | undefined {
     const { interruption } = this;
     const load = this.load as Load;
     const hasStayed = load.callers.has(this);
-    if (hasStayed && load.ending !== undefined && this.accepts(load)) {
-      this.takeProgress(load);
+    if (hasStayed && load.ending !== undefined && this.wouldEndAlike(load)) {
+      this.adoptProgress(load);
       this.last = load.last;
       return load.ending;
     }
+    // A guest's `timeout` ends only its first attempt.
     if (interruption && interruption.kind !== 'timeout') {
-      this.takeProgress(load);
-      this.remember({ ...interruption });
+      this.adoptProgress(load);
+      this.remember(interruption);
       return interruption.kind as Ending;
     }
     if (hasStayed && load.ending === undefined) load.leave(this);
@@ -82,33 +102,39 @@ export class Caller extends Call implements WaitingCall {
   /** What the cache or another caller still has is not released. */
   override discard(outcome: Outcome, kept?: unknown, attempt?: number): void {
     const { load, served } = this;
-    if (outcome === served || (outcome === load?.last && load.isWantedWithout(this, kept))) return;
+    if (outcome === served) return;
+    if (outcome === load?.last && load.isWantedWithout(this, kept)) return;
     super.discard(outcome, kept, attempt);
   }
 
-  /** Whether its `retryOnResult` lets through a value that `judge` did. */
-  isContentWith(value: unknown, judge: unknown): boolean {
+  /** Whether the caller's `retryOnResult` accepts a value that has passed the filter `passedFilter`. */
+  accepts(value: unknown, passedFilter: unknown): boolean {
     const { retryOnResult } = this.plan.settings;
-    return retryOnResult === judge || retryOnResult?.test(value) !== true;
+    return retryOnResult === passedFilter || retryOnResult?.test(value) !== true;
   }
 
-  /** Whether it would have come to the same end by itself. */
-  private accepts(load: Load): boolean {
+  /** Whether the caller would have come to the same end as the load by itself. */
+  private wouldEndAlike(load: Load): boolean {
     const { ending, last, plan, refusedFor } = load;
+    // A gate that refused the load for lack of time might have let in a caller with more time.
     if (!this.isGuest) return refusedFor === undefined || refusedFor.remaining() >= this.remaining();
-    if (ending === 'success') return this.isContentWith(last?.value, plan.settings.retryOnResult);
-    const judgesAlike = !differences(load, this).some((key) => key === 'retryOn' || key === 'neverRetryOn');
-    return last?.kind === 'threw' && last.retriable === false && judgesAlike;
+    if (ending === 'success') return this.accepts(last?.value, plan.settings.retryOnResult);
+    const isFinalError = last?.kind === 'threw' && last.isRetriable === false;
+    return isFinalError && judgeErrorsAlike(load, this);
   }
 
-  /** Newcomers would keep a load that hangs alive for ever. The age doubles with each rival, so those stay few. */
-  private suspects(load: Load, { kind, value }: Outcome): boolean {
-    if (kind !== 'cancelled' || (value instanceof Error && value.name === 'TimeoutError')) return true;
-    return !load.isQueued && load.elapsed() >= SUSPECT_AGE * 2 ** this.rivals;
+  private suspectsHang(load: Load, { kind, value }: Outcome): boolean {
+    const ranOutOfTime = kind !== 'cancelled' || (value instanceof Error && value.name === 'TimeoutError');
+    if (ranOutOfTime) return true;
+    // The age doubles with each other load of the key, so that impatient callers start only a few loads.
+    return !load.isQueued && load.elapsed() >= MAY_BE_HUNG_AFTER * 2 ** this.otherLoads;
   }
 
-  private takeProgress({ attempt, hasRun, retrying }: Load): void {
-    [this.attempt, this.hasRun] = [attempt, hasRun];
-    if (retrying) (this.retrying = new Retrying()).errors = retrying.errors;
+  private adoptProgress({ attempt, hasRun, retrying }: Load): void {
+    this.attempt = attempt;
+    this.hasRun = hasRun;
+    if (retrying === undefined) return;
+    this.retrying = new Retrying();
+    this.retrying.errors = retrying.errors;
   }
 }

@@ -2,18 +2,18 @@ import { KeyMap } from '../gate/key-map.js';
 import { onWorkerd } from '../time/timer.js';
 import type { Load } from './load.js';
 
-// More are under way only if their callers' options all differ. The oldest then takes no newcomers.
+// A key has more loads only if the options of their callers all differ. The oldest load then takes no newcomers.
 const MAX_LISTED = 16;
 // On workerd, a load stops for good when its request has answered.
 const MAX_KEYS_ON_WORKERD = 10_000;
 
 /** The loads of one key that are under way. */
 export interface KeyLoads {
-  /** Those that may be joined or waited for, the latest first. */
+  /** The loads that may be joined or waited for, the latest first. */
   listed: Load[];
   count: number;
-  /** The highest `order` among those that have brought a value. */
-  newest: number;
+  /** The highest `order` among the loads that have brought a value. */
+  newestOrder: number;
 }
 
 /** The loads of one method of one instance. */
@@ -25,7 +25,7 @@ export class Loads {
   }
 
   add(key: string, load: Load): KeyLoads {
-    const loads = this.byKey.peek(key) ?? { listed: [], count: 0, newest: 0 };
+    const loads = this.byKey.peek(key) ?? { listed: [], count: 0, newestOrder: 0 };
     this.byKey.set(key, loads, onWorkerd() ? MAX_KEYS_ON_WORKERD : Infinity);
     loads.count++;
     // On workerd, one request may not wait for another's work.
@@ -35,6 +35,7 @@ export class Loads {
 
   remove(key: string, load: Load, loads: KeyLoads): void {
     loads.listed = loads.listed.filter((other) => other !== load);
-    if (--loads.count === 0 && this.byKey.peek(key) === loads) this.byKey.delete(key);
+    loads.count--;
+    if (loads.count === 0 && this.byKey.peek(key) === loads) this.byKey.delete(key);
   }
 }

@@ -2,39 +2,42 @@ import { reportGiveUp } from '../interceptor/report.js';
 import { Caller } from './caller.js';
 import type { Load } from './load.js';
 
-const LEAST_PATIENCE = 60_000;
+const SHORTEST_TIME_LIMIT = 60_000;
 
 /**
- * Stands in for the caller of a load that refreshes a stale value. Nobody is waiting, so `within` only ends the
- * retries. An attempt is given up only when it seems hung, or it would keep every later refresh from starting.
+ * Stands in for the caller of a load that refreshes a stale value. Nobody is waiting, so `within` only ends the retries.
+ * An attempt is given up only when it seems hung, since a hung attempt would keep every later refresh from starting.
  */
 export class Refresh extends Caller {
   override readonly signals: readonly AbortSignal[];
-  override readonly around = undefined;
-  private readonly patience: number;
+  override readonly enclosingLoad = undefined;
+  private readonly timeLimit: number;
 
-  /** `took` is how long the stale value took to load. */
-  constructor(caller: Caller, took: number) {
+  /** `lastLoadTime` is how long the stale value took to load. */
+  constructor(caller: Caller, lastLoadTime: number) {
     super(caller, undefined);
+    // The refresh is for all later callers, so the `overrides()` of the caller that set it off have no say.
     const { signal, timeout, within } = this.plan.withoutOverrides.settings;
+    const givenLimits = [timeout, within].filter(Number.isFinite);
     this.signals = signal;
-    this.patience = Math.max(LEAST_PATIENCE, 2 * took, ...[timeout, within].filter(Number.isFinite));
+    this.timeLimit = Math.max(SHORTEST_TIME_LIMIT, 2 * lastLoadTime, ...givenLimits);
     this.isAsync = true;
   }
 
   override ownRemaining(): number {
-    return this.patience - this.elapsed();
+    return this.timeLimit - this.elapsed();
   }
 
   override remaining(): number {
     const { within } = this.plan.withoutOverrides.settings;
-    return (this.load?.isRunning ? this.patience : Math.min(this.patience, within)) - this.elapsed();
+    const limit = this.load?.isRunning ? this.timeLimit : Math.min(this.timeLimit, within);
+    return limit - this.elapsed();
   }
 
-  /** No hook or fallback runs, so the log and subscribers are all that hear of a failure. */
+  /** No hook or fallback runs for a refresh, so only the log and the subscribers hear of a failure. */
   async follow(load: Load): Promise<void> {
-    await this.waitFor(load, false, 0);
-    const ending = this.takeOutcome();
+    await this.waitFor(load, { isGuest: false, otherLoads: 0 });
+    const ending = this.adoptEnding();
     if (ending === undefined || this.last === undefined) return;
     if (ending !== 'success') reportGiveUp(this, ending);
     this.discard(this.last);

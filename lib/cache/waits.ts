@@ -1,61 +1,60 @@
-// Which shared calls wait for which. A call must not join one that is waiting for it, or both would hang.
+// Which loads wait for which. A call must not join a load that is waiting for that very call, or both would hang.
+import { seams } from '../gate/seams.js';
+import {
+  ContextSlot,
+  reachesAcrossAwait,
+  switchOff,
+  switchOn,
+  type ContextEntry,
+} from '../interceptor/async-context.js';
 
-interface Storage {
-  getStore(): Waits | undefined;
-  run<T>(store: Waits, start: () => T): T;
-  disable(): void;
+// After an `await`, only the async context can tell which load a call is made in.
+const runningLoads = /* @__PURE__ */ new ContextSlot<Waits>();
+
+/** For `reset()`. A load that a test has left hanging would keep the async context on for all later tests. */
+export function forgetRunningLoads(): void {
+  while (runningLoads.isOn) switchOff(runningLoads);
 }
 
-type AsyncHooks = { AsyncLocalStorage: new () => Storage } | undefined;
+/** The loads that one load waits for. This holds nothing of the load itself, since timers and sockets may keep it alive. */
+export class Waits implements ContextEntry {
+  isOver = false;
+  private readonly resets = seams.resets;
+  /** For each other load, how many calls made in this load are waiting for it. */
+  private readonly waitingCalls = new Map<Waits, number>();
 
-let storage: Storage | null | undefined;
-let running = 0;
-
-// Only an async context can tell, after an `await`, which call is asking. It is looked up and not imported, so that
-// this also loads where there is none.
-function findStorage(): Storage | null {
-  const { process } = globalThis as { process?: { getBuiltinModule?: (name: string) => AsyncHooks } };
-  const hooks = process?.getBuiltinModule?.('async_hooks');
-  return hooks ? new hooks.AsyncLocalStorage() : null;
-}
-
-/** One shared call's place among them. It holds nothing of the call, since timers and sockets may keep it. */
-export class Waits {
-  /** How many of its own calls wait for each of the others. */
-  private readonly on = new Map<Waits, number>();
-
-  /** That of the shared call which the running code belongs to, if the runtime can tell. */
+  /** The waits of the load that the running code belongs to, if the runtime can tell. */
   static current(): Waits | undefined {
-    return storage?.getStore();
+    return runningLoads.current();
   }
 
-  /** Runs the shared call. `close` must follow when it has ended. */
+  /** Runs the load. `close` must follow when the load has ended. */
   run<T>(start: () => T): T {
-    running++;
-    if (storage === undefined) storage = findStorage();
-    return storage ? storage.run(this, start) : start();
+    switchOn(runningLoads);
+    // Before its first `await`, a call finds the load that it is made in through its parent.
+    return reachesAcrossAwait() ? runningLoads.run(this, start) : start();
   }
 
   close(): void {
-    this.on.clear();
-    try {
-      // On Node.js 20 and 22 it slows down every promise in the process until it is disabled.
-      if (--running === 0) storage?.disable();
-    } catch {
-      // workerd has nothing to disable.
-    }
+    this.isOver = true;
+    this.waitingCalls.clear();
+    const wasForgotten = this.resets !== seams.resets;
+    if (!wasForgotten) switchOff(runningLoads);
   }
 
+  /** `change` is 1 when a call made in this load begins to wait for `other`, and -1 when that wait is over. */
   count(other: Waits, change: 1 | -1): void {
-    const count = (this.on.get(other) ?? 0) + change;
-    if (count > 0) this.on.set(other, count);
-    else this.on.delete(other);
+    const count = (this.waitingCalls.get(other) ?? 0) + change;
+    if (count > 0) this.waitingCalls.set(other, count);
+    else this.waitingCalls.delete(other);
   }
 
-  /** Whether it is `other`, or waits for it at any remove. */
+  /** Whether this load is `other`, or waits for `other` directly or through other loads. */
   reaches(other: Waits): boolean {
-    const seen = new Set<Waits>([this]);
-    for (const one of seen) for (const next of one.on.keys()) seen.add(next);
-    return seen.has(other);
+    const reached = new Set<Waits>([this]);
+    for (const waits of reached) {
+      for (const next of waits.waitingCalls.keys()) reached.add(next);
+    }
+    return reached.has(other);
   }
 }

@@ -194,7 +194,7 @@ export class Breaker {
     const [from, to] = [this.state.name, state.name];
     if (this.key !== undefined && this.group.isolated && to !== 'isolated') return;
     this.state = state;
-    if (to === 'closed') this.waiting?.patience.renew();
+    if (to === 'closed') this.waiting?.outageTimer.reset();
     this.waiting?.wakeAll();
     const byHand = agent === 'user' && to !== 'half-open';
     if (agent !== 'store' && to !== 'half-open') this.link?.changed(this.portable(), byHand);

@@ -1,23 +1,25 @@
 import { CircuitOpenError } from '../errors.js';
-import type { Gate, GatedCall, GatedPlan, Outage, Permit } from '../gate/gate.js';
+import type { Outage, Permit } from '../gate/gate.js';
+import type { GatedCall, GatedPlan } from '../gate/gated-call.js';
 import { outages } from '../gate/outage.js';
+import type { GateWithSeams } from '../gate/seams.js';
 import { withoutStack } from '../gate/stack.js';
 import { formatDuration } from '../time/duration.js';
 import { titleOf } from './announce.js';
 import type { Breaker } from './breaker.js';
 import type { Matchers } from './options.js';
 import { CircuitPermit } from './permit.js';
-import { wakeOnRecovery } from './recovery.js';
+import { wakeOnChange } from './recovery.js';
 
-/** A circuit as one method uses it: it lets attempts in or refuses them, and judges how they went. */
-export class CircuitGate implements Gate {
+/** A circuit as one method uses it: the gate lets attempts in or refuses them, and judges how they went. */
+export class CircuitGate implements GateWithSeams {
   constructor(
     readonly breaker: Breaker,
-    /** The method's own. Without them the circuit's apply. */
+    /** A method without matchers of its own goes by those of the circuit. */
     private readonly methodMatchers?: Matchers,
   ) {}
 
-  // Getters, since one of these is made for each call.
+  // `name` and `reason` are getters, since fields would be assigned in the gate that is made for each call.
   get name(): string {
     return 'circuit';
   }
@@ -47,47 +49,50 @@ export class CircuitGate implements Gate {
     return this.breaker.refresh().state.name === 'closed';
   }
 
-  /** A background call waits at the gate instead. */
   outage({ plan, waitsOutFailures }: GatedCall): Outage | undefined {
     const ms = this.breaker.retryAfter();
-    const isRefused = this.breaker.covers(plan.methodId) && (!waitsOutFailures || ms === Infinity);
-    return isRefused ? this.outageOf(plan, ms) : undefined;
-  }
-
-  private outageOf(plan: GatedPlan, ms: number): Outage | undefined {
-    const { breaker, reason } = this;
-    const onEnd = (wake: () => void, orWorsens: boolean) =>
-      wakeOnRecovery(breaker, plan.methodId, wake, orWorsens);
-    return ms > 0
-      ? { gate: this, reason, ms, mayEndSoon: breaker.state.name === 'half-open', onEnd }
-      : undefined;
+    const isIsolated = ms === Infinity;
+    const waitsAtGate = waitsOutFailures && !isIsolated;
+    if (waitsAtGate || !this.breaker.covers(plan.methodId)) return undefined;
+    return this.outageOf(plan, ms);
   }
 
   skip(_call: GatedCall, ms: number): void {
     const { breaker } = this;
-    const open = breaker.portable();
+    const portable = breaker.portable();
     if (breaker.waiting) breaker.waiting.skipped += ms;
-    if (open.state === 'open' && open.remaining > 0)
-      breaker.follow({ ...open, remaining: Math.max(0, open.remaining - ms) });
+    if (portable.state === 'open' && portable.remaining > 0) {
+      breaker.follow({ ...portable, remaining: Math.max(0, portable.remaining - ms) });
+    }
   }
 
+  /** Makes the error for an attempt that is refused, and counts the refusal. */
   refuse(plan: GatedPlan, retryAfter: number): CircuitOpenError {
     const { breaker } = this;
     const { state } = breaker;
     const outlook =
       retryAfter === Infinity ? 'until it is closed' : `try again in ${formatDuration(retryAfter)}`;
-    const refusal = withoutStack(
-      () =>
-        new CircuitOpenError(`${titleOf(breaker.name)} is ${state.name}: ${outlook}`, {
-          circuit: breaker.name,
-          retryAfter,
-          cause: 'opening' in state ? state.opening.cause : undefined,
-        }),
-    );
+    const message = `${titleOf(breaker.name)} is ${state.name}: ${outlook}`;
+    const cause = 'opening' in state ? state.opening.cause : undefined;
+    const details = { circuit: breaker.name, retryAfter, cause };
+    const refusal = withoutStack(() => new CircuitOpenError(message, details));
+
     const outage = this.outageOf(plan, retryAfter);
     if (outage) outages.set(refusal, outage);
     breaker.health.rejected++;
     breaker.tell('reject', refusal);
     return refusal;
+  }
+
+  private outageOf(plan: GatedPlan, ms: number): Outage | undefined {
+    if (ms <= 0) return undefined;
+    const { breaker, reason } = this;
+    return {
+      gate: this,
+      reason,
+      ms,
+      mayEndSoon: breaker.state.name === 'half-open',
+      onChange: (wake, change) => wakeOnChange(breaker, plan.methodId, wake, change),
+    };
   }
 }

@@ -1,8 +1,10 @@
-import type { Blocker, GatedCall, GatedPlan, LineView, Need, Permit } from '../gate/gate.js';
+import type { GatedCall, GatedPlan } from '../gate/gated-call.js';
 import { blockedBy } from '../gate/line.js';
-import type { Outcome } from '../gate/outcome.js';
-import { MAX_BACKGROUND } from '../gate/resource.js';
-import { seams } from '../gate/seams.js';
+import type { GateDecision, Outcome } from '../gate/outcome.js';
+import { placesFor } from '../gate/priority.js';
+import type { LineView, Need } from '../gate/resource.js';
+import { seams, type PermitWithSeams } from '../gate/seams.js';
+import type { Blocker } from '../gate/waiting.js';
 import { now } from '../time/clock.js';
 import type { Breaker } from './breaker.js';
 import { judgeError } from './judge.js';
@@ -13,26 +15,30 @@ import type { Probe, Trial } from './trial.js';
 import { Recovery } from './waiting.js';
 
 /** What a permit needs of its gate. */
-interface Issuer {
+interface PermitsGate {
   readonly breaker: Breaker;
   readonly matchers: Matchers;
   refuse(plan: GatedPlan, retryAfter: number): Error;
 }
 
-/** Leave for one attempt. Its outcome counts only while the state that it began in lasts. */
-export class CircuitPermit implements Permit {
-  private state: State | undefined = undefined;
+const FAILURE: GateDecision = { isFailure: true };
+const NO_FAILURE: GateDecision = { isFailure: false };
+
+/** One attempt at a circuit. The attempt's outcome counts only while the state that the attempt began in lasts. */
+export class CircuitPermit implements PermitWithSeams {
+  private stateAtStart: State | undefined = undefined;
   private probe: Probe | undefined = undefined;
   /** The time after which the attempt counts as slow. */
   private slowAfter: number | undefined = undefined;
 
   constructor(
-    private readonly gate: Issuer,
+    private readonly gate: PermitsGate,
     private readonly plan: GatedPlan,
+    /** An attempt on the quick path has no call. */
     private readonly call?: GatedCall,
   ) {}
 
-  /** Most calls never wait for a circuit, so one that is closed does not part them into lines. */
+  /** Most calls never wait for a circuit, so a closed circuit does not part the calls at other gates into more lines. */
   get needs(): Need[] {
     const mayWait = this.call?.waitsOutFailures || this.gate.breaker.state.name !== 'closed';
     return mayWait ? [{ resource: this.recovery, cost: 1 }] : [];
@@ -43,18 +49,16 @@ export class CircuitPermit implements Permit {
     const { breaker } = gate;
     const state = breaker.advance(plan.settings);
     if (!breaker.covers(plan.methodId)) return undefined;
+
     const wait = state.name === 'half-open' ? this.waitToProbe(state.trial) : breaker.retryAfter();
     if (wait === undefined) return undefined;
     if (typeof wait !== 'number') {
       void wait.then(() => this.recovery.wakeAll());
       return blockedBy(this.recovery);
     }
-    const patience = wait < Infinity && this.call?.waitsOutFailures ? this.recovery.patienceLeft() : 0;
-    // A test that skips waits cannot skip a probe that is running.
-    if (patience > 0 && (line || this.recovery.background < MAX_BACKGROUND))
-      return seams.skipPause && state.name !== 'open'
-        ? blockedBy(this.recovery)
-        : blockedBy(this.recovery, wait, patience);
+
+    const blocker = this.waitOutOutage(state, wait, line);
+    if (blocker) return blocker;
     const refusal = gate.refuse(plan, Math.ceil(wait));
     if (state.name === 'half-open') state.trial.noteRefusal(plan.methodId, refusal);
     return refusal;
@@ -63,34 +67,42 @@ export class CircuitPermit implements Permit {
   start(): void {
     const { breaker, matchers } = this.gate;
     const { state } = breaker;
-    if (state.name !== 'closed' && !breaker.covers(this.plan.methodId)) return;
-    this.state = state;
+    const isOpenToAnotherMethod = state.name !== 'closed' && !breaker.covers(this.plan.methodId);
+    if (isOpenToAnotherMethod) return;
+    this.stateAtStart = state;
     if (state.name === 'half-open') this.probe = state.trial.start(this.plan.methodId, now());
     if (matchers.slowCall !== undefined) this.slowAfter = now() + matchers.slowCall;
   }
 
-  answered(): void {
-    if (now() <= (this.slowAfter ?? Infinity)) this.slowAfter = undefined;
+  /** A stream is slow if its first item is late, and not if the stream is long. */
+  streamBegan(): void {
+    if (!this.isSlow) this.slowAfter = undefined;
   }
 
-  end(outcome: Outcome | undefined): void {
+  end(outcome: Outcome | undefined): GateDecision | undefined {
     try {
-      if (outcome?.kind === 'returned') this.judgeResult(outcome);
-      else if (outcome) this.judgeError(outcome);
+      if (outcome === undefined) return undefined;
+      return outcome.kind === 'returned' ? this.judgeResult(outcome.value) : this.judgeError(outcome);
     } finally {
-      if (this.probe) this.handBack(this.probe);
+      if (this.probe) this.giveBackUnusedProbe(this.probe);
     }
   }
 
-  private get isCurrent(): boolean {
-    return this.state === this.gate.breaker.state;
+  private get isSlow(): boolean {
+    return this.slowAfter !== undefined && now() > this.slowAfter;
+  }
+
+  private get isStateUnchanged(): boolean {
+    return this.stateAtStart === this.gate.breaker.state;
   }
 
   private get recovery(): Recovery {
-    return (this.gate.breaker.waiting ??= new Recovery());
+    const { breaker } = this.gate;
+    breaker.waiting ??= new Recovery();
+    return breaker.waiting;
   }
 
-  /** Nothing if it may probe now. Otherwise the ms until it may, or the store's answer to wait for. */
+  /** Gives nothing if the attempt may probe now. Otherwise gives the ms until it may, or a store's answer to wait for. */
   private waitToProbe(trial: Trial): number | Promise<void> | undefined {
     const { link, settings } = this.gate.breaker;
     const { plan, call } = this;
@@ -99,41 +111,69 @@ export class CircuitPermit implements Permit {
     if (wait > 0) return wait;
     // A method that a probe calls shares that probe's lease, or the two would lock each other out.
     if (!link || trial.hasLease || trial.hasProbeBesides(plan.methodId, time)) return undefined;
-    const lease = link.lease(call?.remaining() ?? Infinity);
-    if (lease !== true) return typeof lease === 'number' || call?.isAsync ? lease : 0;
-    trial.hasLease = true;
-    return undefined;
+
+    const answer = link.lease(call?.remaining() ?? Infinity);
+    if (answer === true) {
+      trial.hasLease = true;
+      return undefined;
+    }
+    const canUseAnswer = typeof answer === 'number' || call?.isAsync;
+    return canUseAnswer ? answer : 0;
   }
 
-  private judgeResult(outcome: Outcome): void {
+  /** Gives nothing if the attempt is to be refused instead. */
+  private waitOutOutage(state: State, ms: number, line: LineView | undefined): Blocker | undefined {
+    const { call } = this;
+    if (!call?.waitsOutFailures || ms === Infinity) return undefined;
+    const { recovery } = this;
+    const timeLeft = recovery.timeLeft();
+    const hasPlace = line !== undefined || recovery.waiting.like(call) < placesFor(call, 0);
+    if (timeLeft <= 0 || !hasPlace) return undefined;
+    // A test that skips waits cannot skip a probe that is running.
+    if (seams.skipWaits && state.name !== 'open') return blockedBy(recovery);
+    return blockedBy(recovery, { ms, recheckIn: timeLeft });
+  }
+
+  private judgeResult(result: unknown): GateDecision | undefined {
     const { failOnResult } = this.gate.matchers;
-    // With no matcher the outcome is left as it is, since adding a property would slow every success.
-    if (failOnResult === undefined) return this.record(false);
-    outcome.failed = this.plan.judgesResults && failOnResult.test(outcome.value);
-    this.record(outcome.failed);
+    if (failOnResult === undefined) {
+      this.record(NO_FAILURE);
+      return undefined;
+    }
+    const isJudged = this.call?.judgesResults ?? true;
+    const decision = isJudged && failOnResult.test(result) ? FAILURE : NO_FAILURE;
+    this.record(decision);
+    return decision;
   }
 
-  private judgeError(outcome: Outcome): void {
+  private judgeError({ value: error, isExcused }: Outcome): GateDecision {
     const { gate, probe } = this;
-    const finding = judgeError(gate.matchers, outcome.value, this.call?.cancellation() !== undefined);
-    outcome.failed = finding === 'failure';
-    if (outcome.excused) return;
-    if (finding !== 'nothing') this.record(outcome.failed, outcome.value);
-    else if (probe && this.isCurrent && probe.trial.blockedItself(probe, outcome.value)) {
+    const isCallCancelled = this.call?.cancellation() !== undefined;
+    const finding = judgeError(gate.matchers, error, isCallCancelled);
+    const decision = finding === 'failure' ? FAILURE : NO_FAILURE;
+    if (isExcused) return decision;
+
+    if (finding !== 'nothing') {
+      this.record(decision, error);
+    } else if (probe && this.isStateUnchanged && probe.trial.blockedItself(probe, error)) {
+      // A recursive method could never finish a probe, since its inner call is refused as a second probe.
       gate.breaker.close(this.plan.settings);
     }
+    return decision;
   }
 
-  private record(failed: boolean, error?: unknown): void {
-    const { probe, slowAfter } = this;
+  private record(decision: GateDecision, error?: unknown): void {
+    const { probe, stateAtStart } = this;
     probe?.trial.end(probe);
-    const slow = slowAfter !== undefined && now() > slowAfter;
-    if (this.state) this.gate.breaker.record(this.state, failed || slow, this.plan.settings, error);
+    if (stateAtStart === undefined) return;
+    const failed = decision === FAILURE || this.isSlow;
+    this.gate.breaker.record(stateAtStart, failed, this.plan.settings, error);
   }
 
-  /** A probe that had nothing to report leaves its slot to another. */
-  private handBack(probe: Probe): void {
-    if (!probe.trial.end(probe) || !this.isCurrent) return;
+  /** A probe that had nothing to report leaves its slot to another call. */
+  private giveBackUnusedProbe(probe: Probe): void {
+    const wasUnused = probe.trial.end(probe);
+    if (!wasUnused || !this.isStateUnchanged) return;
     const { breaker } = this.gate;
     if (probe.leased) breaker.link?.returnLease();
     breaker.waiting?.wakeAll();

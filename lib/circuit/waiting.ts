@@ -1,14 +1,15 @@
-import { Patience } from '../gate/patience.js';
+import { OutageTimer } from '../gate/outage-timer.js';
 import { Resource } from '../gate/resource.js';
 import { now } from '../time/clock.js';
 
-/** What background calls wait for at a circuit that is not closed. */
+/** What attempts wait for at a circuit that is not closed: its recovery, or a store's leave to probe. */
 export class Recovery extends Resource {
   /** The time that `skipWaits()` has passed over. */
   skipped = 0;
-  readonly patience = new Patience();
+  readonly outageTimer = new OutageTimer();
 
-  patienceLeft(): number {
-    return this.patience.left(now() + this.skipped, this.waiting > 0);
+  /** The ms until the calls that wait out failures give up on the circuit. */
+  timeLeft(): number {
+    return this.outageTimer.timeLeft(now() + this.skipped, { hasWaitingCalls: this.waiting.total > 0 });
   }
 }

@@ -8,11 +8,11 @@ import { typeOf } from '../resolve/function-type.js';
 import type { GuardedMethod } from '../resolve/guarded-method.js';
 import { metadataApis, wrap, type Wrapping } from '../resolve/wrap.js';
 import { classDriver } from '../returns/observable.js';
-import { runStream } from '../returns/stream.js';
+import { driveGenerator } from '../returns/generator.js';
 import { revise } from '../revision.js';
 
-// Standard decorators are given no class, only its metadata object, and TypeScript makes that only if
-// this symbol exists. Babel, esbuild and swc fall back on the same one.
+// Standard decorators are given no class, only its metadata object, and TypeScript makes that object only if
+// this symbol exists. Babel, esbuild and swc fall back on the same symbol.
 (Symbol as { metadata?: symbol }).metadata ??= Symbol.for('Symbol.metadata');
 
 /** Decorates a method of type `M`, under either convention. */
@@ -58,7 +58,8 @@ function readDeclaration(guarded: GuardedMethod, target: object, key: string | s
     .find(Boolean);
   const isAsync = returnType === Promise || written === 'AsyncFunction';
   if (isAsync && guarded.kind === 'plain') guarded.kind = 'async';
-  guarded.declared = written === 'AsyncGeneratorFunction' ? runStream : classDriver(returnType);
+  guarded.history.declaredDriver =
+    written === 'AsyncGeneratorFunction' ? driveGenerator : classDriver(returnType);
 }
 
 function decorateLegacy(
@@ -105,7 +106,9 @@ function decorateStandard(where: string, annotate: Annotate, value: unknown, con
     // It is here that the class first shows: as `this` if the method is static, or else through an instance.
     context.addInitializer(function () {
       if (guarded.declaredOn) return;
-      const declaring = lineageOf(prototypeOf(this as object)).find((one) => metadataOf(one) === metadata);
+      const declaring = lineageOf(prototypeOf(this as object)).find(
+        (ancestor) => metadataOf(ancestor) === metadata,
+      );
       const holder = context.static ? (this as object) : declaring;
       if (holder) guarded.declareOn(holder);
     });

@@ -3,7 +3,7 @@ import { RETRIED_BLOCK, runBlock } from '../functions/block.js';
 import type { Circuit } from '../functions/circuit.js';
 import { circuitOf } from '../functions/inspect.js';
 import type { RetryOptions } from '../functions/retry.js';
-import type { AttemptInfo } from '../interceptor/context.js';
+import type { AttemptInfo } from '../interceptor/attempt-info.js';
 import { asCircuit } from '../policy/circuit-option.js';
 import { readLayer } from '../policy/layer.js';
 import { defaultsOf } from '../resolve/instance-state.js';

@@ -1,19 +1,21 @@
 // A block is a function that is run now, and takes the attempt as its argument.
 import { readFunction } from '../checks.js';
+import { shapeOf } from '../classify/shape.js';
 import { ConfigError } from '../errors.js';
-import { currentAttempt, newCall, runningAttempt } from '../interceptor/context.js';
+import { Call } from '../interceptor/call.js';
+import { currentAttempt, outerAttempt, runningAttempt } from '../interceptor/current-attempt.js';
 import { admit } from '../interceptor/intercept.js';
 import { addCircuitSettings } from '../policy/circuit-option.js';
 import type { Layer } from '../policy/layer.js';
 import { merge, processSettings } from '../policy/merge.js';
 import { Plan, type Target } from '../policy/plan.js';
 import { BUILT_IN } from '../policy/settings.js';
-import { warnIfLazy } from '../returns/unguarded.js';
+import { warnIfLazyInPromise } from '../returns/unguarded.js';
 
 // Blocks have no identity to tell them apart by, so they all share the probes of a half-open circuit.
 export const RETRIED_BLOCK: Target = { kind: 'async', retries: true, id: 'block' };
 
-/** Bad options reject. */
+/** Always gives a promise, which rejects if the options are wrong. */
 export function runBlock<T>(
   target: Target,
   label: string,
@@ -25,7 +27,7 @@ export function runBlock<T>(
     const block = readFunction(fn, 'the first argument', `${label}()`);
     const all = layers();
     const plan = new Plan(target, merge(processSettings(), all), label, addCircuitSettings([], all.at(-1)));
-    // One that the process or the class has set is for their methods.
+    // A cache that the process or the class has set is for their methods, and is no mistake here.
     if (plan.settings.cache && merge(BUILT_IN, all.slice(-1)).cache) {
       throw new ConfigError(
         `${label}(): a cache has no arguments to go by here; use retriable(fn, { cache }).`,
@@ -33,10 +35,12 @@ export function runBlock<T>(
     }
     const method = () => {
       const result = block.call(self, currentAttempt());
-      warnIfLazy(runningAttempt(), result, 'use retriable()');
+      warnIfLazyInPromise(runningAttempt(), shapeOf(result), 'use retriable()');
       return result;
     };
-    return admit(newCall(plan, method, self, [], plan.gatesFor(self), true)) as Promise<T>;
+    const circuit = plan.circuitFor(self, undefined);
+    const call = new Call({ plan, method, self, args: [], circuit, isAsync: true }, outerAttempt(plan));
+    return admit(call) as Promise<T>;
   } catch (error) {
     return Promise.reject(error);
   }

@@ -8,7 +8,7 @@ import { addOwn, SharedSettings } from '../circuit/settings.js';
 import { restoreSnapshot, takeSnapshot, type CircuitSnapshot } from '../circuit/snapshot.js';
 import { refuseUnnamedStore } from '../circuit/store.js';
 import { GATE } from '../gate/option.js';
-import type { AttemptInfo } from '../interceptor/context.js';
+import type { AttemptInfo } from '../interceptor/attempt-info.js';
 import type { CircuitInfo, CircuitState, StateChange } from '../observe/events.js';
 import { asUnused } from '../policy/circuit-option.js';
 import { readLayer, type Layer } from '../policy/layer.js';

@@ -5,7 +5,7 @@ import { gateReader } from '../gate/option.js';
 import { measure } from '../observe/monitor.js';
 import { safely } from '../observe/safely.js';
 import type { Hook } from '../policy/options.js';
-import { offAbort, onAbort, readSignal } from '../time/abort.js';
+import { onAbort, readSignal } from '../time/abort.js';
 import { readDuration, type Duration } from '../time/duration.js';
 import { Timer } from '../time/timer.js';
 
@@ -45,70 +45,82 @@ export async function hedge<T>(
   options: HedgeOptions<NoInfer<T>>,
 ): Promise<T> {
   readFunction(fn, 'fn', 'hedge()');
-  const {
-    max = 2,
-    signal,
-    onDiscard,
-    ...read
-  } = readOptions(options, 'hedge()', {
+  const given = readOptions(options, 'hedge()', {
     after: readDuration,
     max: wholeNumberIn(1, 100),
     signal: readSignal,
     onDiscard: readFunction,
     budget: gateReader('budget', 'retryBudget()'),
   });
-  const after = readDuration(read.after, 'after', 'hedge()');
-  const budget = (read.budget?.gate as BudgetGate | undefined)?.ledger;
+  const { max = 2, signal, onDiscard } = given;
+  const after = readDuration(given.after, 'after', 'hedge()');
+  const ledger = (given.budget?.gate as BudgetGate | undefined)?.ledger;
   if (signal?.aborted) throw signal.reason;
 
   return new Promise<T>((resolve, reject) => {
+    /** The attempts that may still win. */
     const running = new Set<AbortController>();
-    let started = 0;
+    let startedCount = 0;
     let timer: Timer | undefined;
     let winner: unknown;
 
-    const end = (reason?: unknown) => {
+    function abortTheRest(reason?: unknown): void {
       timer?.cancel();
-      if (signal) offAbort(signal, fail);
+      stopListening();
       const losers = [...running];
       running.clear();
       for (const loser of losers) loser.abort(reason);
-    };
-    const fail = (error: unknown) => {
-      end(error);
+    }
+
+    function fail(error: unknown): void {
+      abortTheRest(error);
       reject(error);
-    };
-    const startAnother = () => {
-      if (started >= max || (started > 0 && budget?.withdraw() === false)) return false;
+    }
+
+    function attemptSucceeded(attempt: number, controller: AbortController, result: T): void {
+      ledger?.observe?.(false, attempt > 1);
+      const hasWon = running.delete(controller);
+      if (hasWon) {
+        winner = result;
+        abortTheRest();
+        resolve(result);
+        return;
+      }
+      const isWinnersObject = result === winner && Object(result) === result;
+      if (!isWinnersObject) safely('onDiscard', () => onDiscard?.({ result, attempt }));
+      discard(result, winner);
+    }
+
+    function attemptFailed(attempt: number, controller: AbortController, error: unknown): void {
+      ledger?.observe?.(true, attempt > 1);
+      const couldHaveWon = running.delete(controller);
+      const wasLastRunning = couldHaveWon && running.size === 0;
+      if (wasLastRunning && !tryToStartAttempt()) fail(error);
+      else discard(error);
+    }
+
+    /** Says whether `max` and the budget have allowed another attempt. */
+    function tryToStartAttempt(): boolean {
+      if (startedCount >= max) return false;
+      const isExtra = startedCount > 0;
+      if (isExtra && ledger?.withdraw() === false) return false;
+      if (isExtra) measure({ type: 'hedge', label: 'hedge' });
+
+      startedCount++;
+      const attempt = startedCount;
       const controller = new AbortController();
       running.add(controller);
       timer?.cancel();
-      const attempt = ++started;
-      if (attempt > 1) measure({ type: 'hedge', label: 'hedge' });
-      if (attempt < max) timer = new Timer(after, startAnother);
+      if (attempt < max) timer = new Timer(after, tryToStartAttempt);
       new Promise<T>((settle) => settle(fn({ attempt, signal: controller.signal }))).then(
-        (value) => {
-          budget?.observe?.(false, attempt > 1);
-          if (!running.delete(controller)) {
-            if (value !== winner || Object(value) !== value)
-              safely('onDiscard', () => onDiscard?.({ result: value, attempt }));
-            discard(value, winner);
-            return;
-          }
-          end();
-          resolve((winner = value));
-        },
-        (error: unknown) => {
-          budget?.observe?.(true, attempt > 1);
-          if (running.delete(controller) && running.size === 0 && !startAnother()) fail(error);
-          else discard(error);
-        },
+        (result) => attemptSucceeded(attempt, controller, result),
+        (error: unknown) => attemptFailed(attempt, controller, error),
       );
       return true;
-    };
+    }
 
-    if (signal) onAbort(signal, fail);
-    budget?.deposit();
-    startAnother();
+    const stopListening = onAbort(signal ? [signal] : [], fail);
+    ledger?.deposit();
+    tryToStartAttempt();
   });
 }

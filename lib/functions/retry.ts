@@ -1,4 +1,4 @@
-import type { AttemptInfo } from '../interceptor/context.js';
+import type { AttemptInfo } from '../interceptor/attempt-info.js';
 import { asCircuit } from '../policy/circuit-option.js';
 import { readLayer } from '../policy/layer.js';
 import type { CallOptions, StandIn } from '../policy/options.js';

@@ -1,20 +1,27 @@
 // Admission is all or nothing: an attempt starts when every gate has room at the same moment, and takes nothing before.
-import type { Barrier, Blocker, GatedCall, LineView, Permit, Waiting } from './gate.js';
+import type { Permit } from './gate.js';
+import type { GatedCall } from './gated-call.js';
+import type { LineView } from './resource.js';
+import type { Barrier, Blocker, Refusal, Waiting } from './waiting.js';
 
-export const isRefused = (barrier: Barrier): barrier is Barrier<Error> => barrier.answer instanceof Error;
+export function isBlocked(barrier: Barrier | undefined): barrier is Barrier<Blocker> {
+  return barrier !== undefined && !(barrier.answer instanceof Error);
+}
 
-/** The first gate that has no room. */
-export function barrierTo(permits: readonly Permit[], line?: LineView): Barrier | undefined {
+/** The answer of the first gate that has no room. */
+export function firstBarrier(
+  permits: readonly Permit[],
+  line?: LineView,
+): Refusal | Barrier<Blocker> | undefined {
   for (let index = 0; index < permits.length; index++) {
     const answer = (permits[index] as Permit).check?.(line);
-    if (answer !== undefined) return { index, answer };
+    if (answer !== undefined) return { index, answer } as Refusal | Barrier<Blocker>;
   }
   return undefined;
 }
 
-/** For an attempt that is in no line. With no answer, it must start at once. */
-export function arrive(call: GatedCall, permits: readonly Permit[]): Barrier<Error> | Waiting | undefined {
-  const barrier = barrierTo(permits);
-  if (barrier === undefined || isRefused(barrier)) return barrier;
-  return (barrier.answer as Blocker).join(call, permits, barrier as Barrier<Blocker>);
+/** Checks an attempt that is in no line, and puts it in one if it must wait. After nothing, it must start at once. */
+export function arrive(call: GatedCall, permits: readonly Permit[]): Refusal | Waiting | undefined {
+  const barrier = firstBarrier(permits);
+  return isBlocked(barrier) ? barrier.answer.join(call, permits, barrier) : barrier;
 }

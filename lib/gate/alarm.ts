@@ -1,12 +1,12 @@
 import { now } from '../time/clock.js';
-import { nextTurn, onWorkerd, Timer } from '../time/timer.js';
+import { nextTurn, onWorkerd, Timer, type TimerOptions } from '../time/timer.js';
 import { seams } from './seams.js';
 
-/** A line's clock, and its one timer. Under `skipWaits()` the clock jumps ahead instead. */
+/** A line's clock, and its only timer. Under `skipWaits()` the clock jumps ahead instead. */
 export class Alarm {
   /** How far the clock has jumped in all. */
   skipped = 0;
-  private due = Infinity;
+  private dueAt = Infinity;
   private unref = false;
   private timer: Timer | undefined = undefined;
 
@@ -16,40 +16,50 @@ export class Alarm {
     return now() + this.skipped;
   }
 
-  /** Rings at `due` on this clock, and at no time that was set before. `Infinity` switches it off. */
-  set(due: number, unref = false): void {
-    if ((due === this.due && unref === this.unref) || onWorkerd()) return;
+  /** Replaces any time that was set before. `dueAt` is on this clock, and `Infinity` switches the alarm off. */
+  set(dueAt: number, options: TimerOptions = { unref: false }): void {
+    const isUnchanged = dueAt === this.dueAt && options.unref === this.unref;
+    // On workerd each waiter polls, since a timer stops for good when the request that set it has answered.
+    if (isUnchanged || onWorkerd()) return;
     this.timer?.cancel();
-    [this.due, this.unref, this.timer] = [due, unref, undefined];
-    if (due === Infinity) return;
-    // A turn of the event loop lets the attempts that were just let in start first.
-    if (seams.skipPause) void nextTurn().then(() => this.skipTo(due));
-    else {
-      const wait = due - this.now();
-      this.timer = new Timer(Math.max(1, Math.round(wait)), () => this.fire(), unref);
-      if (wait <= 1 && !unref) this.watch(this.timer, this.now());
-    }
+    this.timer = undefined;
+    this.dueAt = dueAt;
+    this.unref = options.unref;
+    if (dueAt === Infinity) return;
+
+    // A turn of the event loop lets the attempts that were just let in start before the clock jumps.
+    if (seams.skipWaits) void nextTurn().then(() => this.skipTo(dueAt));
+    else this.startTimer(options);
   }
 
-  /** No timer is this short, so the clock is read at each turn of the event loop. One that stands still is a fake. */
-  private watch(timer: Timer, before: number): void {
+  private startTimer(options: TimerOptions): void {
+    const wait = this.dueAt - this.now();
+    this.timer = new Timer(Math.max(1, Math.round(wait)), () => this.fire(), options);
+    if (wait <= 1 && !options.unref) this.pollClock(this.timer, this.now());
+  }
+
+  /** No timer is shorter than a ms, so for such a wait the clock is read at each turn of the event loop. */
+  private pollClock(timer: Timer, lastReading: number): void {
     void nextTurn().then(() => {
       const time = this.now();
-      if (timer !== this.timer || time === before) return;
-      if (time < this.due) return this.watch(timer, time);
+      const wasReplaced = timer !== this.timer;
+      const isFakeClock = time === lastReading;
+      if (wasReplaced || isFakeClock) return;
+      if (time < this.dueAt) return this.pollClock(timer, time);
       timer.cancel();
       this.fire();
     });
   }
 
-  private skipTo(due: number): void {
-    if (due !== this.due) return;
-    this.skipped += Math.max(0, due - this.now());
+  private skipTo(dueAt: number): void {
+    if (dueAt !== this.dueAt) return;
+    this.skipped += Math.max(0, dueAt - this.now());
     this.fire();
   }
 
   private fire(): void {
-    [this.due, this.timer] = [Infinity, undefined];
+    this.dueAt = Infinity;
+    this.timer = undefined;
     this.ring();
   }
 }

@@ -1,47 +1,54 @@
-// On workerd, one request may not wake another, and a request's timers and promises stop for good once it has
-// answered. So there each slot and waiter has a timer of its own, and one whose timer has gone quiet is taken back.
+// On workerd, one request may not wake another, and a request's timers and promises stop for good once it has answered.
+// So there each slot and each waiter has a timer of its own. When that timer goes quiet, its request has ended, and
+// another request takes the slot or the place in line back.
 import { now } from '../time/clock.js';
 import { onWorkerd, Timer } from '../time/timer.js';
-import type { GatedPlan } from './gate.js';
+import type { GatedPlan } from './gated-call.js';
 
 const INTERVAL = 10;
+const URGENT_INTERVAL = 1;
 const SHORTEST_SILENCE = 100;
 const LONGEST_SILENCE = 1000;
 
 const beating = new Set<Heartbeat>();
-let nextCheck = 0;
+let nextCheckAt = 0;
 
-/** Takes back the permits of requests that have ended. A gate calls it before it decides anything. */
+/** Takes back the permits of requests that have ended. A gate calls this before it decides anything. */
 export function reclaimAbandoned(): void {
   if (beating.size === 0) return;
   const time = now();
-  if (time < nextCheck) return;
-  nextCheck = time + INTERVAL;
-  for (const heartbeat of beating) if (time > heartbeat.expires) heartbeat.abandon();
+  if (time < nextCheckAt) return;
+  nextCheckAt = time + INTERVAL;
+  for (const heartbeat of beating) {
+    if (time > heartbeat.expiresAt) heartbeat.reclaim();
+  }
 }
 
-/** Only on workerd. `beat` runs in this request, and says whether to come again soon. `abandon` runs in any other. */
+/**
+ * Gives nothing outside workerd. `reclaim` runs in another request, once this request has ended. `onBeat` runs in this
+ * request, and says whether the next beat is urgent.
+ */
 export function heartbeatFor(
   plan: GatedPlan,
-  abandon: () => void,
-  beat?: () => boolean,
+  reclaim: () => void,
+  onBeat?: () => boolean,
 ): Heartbeat | undefined {
-  return onWorkerd() ? new Heartbeat(plan.settings.timeout, abandon, beat) : undefined;
+  return onWorkerd() ? new Heartbeat(plan.settings.timeout, reclaim, onBeat) : undefined;
 }
 
 export class Heartbeat {
-  expires = Infinity;
+  expiresAt = Infinity;
   hasTimer = false;
-  private readonly silence: number;
+  private readonly longestSilence: number;
 
   constructor(
     timeout: number,
-    readonly abandon: () => void,
-    private readonly beat?: () => boolean,
+    readonly reclaim: () => void,
+    private readonly onBeat?: () => boolean,
   ) {
-    this.silence = Math.min(Math.max(timeout, SHORTEST_SILENCE), LONGEST_SILENCE);
+    this.longestSilence = Math.min(Math.max(timeout, SHORTEST_SILENCE), LONGEST_SILENCE);
     try {
-      this.schedule(INTERVAL);
+      this.scheduleBeat(INTERVAL);
       beating.add(this);
       this.hasTimer = true;
     } catch {
@@ -49,18 +56,21 @@ export class Heartbeat {
     }
   }
 
-  /** The timer is left to run out, since another request's cannot be cleared. */
+  /** The timer is left to run out, since one request cannot clear the timer of another. */
   stop(): void {
     beating.delete(this);
   }
 
-  private schedule(ms: number): void {
-    this.expires = now() + this.silence;
-    new Timer(ms, () => {
-      this.expires = Infinity;
-      reclaimAbandoned();
-      const isUrgent = this.beat?.();
-      if (beating.has(this)) this.schedule(isUrgent ? 1 : INTERVAL);
-    });
+  private scheduleBeat(ms: number): void {
+    this.expiresAt = now() + this.longestSilence;
+    new Timer(ms, () => this.beat());
+  }
+
+  private beat(): void {
+    // A late beat must not take back its own permit.
+    this.expiresAt = Infinity;
+    reclaimAbandoned();
+    const isUrgent = this.onBeat?.();
+    if (beating.has(this)) this.scheduleBeat(isUrgent ? URGENT_INTERVAL : INTERVAL);
   }
 }

@@ -1,6 +1,6 @@
 import type { GiveUpReason } from '../observe/events.js';
 
-/** How an attempt ended, or why it never began. */
+/** How an attempt ended, or why it never began. An outcome never changes: to judge an outcome is to make a new one. */
 export interface Outcome {
   readonly kind:
     | 'returned'
@@ -15,22 +15,47 @@ export interface Outcome {
   readonly value: unknown;
   /** Set for a refusal. */
   readonly reason?: GiveUpReason;
-  /** Whether the policy would retry it. Set before the gates hear of it, except for a `'deadline'`. */
-  retriable?: boolean;
-  /** Set for a time limit that says nothing about the dependency, such as one impatient caller's. */
-  excused?: boolean;
-  /** Set by a gate that judges it a failure. A call that makes no retries goes by this. */
-  failed?: boolean;
-  /** Set by a gate: ms to add to a stated wait, so that the calls which were told the same do not come back together. */
-  jitter?: number;
-  /** Set by a gate if it costs the call neither budget nor one of its default attempts. */
-  isFree?: boolean;
-  /** Set by a gate that allows fewer attempts than the policy does, if they end like this one. */
-  attemptLimit?: number;
-  /** Set when it has been retried enough: by a nested call, or as a gate sees it. */
-  spent?: boolean;
+  /** Whether the policy would retry the outcome. Unset where the matchers were not asked, as for a `'deadline'`. */
+  readonly isRetriable?: boolean;
+  /** Set for a time limit that says nothing about the dependency, such as the limit of one impatient caller. */
+  readonly isExcused?: boolean;
+  /** What the gates that have heard of the outcome have decided. */
+  readonly decision?: GateDecision;
 }
 
-export const returned = (value: unknown): Outcome => ({ kind: 'returned', value });
+/** What a gate makes of an outcome. Gates that come later see the decisions of those before them. */
+export interface GateDecision {
+  /** Whether the attempt counts against the dependency. A call that makes no retries goes by this. */
+  readonly isFailure?: boolean;
+  /** Set if the attempt costs its call neither budget nor one of its default attempts. */
+  readonly isFree?: boolean;
+  /** Set if the call has been tried often enough, whatever attempts it has left. */
+  readonly isLastAttempt?: boolean;
+  /** Milliseconds to add to a stated wait, so that calls which were told the same wait do not come back together. */
+  readonly jitter?: number;
+}
 
-export const threw = (value: unknown): Outcome => ({ kind: 'threw', value });
+export function returned(value: unknown): Outcome {
+  return { kind: 'returned', value };
+}
+
+export function threw(value: unknown): Outcome {
+  return { kind: 'threw', value };
+}
+
+export function cancelled(reason: unknown): Outcome {
+  return { kind: 'cancelled', value: reason };
+}
+
+export function withDecision(outcome: Outcome, added: GateDecision): Outcome {
+  // The fields are spelt out, since a spread would slow every success under a preset.
+  const { kind, value, reason, isRetriable, isExcused } = outcome;
+  const decision = outcome.decision ? { ...outcome.decision, ...added } : added;
+  return { kind, value, reason, isRetriable, isExcused, decision };
+}
+
+/** An outcome's value as hooks and events show it. */
+export function resultAndError(outcome: Outcome | undefined): { result: unknown; error: unknown } {
+  if (outcome?.kind === 'returned') return { result: outcome.value, error: undefined };
+  return { result: undefined, error: outcome?.value };
+}

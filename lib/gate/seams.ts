@@ -1,11 +1,63 @@
-import type { GatedCall } from './gate.js';
+// Every seam where an optional feature steps into a call. A call that uses none of these features passes them all by,
+// and a new gate needs none of them.
+//
+// The cache has no hooks here, since it makes whole calls of its own: `Load` and `Caller` extend `Call`, and override
+// the members that `Call` lists as open to them.
+import type { Gate, Permit } from './gate.js';
+import type { GatedCall } from './gated-call.js';
+import type { PendingCost } from './pending-cost.js';
 
-/** Where `steadycall/testing` steps in. */
-export const seams: {
-  /** Set by `skipWaits()`: takes the place of a wait between attempts. */
-  skipPause: ((call: GatedCall, ms: number) => void) | undefined;
-  /** Set with it: counts a skipped wait at a gate toward the call's `within`. */
-  addElapsed: ((call: GatedCall, ms: number) => void) | undefined;
-  /** How many times `reset()` was called. A gate that learns forgets when it sees this change. */
+/** What a way in may add to a call when it makes the call. */
+export interface CallSeams {
+  /** More signals that cancel the call: the signal of a request, or a subscriber's unsubscribing. */
+  readonly signals?: readonly AbortSignal[];
+  /** For `guardedFetch`: whether the request may be sent again after this error or response. */
+  readonly mayRepeat?: (failure: unknown) => boolean;
+  /** For a stream or an Observable: whether the result matchers see what the attempt came to. */
+  readonly judgesResults?: () => boolean;
+  /** For a lazy result: the attempts that the method had used up before it returned that result. */
+  readonly attemptsMade?: number;
+  /** For a lazy result: by gate, the permits that have paid for the first attempt already. */
+  readonly prepaid?: readonly (Permit | undefined)[];
+}
+
+/** What a gate may offer to `explain()` and to `skipWaits()`. */
+export interface GateWithSeams extends Gate {
+  /** What `explain()` cannot foresee about a call of so many attempts. */
+  caveat?(attempts: number): string | undefined;
+  /** For `explain()`: where the gate cuts the default number of attempts short, unless a limit turned them away. */
+  readonly maxFailures?: number;
+  /** `call` has skipped a wait, which the gate should take as passed too. */
+  skip?(call: GatedCall, ms: number): void;
+}
+
+/** What a permit may offer to streams and other lazy results. */
+export interface PermitWithSeams extends Permit {
+  /** A stream has begun. A permit with this method gets `end` when the stream ends, and any other permit gets it now. */
+  streamBegan?(): void;
+  /** Set if the attempt has paid only an estimate. */
+  readonly pendingCost?: PendingCost | undefined;
+  /** For a gate that charges at the start and gives nothing back: a permit for the same work that does not pay again. */
+  carryOver?(): PermitWithSeams;
+}
+
+/** Where `steadycall/testing` steps in. `useClock()` and `seedRandom()` step in below, at the clock. */
+interface TestSeams {
+  /** Set by `skipWaits()`. */
+  skipWaits:
+    | {
+        /** Takes the place of a wait between attempts. */
+        skipPause(call: GatedCall, ms: number): void;
+        /** Counts a skipped wait at a gate toward the call's `within`. */
+        addElapsed(call: GatedCall, ms: number): void;
+        /** Tells the call's gates of a skipped wait in a line. */
+        tellGates(call: GatedCall, ms: number): void;
+      }
+    | undefined;
+  /** Set by `injectFaults()`, to run an attempt in place of the interceptor. */
+  runAttempt: ((attempt: object) => unknown) | undefined;
+  /** How many times `reset()` was called. Whatever learns or counts forgets when it sees this number change. */
   resets: number;
-} = { skipPause: undefined, addElapsed: undefined, resets: 0 };
+}
+
+export const seams: TestSeams = { skipWaits: undefined, runAttempt: undefined, resets: 0 };

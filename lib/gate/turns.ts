@@ -1,70 +1,88 @@
-// Where the first attempt of a line stands. It wants one resource at a time, and leaves the others to whoever can use them.
-import type { Need } from './gate.js';
-import type { Resource, Turn } from './resource.js';
+// Where the first attempt of a line stands. The attempt has a place only at the resource that blocks it, and leaves the
+// other resources to whoever can use them.
+import type { Need, Resource, Turn } from './resource.js';
 
+/** A turn at one resource, with the record of the attempt's waits there. */
 interface Standing extends Turn {
   isPlaced: boolean;
-  /** How often it has had to wait there, and for how long in all. */
-  waits: number;
-  waited: number;
+  timesWaited: number;
+  msWaited: number;
 }
 
 export class Turns {
   private readonly standings = new Map<Resource, Standing>();
-  private latest: Standing | undefined = undefined;
-  private since = 0;
+  private waitingAt: Standing | undefined = undefined;
+  private waitingSince = 0;
 
-  /** Its places are fixed, so it is ahead of all that came later whenever it returns to a resource. */
+  /** Both numbers are fixed, so whenever the attempt returns to a resource it is ahead of all that came later. */
   constructor(
     private readonly line: Turn['line'],
     private readonly needs: readonly Need[],
+    /** When the attempt began to wait, in the order of all arrivals. */
     private readonly arrival: number,
-    private readonly firstSince: number,
+    /** When the attempt came to the front of its line, in the same order. */
+    private readonly arrivalAtFront: number,
   ) {}
 
-  /** Whether a call that keeps the process alive waits for one of the same resources. */
-  get holdsUpRefs(): boolean {
-    for (const [{ refs }, { isPlaced }] of this.standings) if (isPlaced && refs > 0) return true;
+  /** Whether a call that keeps the process alive waits for a resource where this attempt has a place. */
+  get holdsUpLiveCalls(): boolean {
+    for (const [resource, { isPlaced }] of this.standings) {
+      if (isPlaced && resource.keepingAlive > 0) return true;
+    }
     return false;
   }
 
-  isNextAt(resource: Resource): boolean {
-    return resource.isNext(this.line.isBackground, this.standingAt(resource));
-  }
-
   /**
-   * Two busy resources may never be free at the same moment. So an attempt that was overtaken at one keeps its place
-   * there through a wait of known length, if that is no longer than it has waited there already.
+   * Two busy resources may never be free at the same moment. So an attempt that was overtaken at a resource keeps its
+   * place there through a wait elsewhere, if that wait is known to be no longer than it has waited there already.
    */
   waitAt(resource: Resource, ms: number, time: number): void {
     const next = this.standingAt(resource);
-    if (this.latest) this.latest.waited += time - this.since;
-    if (this.latest !== next) next.waits++;
-    [this.latest, this.since] = [next, time];
-    for (const [other, standing] of this.standings)
-      this.place(other, standing === next || (standing.waits > 1 && ms <= standing.waited));
+    if (this.waitingAt) this.waitingAt.msWaited += time - this.waitingSince;
+    if (this.waitingAt !== next) next.timesWaited++;
+    this.waitingAt = next;
+    this.waitingSince = time;
+
+    for (const [other, standing] of this.standings) {
+      const wasOvertaken = standing.timesWaited > 1;
+      const keepsPlace = standing === next || (wasOvertaken && ms <= standing.msWaited);
+      if (keepsPlace) this.takePlace(other);
+      else this.givePlaceUp(other);
+    }
   }
 
-  place(resource: Resource, isPlaced: boolean): void {
+  takePlace(resource: Resource): void {
     const standing = this.standingAt(resource);
-    if (standing.isPlaced === isPlaced) return;
-    standing.isPlaced = isPlaced;
-    if (isPlaced) return resource.add(standing);
-    resource.remove(standing);
-    resource.wake();
+    if (standing.isPlaced) return;
+    standing.isPlaced = true;
+    resource.addTurn(standing);
   }
 
   leave(): void {
-    for (const resource of this.standings.keys()) this.place(resource, false);
+    for (const resource of this.standings.keys()) this.givePlaceUp(resource);
   }
 
-  private standingAt(resource: Resource): Standing {
-    let standing = this.standings.get(resource);
-    if (standing !== undefined) return standing;
-    const rank = this.needs.find((need) => need.resource === resource)?.rank ?? 0;
-    const arrival = resource.alternates ? this.firstSince : this.arrival;
-    standing = { line: this.line, rank, arrival, index: 0, isPlaced: false, waits: 0, waited: 0 };
+  standingAt(resource: Resource): Standing {
+    const known = this.standings.get(resource);
+    if (known !== undefined) return known;
+    const standing = {
+      line: this.line,
+      rank: this.needs.find((need) => need.resource === resource)?.rank ?? 0,
+      arrival: resource.alternatesLines ? this.arrivalAtFront : this.arrival,
+      index: 0,
+      isPlaced: false,
+      timesWaited: 0,
+      msWaited: 0,
+    };
     this.standings.set(resource, standing);
     return standing;
+  }
+
+  private givePlaceUp(resource: Resource): void {
+    const standing = this.standingAt(resource);
+    if (!standing.isPlaced) return;
+    standing.isPlaced = false;
+    resource.removeTurn(standing);
+    resource.wake();
   }
 }

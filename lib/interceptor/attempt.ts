@@ -1,42 +1,48 @@
-import { arrive } from '../gate/admission.js';
-import type { Gate, Permit, Waiting } from '../gate/gate.js';
-import { outageIn } from '../gate/outage.js';
+import type { Permit } from '../gate/gate.js';
 import { threw, type Outcome } from '../gate/outcome.js';
-import { measure, monitors } from '../observe/monitor.js';
+import type { Waiting } from '../gate/waiting.js';
+import { monitors } from '../observe/monitor.js';
 import { now } from '../time/clock.js';
+import type { ContextEntry } from './async-context.js';
+import type { AttemptInfo } from './attempt-info.js';
 import type { Call, Parent, ParentRef } from './call.js';
 import { giveUp } from './control.js';
-import type { SpentFailures } from './spent.js';
+import { Permits } from './permits.js';
+import type { RetriedFailures } from './retried-failures.js';
+
+const LATE: Outcome = { kind: 'late', value: undefined };
 
 /** One run of the method, with its permits from the gates. */
 export class Attempt implements Parent {
   readonly number: number;
   readonly lastError: unknown;
-  /** It is running until the method really settles, which may be after the call has moved on. */
+  /** An attempt is running until its method really settles, which may be after the call has moved on. */
   phase: 'waiting' | 'running' | 'over' = 'waiting';
-  readonly permits: Permit[] = [];
-  /** Milliseconds spent waiting at the gates. */
-  waited = 0;
-  /** Set only while something measures attempts. */
+  readonly permits: Permits;
+  msWaitedAtGates = 0;
+  /** Set only while metrics want the durations of attempts. */
   startedAt: number | undefined = undefined;
-  /** What the calls nested in it have already retried. */
-  spent: SpentFailures | undefined = undefined;
+  retriedBelow: RetriedFailures | undefined = undefined;
+  /** Set if the method was called before the gates were asked, since it was expected only to make a lazy result. */
+  ranAheadOfGates = false;
+  /** Why the call has stopped waiting for this attempt, if it has. */
   interruption: Outcome | undefined = undefined;
-  /** The response that `fetchOrThrow` last got in it, for a method that returns only the body. */
-  declare answer?: unknown;
-  /** Set if it was judged ahead of its promise: what the call comes to. */
-  declare conclusion?: Promise<unknown>;
-  private waiting: Waiting | undefined = undefined;
-  private propagatedInterruption = false;
+  /** The response that `fetchOrThrow` last got in this attempt, for a method that returns only the body. */
+  response: unknown = undefined;
+  /** Set if the attempt was judged before its promise settled, as for a stream's first item: what the call comes to. */
+  earlyConclusion: Promise<unknown> | undefined = undefined;
+  private propagatedWhenInterrupted = false;
   private madeRef: AttemptRef | undefined = undefined;
 
   constructor(readonly call: Call) {
-    this.number = call.retrying?.repeats ? call.attempt : call.attempt + 1;
+    this.number = call.retrying?.repeatsAttempt ? call.attempt : call.attempt + 1;
     this.lastError = call.lastError;
+    this.permits = new Permits(call);
   }
 
   get ref(): AttemptRef {
-    return (this.madeRef ??= new AttemptRef(this));
+    this.madeRef ??= new AttemptRef(this);
+    return this.madeRef;
   }
 
   get signal(): AbortSignal {
@@ -45,109 +51,104 @@ export class Attempt implements Parent {
 
   get propagates(): boolean {
     const { plan, parent } = this.call;
-    return this.propagatedInterruption || plan.settings.propagate || parent?.propagates === true;
+    return this.propagatedWhenInterrupted || plan.settings.propagate || parent?.propagates === true;
   }
 
-  /** Gives what bars the way, or a wait after which it must be asked again. With neither, it must start at once. */
+  permitFrom(gate: object): Permit | undefined {
+    return this.permits.from(gate);
+  }
+
+  /** Gives why the attempt will not run, or a wait after which to ask again. After nothing, it must start at once. */
   admit(): Outcome | Waiting | undefined {
-    const { call, permits, waiting } = this;
-    const cancellation = call.cancellation() ?? call.stopped();
-    if (cancellation) return cancellation;
-    if ((call.last ?? waiting) && call.remaining() <= 0) return { kind: 'late', value: undefined };
-    if (call.gates.length === 0) return undefined;
-    try {
-      if (waiting === undefined) for (const gate of call.gates) permits.push(this.enter(gate));
-      const barrier = waiting ? waiting.resume() : arrive(call, permits);
-      // A gate may run the user's code, such as a listener, and that may have cancelled this very call.
-      if (barrier === undefined) return call.cancellation();
-      if ('turn' in barrier) return (this.waiting = barrier);
-      return this.refusal(call.gates[barrier.index] as Gate, barrier.answer);
-    } catch (error) {
-      return threw(giveUp(error));
-    }
+    const barrier = this.findBarrier();
+    const willNotRun = barrier !== undefined && 'kind' in barrier;
+    if (willNotRun) this.permits.release();
+    return barrier;
   }
 
   /** The method is about to be called. */
   start(): void {
     const { call } = this;
-    for (const permit of this.permits) permit.start?.();
+    this.permits.start();
     if (call.last) call.discard(call.last);
     if (monitors.size > 0) this.startedAt = now();
     this.markRunning();
   }
 
   markRunning(): void {
-    if (this.call.item && this.phase === 'waiting') this.call.item.running++;
+    const { call } = this;
+    if (call.item && this.phase === 'waiting') call.item.running++;
     this.phase = 'running';
-    this.call.hasRun = true;
-    this.call.attempt = this.number;
+    call.hasRun = true;
+    call.attempt = this.number;
   }
 
-  /** The call will not wait for this attempt any longer. */
+  /** The call will not wait for this attempt any longer. An attempt that is running keeps its permits. */
   interrupt(interruption: Outcome): void {
     // The calls further out may end at once, while this method goes on and makes more calls.
-    this.propagatedInterruption = this.propagates;
+    this.propagatedWhenInterrupted = this.propagates;
     this.interruption = interruption;
-    if (this.phase === 'waiting') this.release();
+    if (this.phase === 'waiting') this.finish();
     this.madeRef?.abort(interruption);
   }
 
-  /** Tells each gate how it went, even if one of them throws. */
-  end(outcome: Outcome | undefined, from = 0): void {
-    const { permits } = this;
-    if (this.phase === 'waiting') return;
-    for (let index = from; index < permits.length; index++) {
-      try {
-        permits[index]?.end?.(outcome, this.answer);
-      } catch (error) {
-        this.end(undefined, index + 1);
-        throw error;
-      }
-    }
-  }
-
   /** The method has settled, or will never run. */
-  release(): void {
+  finish(): void {
+    const { item } = this.call;
     if (this.phase === 'running') {
       this.phase = 'over';
-      if (this.call.item) this.call.item.running--;
+      if (item) item.running--;
     }
     this.madeRef?.detach();
-    if (this.phase === 'waiting') this.waiting?.leave();
-    else for (const permit of this.permits) permit.release?.();
+    this.permits.release();
   }
 
-  private enter(gate: Gate): Permit {
-    const { plan } = this.call;
-    if (monitors.size > 0) measure({ type: 'entry', label: plan.label, gate });
-    return gate.enter(this.call);
+  /** Finishes an attempt that says nothing about the dependency, and that the call will not judge. */
+  withdraw(): void {
+    this.finish();
+    this.permits.report(undefined, this.response);
   }
 
-  private refusal(gate: Gate, error: Error): Outcome {
-    if (monitors.size > 0) measure({ type: 'refusal', label: this.call.plan.label, gate, error });
-    return { kind: 'refused', value: error, reason: outageIn(error)?.reason ?? gate.reason };
+  private findBarrier(): Outcome | Waiting | undefined {
+    const { call, permits } = this;
+    const cancellation = call.cancellation() ?? call.stoppedByJob();
+    if (cancellation) return cancellation;
+    const hasWaited = call.last !== undefined || permits.haveWaited;
+    if (hasWaited && call.remaining() <= 0) return LATE;
+    if (call.gates.length === 0) return undefined;
+    try {
+      // A gate may run the user's code, such as a listener, and that code may have cancelled this very call.
+      return permits.request() ?? call.cancellation();
+    } catch (error) {
+      return threw(giveUp(error));
+    }
   }
 }
 
 /**
- * An attempt as the code in it sees it. Timers and sockets that the method made may hold this for good, so it lets
- * go of the call, with its arguments and result, once the method has settled.
+ * An attempt as the code inside it sees it. Timers and sockets that the method has made may hold this object for good,
+ * so it lets go of the call, with its arguments and result, once the method has settled.
  */
-export class AttemptRef implements ParentRef {
-  readonly number: number;
+export class AttemptRef implements AttemptInfo, ParentRef, ContextEntry {
+  readonly attempt: number;
   readonly lastError: unknown;
   running: Attempt | undefined;
-  cutShort: AbortSignal | undefined = undefined;
+  propagatedAbort: AbortSignal | undefined = undefined;
+  /** Takes over from the call's own clock once the attempt is over. */
   private deadline = Infinity;
   private controller: AbortController | undefined = undefined;
   private interruption: Outcome | undefined;
 
   constructor(attempt: Attempt) {
-    this.number = attempt.number;
+    this.attempt = attempt.number;
     this.lastError = attempt.lastError;
     this.interruption = attempt.interruption;
     this.running = attempt;
     if (attempt.phase === 'over') this.detach();
+  }
+
+  get isOver(): boolean {
+    return this.running === undefined;
   }
 
   /** Made on first use, since a controller costs more than all the rest of a call. */
@@ -160,7 +161,8 @@ export class AttemptRef implements ParentRef {
   }
 
   get remaining(): number {
-    return Math.max(0, this.running ? this.running.call.remaining() : this.deadline - now());
+    const remaining = this.running ? this.running.call.remaining() : this.deadline - now();
+    return Math.max(0, remaining);
   }
 
   abort(interruption: Outcome): void {
@@ -169,8 +171,10 @@ export class AttemptRef implements ParentRef {
   }
 
   detach(): void {
-    if (this.interruption && this.running?.propagates) this.cutShort = this.signal;
-    const remaining = this.running?.call.remaining() ?? Infinity;
+    const { running } = this;
+    if (running === undefined) return;
+    if (this.interruption && running.propagates) this.propagatedAbort = this.signal;
+    const remaining = running.call.remaining();
     if (remaining < Infinity) this.deadline = now() + remaining;
     this.running = undefined;
   }

@@ -1,172 +1,212 @@
-import type { Cursor } from '../backoff/schedule.js';
 import type { AnyFunction } from '../checks.js';
 import { discard } from '../classify/discard.js';
 import { TimeoutError } from '../errors.js';
-import type { Gate, GatedCall, Outage, Permit } from '../gate/gate.js';
-import type { Outcome } from '../gate/outcome.js';
+import type { Gate, Permit } from '../gate/gate.js';
+import type { GatedCall } from '../gate/gated-call.js';
+import { cancelled, resultAndError, type Outcome } from '../gate/outcome.js';
+import type { CallSeams } from '../gate/seams.js';
 import { isObserved, type CallInfo, type GiveUpReason } from '../observe/events.js';
 import { safely } from '../observe/safely.js';
 import type { Plan } from '../policy/plan.js';
 import { DEFAULT_ATTEMPTS, hasFreeAttempts, maxRetryAfterOf, waitsOutFailures } from '../policy/settings.js';
+import { firstAborted } from '../time/abort.js';
 import { now } from '../time/clock.js';
-import { formatDuration, type Duration } from '../time/duration.js';
-import { currentItem } from './job-item.js';
-import type { SpentFailures } from './spent.js';
+import { formatDuration } from '../time/duration.js';
+import { jobItems } from './job-item.js';
+import type { RetriedFailures } from './retried-failures.js';
+import { Retrying } from './retrying.js';
 
 const KEPT_ERRORS = 10;
+const NO_SEAMS: CallSeams = {};
 
-const discarded = new WeakSet<Outcome>();
+/** The results that have been discarded, so that `onDiscard` hears of none twice. */
+const discardedResults = new WeakSet<Outcome>();
 
 export type Ending = 'success' | GiveUpReason;
+
+/** What a call is to do. */
+export interface Invocation {
+  readonly plan: Plan;
+  readonly method: AnyFunction;
+  readonly self: unknown;
+  readonly args: unknown[];
+  /** The circuit that the call runs through, as `plan.circuitFor()` has chosen it. */
+  readonly circuit: Gate | undefined;
+  /** Whether the call returns a promise, and so can wait for things. */
+  readonly isAsync: boolean;
+}
 
 /** What a call sees of the attempt that it was made in. */
 export interface Parent {
   readonly call: Call;
   readonly signal: AbortSignal;
-  /** Whether the calls made in it share its cancellation and its deadline. */
+  /** Whether the calls made in the attempt share its cancellation and its deadline. */
   readonly propagates: boolean;
-  /** One for each of its call's gates. */
-  readonly permits: readonly Permit[];
-  spent: SpentFailures | undefined;
+  retriedBelow: RetriedFailures | undefined;
+  permitFrom(gate: object): Permit | undefined;
 }
 
 /** Leads to an attempt while its method runs, and keeps nothing alive after that. */
 export interface ParentRef {
   readonly running: Parent | undefined;
-  /** Its aborted signal, if it was cut short under `propagate`. That holds for what its method has left running. */
-  readonly cutShort: AbortSignal | undefined;
+  /** The aborted signal of an attempt that was cut short under `propagate`. It stops what the method has left running. */
+  readonly propagatedAbort: AbortSignal | undefined;
 }
 
-function propagatedSignal({ running, cutShort }: ParentRef): AbortSignal | undefined {
-  if (running === undefined) return cutShort;
+function propagatedSignal({ running, propagatedAbort }: ParentRef): AbortSignal | undefined {
+  if (running === undefined) return propagatedAbort;
   const { plan, outer } = running.call;
+  // An attempt under `enabled: false` is passed over, as if its method were not guarded.
   if (!plan.settings.enabled) return outer && propagatedSignal(outer);
   return running.propagates ? running.signal : undefined;
 }
 
-/** A wait between attempts that is for an outage at a gate. */
-interface OutageWait {
-  readonly outage: Outage;
-  /** The wait if the gate recovers at once, and the shortest that is to be expected. */
-  readonly atLeast: number;
-  readonly soonest: number;
-  /** Set if the call would run out of time before the outage must be over. */
-  readonly isLastChance: boolean;
+function signalsOf(
+  { settings }: Plan,
+  outer: ParentRef | undefined,
+  seams: CallSeams,
+): readonly AbortSignal[] {
+  const inherited = settings.enabled && outer ? propagatedSignal(outer) : undefined;
+  const signals = inherited ? [...settings.signal, inherited] : settings.signal;
+  return seams.signals ? [...signals, ...seams.signals] : signals;
 }
 
-/** What a call needs only once an attempt has failed. */
-export class Retrying implements Cursor {
-  /** The backoff's last wait. */
-  previous: number | undefined = undefined;
-  iterator: Iterator<Duration> | undefined = undefined;
-  /** For `RetryError`. */
-  errors: unknown[] | undefined = undefined;
-  /** Whether the next run repeats the attempt instead of using up another. */
-  repeats = false;
-  pauses = 0;
-  /** Those that did not count toward the limit. */
-  freeAttempts = 0;
-  waitsFor: OutageWait | undefined = undefined;
-  /** Settle the promise that the caller holds. */
-  resolve: ((value: unknown) => void) | undefined = undefined;
-  reject: ((error: unknown) => void) | undefined = undefined;
-}
-
-/** One call, from its start until it settles. */
-export class Call implements GatedCall {
-  /** Attempts used up. */
-  attempt = 0;
+/**
+ * One call, from its start until it settles.
+ *
+ * The cache extends this class. The members that are open to it are `signals`, `lastError`, `keepsErrors`,
+ * `deadlinePlan`, `ownRemaining`, `remaining`, `cancellation`, `outerPermit`, `remember`, `discard` and `endForCallers`.
+ */
+export class Call implements Invocation, GatedCall {
+  readonly plan: Plan;
+  readonly method: AnyFunction;
+  readonly self: unknown;
+  readonly args: unknown[];
+  readonly circuit: Gate | undefined;
+  /** A method that is not declared `async` may show only by its result that it is asynchronous. */
+  isAsync: boolean;
+  /** In the order that an attempt passes them. */
+  readonly gates: readonly Gate[];
+  /** The signals that cancel the call. */
+  readonly signals: readonly AbortSignal[];
+  /** Set if the call was made for an item of a `batch()`. */
+  readonly item = jobItems.current();
+  /** The number of the latest attempt. */
+  attempt: number;
   hasRun = false;
   /** What the call would end with, if it ended now. */
   last: Outcome | undefined = undefined;
+  /** Unset until something needs the time, since the clock is slow to read. */
   startedAt: number | undefined = undefined;
-  signals: readonly AbortSignal[];
   retrying: Retrying | undefined = undefined;
-  /** Whether an attempt of it is waiting at a gate. */
+  /** Whether an attempt is waiting at a gate. */
   isQueued = false;
-  /** Set if it was made for an item of a `batch()`. */
-  readonly item = currentItem();
+  /** Set once the caller has the stream that the call goes on to guard. No fallback can replace the stream then. */
+  hasDeliveredStream = false;
 
   constructor(
-    readonly plan: Plan,
-    readonly method: AnyFunction,
-    readonly self: unknown,
-    readonly args: unknown[],
-    readonly gates: readonly Gate[],
-    /** Whether it returns a promise, and so can wait for things. */
-    public isAsync: boolean,
+    invocation: Invocation,
     readonly outer: ParentRef | undefined,
+    readonly seams = NO_SEAMS,
   ) {
-    const { signal, enabled } = plan.settings;
+    const { plan, circuit } = invocation;
+    this.plan = plan;
+    this.method = invocation.method;
+    this.self = invocation.self;
+    this.args = invocation.args;
+    this.circuit = circuit;
+    this.isAsync = invocation.isAsync;
+    this.gates = plan.gatesBehind(circuit);
+    this.signals = signalsOf(plan, outer, seams);
+    this.attempt = seams.attemptsMade ?? 0;
     if (plan.isTimed || isObserved()) this.startedAt = now();
-    const inherited = enabled && outer ? propagatedSignal(outer) : undefined;
-    this.signals = inherited ? [...signal, inherited] : signal;
   }
 
-  /** The running attempt that this call was made in. One under `enabled: false` does not count. */
+  /** Only a call that is made on behalf of other calls has this. It replaces the closing hooks, events and fallback. */
+  endForCallers?(ending: Ending): Outcome;
+
+  /** Whether the call is made on behalf of other calls, as a cache's load is. */
+  get isShared(): boolean {
+    return this.endForCallers !== undefined;
+  }
+
+  /** The running attempt that this call was made in. An attempt under `enabled: false` does not count. */
   get parent(): Parent | undefined {
     const parent = this.outer?.running;
-    return parent === undefined || parent.call.plan.settings.enabled ? parent : parent.call.parent;
+    if (parent === undefined || parent.call.plan.settings.enabled) return parent;
+    return parent.call.parent;
   }
-
-  /** For a call that is made on behalf of others: takes the place of its closing hooks, events and fallback. */
-  handOver?(ending: Ending): Outcome;
 
   get lastError(): unknown {
-    const { last } = this;
-    return last === undefined || last.kind === 'returned' || last.kind === 'again' ? undefined : last.value;
+    return this.last?.kind === 'again' ? undefined : resultAndError(this.last).error;
   }
 
-  /** Whether it can wait between attempts. */
+  get judgesResults(): boolean {
+    return this.seams.judgesResults?.() ?? true;
+  }
+
+  /** Whether the call can wait between attempts. */
   get canPause(): boolean {
     return this.isAsync || this.plan.settings.sync === true;
   }
 
   get isBackground(): boolean {
     const { plan, item } = this;
-    return this.isAsync && (item ? plan.settings.background !== false : plan.isBackground);
+    if (!this.isAsync) return false;
+    return item ? plan.settings.background !== false : plan.isBackground;
   }
 
+  /** False if the call is known not to have been made in another call's attempt. */
   get mayBeNested(): boolean {
     return this.item?.running !== 0;
   }
 
-  /** Those that end a wait at a gate or between attempts. */
+  /** The signals that end a wait at a gate or between attempts. */
   get waitSignals(): readonly AbortSignal[] {
     const stop = this.item?.stop;
     return stop ? [...this.signals, stop] : this.signals;
   }
 
   get waitsOutFailures(): boolean {
-    return waitsOutFailures(this.plan.settings, this.isBackground);
+    return waitsOutFailures(this.plan.settings, this);
   }
 
   get hasFreeAttempts(): boolean {
-    return this.plan.target.retries && hasFreeAttempts(this.plan.settings, this.isBackground);
+    return this.plan.target.retries && hasFreeAttempts(this.plan.settings, this);
   }
 
+  /** The longest stated wait that the call sits out. */
   get maxRetryAfter(): number | false {
-    return maxRetryAfterOf(this.plan.settings, this.isBackground);
+    return maxRetryAfterOf(this.plan.settings, this);
   }
 
+  /** How many attempts count toward the limit. */
   get attemptsUsed(): number {
     return this.attempt - (this.retrying?.freeAttempts ?? 0);
   }
 
   get attemptLimit(): number {
+    const mustNotRepeat = this.hasRun && this.seams.mayRepeat?.(this.last?.value) === false;
+    if (mustNotRepeat) return 0;
     const { attempts } = this.plan;
+    // Nothing could ever stop a synchronous call that has unlimited attempts and no waits.
     return attempts === Infinity && !this.canPause ? DEFAULT_ATTEMPTS : attempts;
   }
 
-  /** Whether a `RetryError` may need them. */
+  /** The plan whose `within` it was, when this call has run out of time. */
+  get deadlinePlan(): Plan {
+    return this.plan;
+  }
+
+  /** Whether a `RetryError` may need the call's errors. */
   protected get keepsErrors(): boolean {
     return this.plan.settings.wrapError === true;
   }
 
   elapsed(): number {
     const time = now();
-    // A call that nothing was timing when it began is timed from here.
-    return time - (this.startedAt ??= time);
+    this.startedAt ??= time;
+    return time - this.startedAt;
   }
 
   /** What is left of this call's own `within`. */
@@ -175,80 +215,77 @@ export class Call implements GatedCall {
     return within === Infinity ? within : within - this.elapsed();
   }
 
-  /** The same, or less if it shares the deadline of a call that it was made in. */
+  /** What is left of this call's `within`, or of a deadline that it shares with a call that it was made in. */
   remaining(): number {
     const { parent } = this;
-    const shares = parent?.propagates && this.plan.settings.enabled;
-    return shares ? Math.min(this.ownRemaining(), parent.call.remaining()) : this.ownRemaining();
+    const sharesDeadline = parent?.propagates && this.plan.settings.enabled;
+    return sharesDeadline ? Math.min(this.ownRemaining(), parent.call.remaining()) : this.ownRemaining();
   }
 
   cancellation(): Outcome | undefined {
-    for (const signal of this.signals) if (signal.aborted) return { kind: 'cancelled', value: signal.reason };
-    return undefined;
+    const signal = firstAborted(this.signals);
+    return signal && cancelled(signal.reason);
   }
 
-  /** Set if its job has stopped, and it may make no attempt. A first one may still be part of one that is running. */
-  stopped(): Outcome | undefined {
+  /** Gives an outcome if the call's job has stopped, so that the call may make no attempt. */
+  stoppedByJob(): Outcome | undefined {
     const { item } = this;
-    if (!item?.stop?.aborted || (item.running > 0 && !this.last)) return undefined;
-    return { kind: 'cancelled', value: item.stop.reason };
+    if (!item?.stop?.aborted) return undefined;
+    // Attempts that are running may finish, and a first attempt may be part of their work.
+    const mayBePartOfRunningAttempt = item.running > 0 && this.last === undefined;
+    return mayBePartOfRunningAttempt ? undefined : cancelled(item.stop.reason);
   }
 
-  /** `borrower` is the call that would use it: this one, or one made in it. */
-  outerPermit(gate: Gate, borrower: Call = this): Permit | undefined {
+  /** `borrower` is the call that would use the permit: this call, or a call that was made in it. */
+  outerPermit(gate: object, borrower: Call = this): Permit | undefined {
     const { parent } = this;
     if (parent === undefined) return undefined;
-    return parent.permits[parent.call.gates.indexOf(gate)] ?? parent.call.outerPermit(gate, borrower);
+    return parent.permitFrom(gate) ?? parent.call.outerPermit(gate, borrower);
   }
 
+  /** The outcome for when the call's time has run out. */
   expiry(): Outcome {
-    const { label, settings } = this.plan;
+    const { label, settings } = this.deadlinePlan;
     const limit =
       settings.within < Infinity ? `within ${formatDuration(settings.within)}` : "by its caller's deadline";
-    const value = new TimeoutError(`${label} did not finish ${limit}`, {
-      kind: 'call',
-      cause: this.lastError,
-    });
-    return { kind: 'deadline', value };
+    const details = { kind: 'call', cause: this.lastError } as const;
+    return { kind: 'deadline', value: new TimeoutError(`${label} did not finish ${limit}`, details) };
   }
 
+  /** Makes `outcome` what the call would end with, unless the outcome before it says more. */
   remember(outcome: Outcome): void {
-    const { last } = this;
-    const { kind } = outcome;
-    // A refusal means that the method never ran, so it does not replace the method's own failure. For a background call
-    // it is the end of a long wait, and has that failure as its cause.
-    if ((kind === 'refused' && this.hasRun && !this.waitsOutFailures) || kind === 'late') return;
-    // Nor does `tryAgain()`, though the call cannot end with a result that `onDiscard` has released.
-    if (kind === 'again' && last && !(last.kind === 'returned' && this.plan.settings.onDiscard[0])) return;
-    if (last) this.discard(last, outcome.value);
+    if (!this.isReplacedBy(outcome)) return;
+    if (this.last) this.discard(this.last, outcome.value);
     this.last = outcome;
-    if (!this.keepsErrors || kind === 'returned') return;
-    const retrying = (this.retrying ??= new Retrying());
-    retrying.errors = [...(retrying.errors ?? []), outcome.value].slice(-KEPT_ERRORS);
+    if (!this.keepsErrors || outcome.kind === 'returned') return;
+    this.retrying ??= new Retrying();
+    const earlierErrors = this.retrying.errors ?? [];
+    this.retrying.errors = [...earlierErrors, outcome.value].slice(-KEPT_ERRORS);
   }
 
-  /** No caller will get `outcome`. Its body is released and `onDiscard` hears of a result, unless that is `kept`. */
+  /** No caller will get `outcome`. So its body is released, and `onDiscard` hears of a result, unless that is `kept`. */
   discard(outcome: Outcome, kept?: unknown, attempt = this.attempt): void {
     const { kind, value } = outcome;
-    const { onDiscard } = this.plan.settings;
-    if (discarded.has(outcome) || (value === kept && Object(value) === value)) return;
-    if (kind === 'returned') discarded.add(outcome);
-    for (const listener of kind === 'returned' ? onDiscard : []) {
-      const info = { ...this.info(), attempt, error: undefined, result: value };
-      safely('onDiscard', () => listener.call(this.self, info));
+    const isKept = value === kept && Object(value) === value;
+    if (isKept || discardedResults.has(outcome)) return;
+    if (kind === 'returned') {
+      discardedResults.add(outcome);
+      for (const listener of this.plan.settings.onDiscard) {
+        const info = { ...this.info(), attempt, error: undefined, result: value };
+        safely('onDiscard', () => listener.call(this.self, info));
+      }
     }
     discard(value, kept);
   }
 
   info(): CallInfo {
-    const { last } = this;
-    const hasResult = last?.kind === 'returned';
+    const { result, error } = resultAndError(this.last);
     return {
       label: this.plan.label,
       attempt: this.attempt,
       elapsed: this.elapsed(),
-      error: hasResult ? undefined : last?.value,
-      result: hasResult ? last.value : undefined,
+      error,
+      result,
       args: this.args,
       instance: this.self,
     };
@@ -256,5 +293,16 @@ export class Call implements GatedCall {
 
   warnOnce(message: string): void {
     this.plan.warnOnce(message);
+  }
+
+  private isReplacedBy({ kind }: Outcome): boolean {
+    const { last } = this;
+    if (kind === 'late') return false;
+    // A refusal does not replace the method's own failure. For a call that waits out failures it does, since it ends a
+    // long wait, and has that failure as its cause.
+    if (kind === 'refused') return !this.hasRun || this.waitsOutFailures;
+    if (kind !== 'again' || last === undefined) return true;
+    // Nor does `tryAgain()` replace a failure. But the call cannot end with a result that `onDiscard` has released.
+    return last.kind === 'returned' && this.plan.settings.onDiscard.length > 0;
   }
 }

@@ -4,7 +4,7 @@ import { readDuration, type Duration } from '../time/duration.js';
 
 const CONTROL = Symbol.for('steadycall.control');
 
-/** End with this error, or run again after this many ms. */
+/** The call is to end with `error`, or to run again `after` so many ms. */
 type Control = { readonly error: unknown } | { readonly after: number };
 
 function steer(message: string, control: Control, options?: ErrorOptions): Error {

@@ -7,7 +7,10 @@ import { safely } from '../observe/safely.js';
 import type { Call, Ending } from './call.js';
 import { awaited, runHooks, type Steps } from './hooks.js';
 import { describeGiveUp, emit, reportGiveUp } from './report.js';
-import { SpentFailures } from './spent.js';
+import { RetriedFailures } from './retried-failures.js';
+
+/** Gives a result to use where a fallback would run, and ahead of the fallback, as a cache's stale value is. */
+export type Substitute = () => Outcome | undefined;
 
 /** Returns or throws what the call has come to. */
 export function deliver({ kind, value }: Outcome): unknown {
@@ -17,34 +20,34 @@ export function deliver({ kind, value }: Outcome): unknown {
 
 /** Whether nothing has to happen when the call succeeds. */
 export function endsQuietly(call: Call): boolean {
-  return !(call.plan.hasClosingHooks || call.retrying || call.handOver || isObserved());
+  return !(call.plan.hasClosingHooks || call.retrying || call.isShared || isObserved());
 }
 
-/** Gives a result to use where a fallback would run, and ahead of it, if it has one. */
-export type Substitute = () => Outcome | undefined;
-
 export function* end(call: Call, ending: Ending, substitute?: Substitute): Steps<Outcome> {
-  const outcome = call.handOver?.(ending) ?? (yield* close(call, ending, substitute));
+  const outcome = call.endForCallers?.(ending) ?? (yield* endForOwnCaller(call, ending, substitute));
   safely('a backoff iterator', () => call.retrying?.iterator?.return?.());
   return outcome;
 }
 
-function* close(call: Call, ending: Ending, substitute: Substitute | undefined): Steps<Outcome> {
+function* endForOwnCaller(call: Call, ending: Ending, substitute: Substitute | undefined): Steps<Outcome> {
   let outcome: Outcome;
   try {
     outcome = ending === 'success' ? yield* succeed(call) : yield* giveUp(call, ending, substitute);
   } catch (error) {
     outcome = threw(error);
   }
+
   try {
     yield* runHooks(call, call.plan.settings.onFinally);
   } catch (error) {
-    if (outcome.kind === 'returned' && outcome.value !== call.last?.value) call.discard(outcome);
+    const losesFallbackResult = outcome.kind === 'returned' && outcome.value !== call.last?.value;
+    if (losesFallbackResult) call.discard(outcome);
     outcome = threw(error);
   }
-  // An error's own response stays readable, as whoever catches it may want the body.
-  if (call.last?.kind === 'returned' && call.last.value !== outcome.value)
-    call.discard(call.last, outcome.value);
+
+  // Only a result is discarded. An error's own response stays readable, since whoever catches it may want the body.
+  const { last } = call;
+  if (last?.kind === 'returned' && last.value !== outcome.value) call.discard(last, outcome.value);
   return outcome;
 }
 
@@ -54,52 +57,83 @@ function* succeed(call: Call): Steps<Outcome> {
   return call.last as Outcome;
 }
 
-/** Whether `fallbackOn` takes an error that is not retried. One that the method passed to `giveUp()` is final. */
-function isCovered({ plan }: Call, { kind, value, retriable }: Outcome): boolean {
-  const fromMethod = kind !== 'returned' && retriable !== undefined;
-  return fromMethod && !isCancellation(value) && plan.settings.fallbackOn?.test(value) === true;
+function* giveUp(call: Call, ending: GiveUpReason, substitute: Substitute | undefined): Steps<Outcome> {
+  const reason = settleReason(call, ending);
+  const last = call.last as Outcome;
+  reportGiveUp(call, reason);
+  yield* runHooks(call, call.plan.settings.onGiveUp, { reason });
+
+  const isExhausted = reason !== 'not-retriable' && reason !== 'cancelled';
+  const isListed = reason === 'not-retriable' && isListedInFallbackOn(call, last);
+  const mayBeReplaced = !call.hasDeliveredStream;
+  if (mayBeReplaced && (isExhausted || isListed)) {
+    const replacement = yield* fallBack(call, reason, substitute);
+    if (replacement) return replacement;
+  }
+
+  const failure = mayBeReplaced && isExhausted ? yield* wrapFailure(call, reason) : last;
+  const wasRetried = last.decision?.isLastAttempt ?? (isExhausted && call.attempt > 1);
+  if (wasRetried) tellParentOfRetries(call, failure);
+  return failure;
 }
 
-function* giveUp(call: Call, ending: GiveUpReason, substitute: Substitute | undefined): Steps<Outcome> {
-  const { onGiveUp, fallback, wrapError } = call.plan.settings;
+/** A cancellation beats any other reason. A call that ran out of time before it had a failure gets a `TimeoutError`. */
+function settleReason(call: Call, ending: GiveUpReason): GiveUpReason {
   const cancellation = ending === 'cancelled' ? undefined : call.cancellation();
-  if (cancellation) call.remember(cancellation);
-  else if (ending === 'deadline' && (call.last?.kind ?? 'again') === 'again') call.remember(call.expiry());
-  const reason = cancellation ? 'cancelled' : ending;
+  if (cancellation) {
+    call.remember(cancellation);
+    return 'cancelled';
+  }
+  const hasNoFailure = call.last === undefined || call.last.kind === 'again';
+  if (ending === 'deadline' && hasNoFailure) call.remember(call.expiry());
+  return ending;
+}
+
+/** `fallbackOn` covers only an error that the matchers have judged, and so not an error that was passed to `giveUp()`. */
+function isListedInFallbackOn({ plan }: Call, { kind, value, isRetriable }: Outcome): boolean {
+  const isJudgedError = kind !== 'returned' && isRetriable !== undefined;
+  return isJudgedError && !isCancellation(value) && plan.settings.fallbackOn?.test(value) === true;
+}
+
+/** Gives nothing if the call has neither a substitute nor a fallback. */
+function* fallBack(
+  call: Call,
+  reason: GiveUpReason,
+  substitute: Substitute | undefined,
+): Steps<Outcome | undefined> {
+  const { fallback } = call.plan.settings;
   const last = call.last as Outcome;
-  const exhausted = reason !== 'not-retriable' && reason !== 'cancelled';
-  const passUp = (failure: Outcome) => {
-    const { parent } = call;
-    const wasRetried = last.spent ?? (exhausted && call.attempt > 1);
-    if (wasRetried && parent?.propagates) (parent.spent ??= new SpentFailures()).add(failure.value);
-    return failure;
+  const isError = last.kind !== 'returned';
+
+  const substituted = substitute?.();
+  if (substituted) {
+    if (isError) call.discard(last);
+    return substituted;
+  }
+  if (fallback === undefined) return undefined;
+  emit(call, { type: 'fallback', reason });
+  const result = yield* awaited(call, fallback.call(call.self, { ...call.info(), reason }));
+  if (isError) call.discard(last, result);
+  return returned(result);
+}
+
+function* wrapFailure(call: Call, reason: GiveUpReason): Steps<Outcome> {
+  const { wrapError } = call.plan.settings;
+  if (wrapError === false) return call.last as Outcome;
+  const info = { ...call.info(), reason };
+  if (wrapError !== true) return threw(yield* awaited(call, wrapError.call(call.self, info)));
+  const details = {
+    cause: info.error,
+    attempts: call.attempt,
+    elapsed: info.elapsed,
+    errors: call.retrying?.errors,
   };
+  return threw(new RetryError(describeGiveUp(call, reason), details));
+}
 
-  reportGiveUp(call, reason);
-  yield* runHooks(call, onGiveUp, { reason });
-
-  const covered = exhausted || (reason === 'not-retriable' && isCovered(call, last));
-  const spare = covered ? substitute?.() : undefined;
-  if (spare) {
-    if (last.kind !== 'returned') call.discard(last);
-    return spare;
-  }
-  if (covered && fallback) {
-    emit(call, { type: 'fallback', reason });
-    const value = yield* awaited(call, fallback.call(call.self, { ...call.info(), reason }));
-    if (last.kind !== 'returned') call.discard(last, value);
-    return returned(value);
-  }
-  if (exhausted && wrapError) {
-    const failure = { ...call.info(), reason };
-    if (wrapError !== true) return passUp(threw(yield* awaited(call, wrapError.call(call.self, failure))));
-    const details = {
-      cause: failure.error,
-      attempts: call.attempt,
-      elapsed: failure.elapsed,
-      errors: call.retrying?.errors,
-    };
-    return passUp(threw(new RetryError(describeGiveUp(call, reason), details)));
-  }
-  return passUp(last);
+/** Under `propagate`, the calls further out do not retry again what this call has retried. */
+function tellParentOfRetries({ parent }: Call, failure: Outcome): void {
+  if (!parent?.propagates) return;
+  parent.retriedBelow ??= new RetriedFailures();
+  parent.retriedBelow.add(failure.value);
 }

@@ -1,5 +1,5 @@
-// Calls the user's hooks. Generators serve both kinds of call: they yield what is to be awaited, which
-// for a synchronous call is nothing.
+// Calls the user's hooks. The steps between attempts are generators, so that they serve both kinds of call: a generator
+// yields what is to be awaited, and for a synchronous call it yields nothing.
 import { isThenable, type AnyFunction } from '../checks.js';
 import type { GiveUpReason } from '../observe/events.js';
 import { safely } from '../observe/safely.js';
@@ -8,8 +8,8 @@ import { Watch } from './watch.js';
 
 export type Steps<T> = Generator<PromiseLike<unknown>, T, unknown>;
 
-/** Runs hooks that `within` and `signal` may cut short, and gives the reason if they did. */
-export function* runBounded(
+/** Runs hooks that `within` and `signal` may cut short, and gives the reason if the hooks were cut short. */
+export function* runInterruptibleHooks(
   call: Call,
   hooks: readonly AnyFunction[],
   extra?: object,
@@ -51,6 +51,7 @@ function runHook(call: Call, hook: AnyFunction, extra?: object): PromiseLike<unk
   return undefined;
 }
 
+/** Awaits `value` if the call can. */
 export function* awaited(call: Call, value: unknown): Steps<unknown> {
   return call.isAsync && isThenable(value) ? yield value : value;
 }

@@ -1,44 +1,46 @@
 // The course of a call, in order: admit, run, judge, and then either wait and go round again, or end.
-// It is written with callbacks, since an async function would double the memory of a call that waits.
+// The steps are joined by callbacks, since an async function would double the memory of a call that waits.
 import { ignore } from '../checks.js';
-import type { Waiting } from '../gate/gate.js';
+import { isLazy, shapeOf } from '../classify/shape.js';
 import { returned, threw, type Outcome } from '../gate/outcome.js';
+import type { Waiting } from '../gate/waiting.js';
 import type { GiveUpReason } from '../observe/events.js';
 import { now } from '../time/clock.js';
 import { Attempt } from './attempt.js';
-import { Retrying, type Call, type Ending } from './call.js';
-import { invoke } from './context.js';
+import type { Call, Ending } from './call.js';
+import { startAndRun } from './current-attempt.js';
 import { decide } from './decide.js';
 import { deliver, end, endsQuietly, type Substitute } from './end.js';
-import { followStream } from './follow-stream.js';
-import { runBounded, type Steps } from './hooks.js';
-import { judge, type Verdict } from './judge.js';
+import { followStream, mayNeedFollowing } from './follow-stream.js';
+import { runInterruptibleHooks, type Steps } from './hooks.js';
+import { judge, type Judgement } from './judge.js';
 import { pause } from './pause.js';
-import { reportRetry, reportWait } from './report.js';
+import { reportRetry, reportWait, warnOfAssumedResult } from './report.js';
+import { Retrying } from './retrying.js';
 import { Watch, watchOver } from './watch.js';
 
 /** 1. Admit: each gate lets the attempt in, makes it wait or refuses it. Gives the promise of the whole call. */
 export function admit(call: Call, attempt = new Attempt(call)): Promise<unknown> {
   const barrier = attempt.admit();
-  return barrier === undefined ? run(attempt) : pass(attempt, barrier);
+  return barrier === undefined ? run(attempt) : waitOrTakeRefusal(attempt, barrier);
 }
 
-/** Waits for the attempt's turn, or takes its refusal. */
-export function pass(attempt: Attempt, barrier: Outcome | Waiting): Promise<unknown> {
-  if (!('kind' in barrier)) return waitAtGate(attempt, barrier);
-  attempt.release();
+export function waitOrTakeRefusal(attempt: Attempt, barrier: Outcome | Waiting): Promise<unknown> {
+  if ('turn' in barrier) return waitAtGate(attempt, barrier);
+  // Hooks never run before the caller has its promise.
   return Promise.resolve().then(() => conclude(attempt, barrier));
 }
 
 function waitAtGate(attempt: Attempt, waiting: Waiting): Promise<unknown> {
   const { call } = attempt;
-  const watch = new Watch(call, attempt, Infinity, call.plan.settings.unref, call.waitSignals);
+  const { unref } = call.plan.settings;
+  const watch = new Watch(call, { interrupts: attempt, unref, signals: call.waitSignals });
   const since = now();
   call.isQueued = true;
   return watch.race(waiting.turn).then(() => {
     call.isQueued = false;
     const waited = now() - since;
-    attempt.waited += waited;
+    attempt.msWaitedAtGates += waited;
     reportWait(call, waiting, waited);
     const interruption = watch.stop();
     return interruption ? conclude(attempt, interruption) : admit(call, attempt);
@@ -47,68 +49,72 @@ function waitAtGate(attempt: Attempt, waiting: Waiting): Promise<unknown> {
 
 /** 2. Run: the method races against `timeout`, `within` and the call's signals. */
 function run(attempt: Attempt): Promise<unknown> {
+  const { call } = attempt;
   const watch = watchOver(attempt);
-  let pending: unknown;
+  let pending: Promise<unknown>;
   try {
-    pending = invoke(attempt);
+    const result = startAndRun(attempt);
+    // The caller holds a promise by now, which a method that is not declared `async` was only assumed to return.
+    if (call.plan.target.kind === 'plain' && isLazy(shapeOf(result))) warnOfAssumedResult(call);
+    pending = Promise.resolve(result);
   } catch (error) {
     pending = Promise.reject(error);
   }
-  return follow(attempt, Promise.resolve(pending), watch);
+  return awaitAttempt(attempt, pending, watch);
 }
 
 /** Sees a running attempt to its end. */
-export function follow(
+export function awaitAttempt(
   attempt: Attempt,
   pending: Promise<unknown>,
   watch: Watch | undefined,
 ): Promise<unknown> {
-  return (watch ? watch.race(pending) : pending).then(
-    (value) => settle(attempt, returned(value), pending, watch),
-    (error: unknown) => settle(attempt, threw(error), pending, watch),
+  const race = watch ? watch.race(pending) : pending;
+  return race.then(
+    (value) => afterRace(attempt, returned(value), pending, watch),
+    (error: unknown) => afterRace(attempt, threw(error), pending, watch),
   );
 }
 
-function settle(
+function afterRace(
   attempt: Attempt,
   outcome: Outcome,
   pending: Promise<unknown>,
   watch: Watch | undefined,
 ): unknown {
   const interruption = watch?.stop();
-  if (attempt.conclusion) return attempt.conclusion;
-  if (!interruption) return settled(attempt, outcome);
+  if (attempt.earlyConclusion) return attempt.earlyConclusion;
+  if (!interruption) return settledInTime(attempt, outcome);
   abandon(attempt, pending);
   return conclude(attempt, interruption);
 }
 
-/** The method has settled in time. If it gave a stream, the call may last until that ends. */
-export function settled(attempt: Attempt, outcome: Outcome): unknown {
-  const followed = followStream(attempt, outcome, finish);
-  if (followed.isOpen) return followed.value;
-  attempt.release();
-  return conclude(attempt, followed);
+/** If the method gave a stream, the call may last until that stream ends. */
+export function settledInTime(attempt: Attempt, outcome: Outcome): unknown {
+  if (!mayNeedFollowing(attempt, outcome)) return conclude(attempt, outcome);
+  const followed = followStream(attempt, outcome, finishCall);
+  return followed.holdsCall ? followed.outcome.value : conclude(attempt, followed.outcome);
 }
 
-/** The attempt keeps its permits until the method really settles, and what it then gives is thrown away. */
+/** The attempt keeps its permits until the method really settles, and what the method then gives is thrown away. */
 function abandon(attempt: Attempt, pending: Promise<unknown>): void {
-  const release = (late: Outcome) => {
-    attempt.release();
-    attempt.call.discard(late, attempt.call.last?.value, attempt.number);
+  const { call } = attempt;
+  const discardLate = (late: Outcome) => {
+    attempt.finish();
+    call.discard(late, call.last?.value, attempt.number);
   };
   pending
     .then(
-      (value) => release(returned(value)),
-      (error: unknown) => release(threw(error)),
+      (value) => discardLate(returned(value)),
+      (error: unknown) => discardLate(threw(error)),
     )
     .catch(ignore);
 }
 
 /** Concludes a running attempt ahead of its promise, and says whether the call has thereby ended with `value`. */
-export function concludeNow(attempt: Attempt, value: unknown): boolean {
+export function concludeEarly(attempt: Attempt, value: unknown): boolean {
   let hasEnded = false;
-  attempt.release();
-  attempt.conclusion = new Promise((resolve) => {
+  attempt.earlyConclusion = new Promise((resolve) => {
     const result = conclude(attempt, returned(value));
     hasEnded = Object.is(result, value) && attempt.call.last?.kind === 'returned';
     // The value may be a promise, which is not ours to wait for.
@@ -120,48 +126,60 @@ export function concludeNow(attempt: Attempt, value: unknown): boolean {
 /** 3. Judge: the gates hear how the attempt went, and the policy says what that means for the call. */
 export function conclude(attempt: Attempt, outcome: Outcome): unknown {
   const { call } = attempt;
-  const verdict = judge(attempt, outcome);
-  if (verdict === 'success' && endsQuietly(call)) return outcome.value;
-  const steps = retryOrEnd(call, outcome, verdict);
+  const judgement = judge(attempt, outcome);
+  if (judgement.verdict === 'success' && endsQuietly(call)) return outcome.value;
+  const steps = retryOrEnd(call, judgement);
   return awaitSteps(call, steps, steps.next());
 }
 
 /** 4. Gives the wait before the next attempt, or ends the call and gives what the caller gets. */
-export function* retryOrEnd(call: Call, outcome: Outcome, verdict: Verdict): Steps<number | Outcome> {
-  let next: number | 'success' | GiveUpReason;
+export function* retryOrEnd(call: Call, judgement: Judgement): Steps<number | Outcome> {
+  const { verdict } = judgement;
+  if (verdict !== 'retriable' && verdict !== 'again') return yield* end(call, verdict);
+
+  let delayOrReason: number | GiveUpReason;
   try {
-    next =
-      verdict === 'retriable' || verdict === 'again' ? yield* prepareRetry(call, outcome, verdict) : verdict;
+    delayOrReason = yield* prepareRetry(call, judgement);
   } catch (error) {
+    // A hook or a backoff function has thrown.
     call.remember(threw(error));
-    next = 'not-retriable';
+    delayOrReason = 'not-retriable';
   }
-  return typeof next === 'number' ? next : yield* end(call, next);
+  return typeof delayOrReason === 'number' ? delayOrReason : yield* end(call, delayOrReason);
 }
 
-function* prepareRetry(call: Call, outcome: Outcome, verdict: Verdict): Steps<number | GiveUpReason> {
+function* prepareRetry(call: Call, { verdict, outcome }: Judgement): Steps<number | GiveUpReason> {
   const { onError, onRetry } = call.plan.settings;
-  const retrying = (call.retrying ??= new Retrying());
+  call.retrying ??= new Retrying();
+  const { retrying } = call;
   // A refusal that is waited out uses up an attempt, so that the waiting has an end.
-  if (outcome.kind === 'refused' && !retrying.repeats) call.attempt++;
-  if (outcome.isFree && call.hasFreeAttempts) retrying.freeAttempts++;
-  retrying.repeats = verdict === 'again';
+  if (outcome.kind === 'refused' && !retrying.repeatsAttempt) call.attempt++;
+  if (outcome.decision?.isFree && call.hasFreeAttempts) retrying.freeAttempts++;
+  retrying.repeatsAttempt = verdict === 'again';
 
-  const next = (yield* runBounded(call, retrying.repeats ? [] : onError)) ?? decide(call, retrying, outcome);
-  if (typeof next === 'string') return next;
-  reportRetry(call, outcome, next);
-  const interrupted = yield* runBounded(call, onRetry, { delay: next });
-  retrying.pauses++;
-  return interrupted ?? ((retrying.waitsFor?.soonest ?? next) < call.remaining() ? next : 'deadline');
+  const cutOffOnError = yield* runInterruptibleHooks(call, retrying.repeatsAttempt ? [] : onError);
+  if (cutOffOnError) return cutOffOnError;
+
+  const retry = decide(call, retrying, outcome);
+  if (typeof retry === 'string') return retry;
+  reportRetry(call, retry);
+
+  const cutOffOnRetry = yield* runInterruptibleHooks(call, onRetry, { delay: retry.delay });
+  retrying.pauseCount++;
+  if (cutOffOnRetry) return cutOffOnRetry;
+
+  // The hooks may have used up the time that was left for the wait.
+  const soonest = retrying.outageWait?.soonest ?? retry.delay;
+  return soonest < call.remaining() ? retry.delay : 'deadline';
 }
 
-/** Ends a call that has made no attempt of its own. */
-export function finish(call: Call, ending: Ending, substitute?: Substitute): unknown {
+/** Ends a call that has no attempt to judge: the caller of a cache, or a call whose stream has ended. */
+export function finishCall(call: Call, ending: Ending, substitute?: Substitute): unknown {
   const steps = end(call, ending, substitute);
   return awaitSteps(call, steps, steps.next());
 }
 
-/** 5. Awaits the hooks of step 4. Then it pauses and goes back to step 1, or settles the caller's promise. */
+/** 5. Awaits the hooks of step 4. Then the call pauses and goes back to step 1, or settles the caller's promise. */
 function awaitSteps(
   call: Call,
   steps: Steps<number | Outcome>,

@@ -1,19 +1,11 @@
-// Which item of a `batch()` the running code is for.
+import { ContextSlot, type ContextEntry } from './async-context.js';
 
-export interface JobItem {
-  /** Stops the job: it ends waits and bars new attempts, but leaves those that are running. */
+/** An item of a `batch()`, as the calls that are made for the item see it. */
+export interface JobItem extends ContextEntry {
+  /** Aborts when the job stops. That ends waits and bars new attempts, but leaves the attempts that are running. */
   readonly stop: AbortSignal | undefined;
-  /** How many of its attempts are running. */
+  /** How many attempts are running for the item. */
   running: number;
 }
 
-/** Set while any job runs. */
-let find: (() => JobItem | undefined) | undefined;
-
-export function setItemFinder(finder: typeof find): void {
-  find = finder;
-}
-
-export function currentItem(): JobItem | undefined {
-  return find?.();
-}
+export const jobItems = /* @__PURE__ */ new ContextSlot<JobItem>();

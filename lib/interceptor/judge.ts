@@ -2,91 +2,131 @@
 import { isCancellation } from '../classify/cancellation.js';
 import { isFailureByDefault } from '../classify/matchers.js';
 import { outageIn } from '../gate/outage.js';
-import { threw, type Outcome } from '../gate/outcome.js';
+import { threw, withDecision, type Outcome } from '../gate/outcome.js';
 import { addStack } from '../gate/stack.js';
 import type { GiveUpReason } from '../observe/events.js';
 import type { Settings } from '../policy/settings.js';
 import type { Attempt } from './attempt.js';
+import type { Call } from './call.js';
 import { controlOf } from './control.js';
 import { reportAttempt } from './report.js';
 
-/** `'retriable'` and `'again'` go on to `decide`. The rest end the call. */
-export type Verdict = 'success' | 'retriable' | 'again' | GiveUpReason;
+/** `'retriable'` and `'again'` go on to `decide`. Any other verdict ends the call. */
+type Verdict = 'success' | 'retriable' | 'again' | GiveUpReason;
 
-// A deadline is not held against the dependency if more than this share of it was spent at our gates.
-const EXCUSING_WAIT = 0.1;
+export interface Judgement {
+  readonly verdict: Verdict;
+  /** With what the policy and the gates have made of it. */
+  readonly outcome: Outcome;
+}
 
-/** If a matcher throws, the call ends with that error. */
-export function judge(attempt: Attempt, outcome: Outcome): Verdict {
+// A deadline is not held against the dependency if more than this share of it was spent at our own gates.
+const EXCUSING_SHARE = 0.1;
+
+/** Finishes the attempt, and tells the gates and the call how it went. If a matcher throws, the call ends with that. */
+export function judge(attempt: Attempt, outcome: Outcome): Judgement {
+  // A method that was interrupted may still be running, and is finished when it settles.
+  if (attempt.interruption === undefined) attempt.finish();
+  let judgement: Judgement;
   try {
-    return verdictWithoutNews(attempt, outcome) ?? verdictOnRun(attempt, outcome);
+    const verdict = verdictIfSilent(attempt, outcome);
+    judgement = verdict ? { verdict, outcome } : judgeRun(attempt, outcome);
   } catch (error) {
     attempt.call.remember(threw(error));
-    return 'not-retriable';
-  } finally {
-    if (attempt.startedAt !== undefined) reportAttempt(attempt, outcome, attempt.startedAt);
+    judgement = { verdict: 'not-retriable', outcome };
   }
+  reportAttempt(attempt, judgement.outcome);
+  return judgement;
 }
 
 /** For an attempt that says nothing about the dependency: it never ran, was cancelled, or steered its own call. */
-function verdictWithoutNews(attempt: Attempt, outcome: Outcome): Verdict | undefined {
+function verdictIfSilent(attempt: Attempt, outcome: Outcome): Verdict | undefined {
   const { call } = attempt;
-  const { settings } = call.plan;
   const { kind, value } = outcome;
   if (kind === 'returned') return undefined;
 
   const control = kind === 'threw' ? controlOf(value) : undefined;
-  const steers = control !== undefined && ('error' in control || settings.enabled);
-  if (!steers && kind !== 'cancelled' && attempt.phase !== 'waiting') return undefined;
-  attempt.end(undefined);
-  if (steers) {
-    call.remember('error' in control ? threw(control.error) : { kind: 'again', value });
-    return 'error' in control ? 'not-retriable' : 'again';
+  const givesUp = control !== undefined && 'error' in control;
+  const asksAgain = control !== undefined && !givesUp && call.plan.settings.enabled;
+  const neverRan = attempt.phase === 'waiting';
+  const isSilent = givesUp || asksAgain || neverRan || kind === 'cancelled';
+  if (!isSilent) return undefined;
+
+  attempt.permits.report(undefined, attempt.response);
+  if (givesUp) {
+    call.remember(threw(control.error));
+    return 'not-retriable';
+  }
+  if (asksAgain) {
+    call.remember({ kind: 'again', value });
+    return 'again';
   }
   call.remember(outcome);
-  if (outcome.reason === undefined) return kind === 'cancelled' ? kind : 'deadline';
-  addStack(value);
-  // An outage can be long, so a catch-all does not wait for one.
-  const mayWait = outageIn(value) === undefined || settings.retryOn?.listsCircuitOpen === true;
-  return mayWait && accepts(settings, value) ? 'retriable' : outcome.reason;
+  if (outcome.reason !== undefined) return verdictOnRefusal(call, value, outcome.reason);
+  if (kind === 'cancelled') return 'cancelled';
+  return kind === 'threw' ? 'not-retriable' : 'deadline';
 }
 
-function verdictOnRun(attempt: Attempt, outcome: Outcome): Verdict {
+function verdictOnRefusal({ plan: { settings } }: Call, error: unknown, reason: GiveUpReason): Verdict {
+  addStack(error);
+  // An outage can be long, so a call waits for its end only if `retryOn` names the error, and not under a catch-all.
+  const mayWait = outageIn(error) === undefined || settings.retryOn?.listsCircuitOpen === true;
+  return mayWait && isRetriableError(settings, error) ? 'retriable' : reason;
+}
+
+function judgeRun(attempt: Attempt, unjudged: Outcome): Judgement {
   const { call } = attempt;
-  const { plan } = call;
-  const { settings } = plan;
-  const { kind, value } = outcome;
+  let outcome = unjudged;
   call.remember(outcome);
   try {
-    if (kind === 'returned')
-      outcome.retriable = plan.judgesResults && settings.retryOnResult?.test(value) === true;
-    else {
-      outcome.excused = kind !== 'threw' && isExcused(attempt, outcome);
-      if (kind !== 'deadline') outcome.retriable = accepts(settings, value);
-    }
+    outcome = applyPolicy(attempt, outcome);
   } finally {
-    attempt.end(outcome);
+    // The gates hear of the attempt even if a matcher of the policy has thrown.
+    outcome = attempt.permits.report(outcome, attempt.response);
   }
 
-  if (kind === 'deadline') return kind;
-  if (attempt.spent?.has(value)) outcome.spent = true;
-  if (outcome.retriable) return 'retriable';
-  if (kind === 'returned') return 'success';
-  if (!plan.target.retries) return reasonWithoutRetries(outcome);
-  return isCancellation(value) ? 'cancelled' : 'not-retriable';
+  const wasRetriedBelow = outcome.kind !== 'deadline' && attempt.retriedBelow?.has(outcome.value);
+  if (wasRetriedBelow) outcome = withDecision(outcome, { isLastAttempt: true });
+  call.last = outcome;
+  return { verdict: verdictOnRun(call, outcome), outcome };
+}
+
+/** Gives the outcome with what the call's own policy says of it. */
+function applyPolicy(attempt: Attempt, outcome: Outcome): Outcome {
+  const { call } = attempt;
+  const { settings } = call.plan;
+  const { kind, value } = outcome;
+  if (kind === 'returned') return { kind, value, isRetriable: isRetriableResult(call, value) };
+  const isExcused = kind !== 'threw' && isTimeLimitExcused(attempt, outcome);
+  const isRetriable = kind === 'deadline' ? undefined : isRetriableError(settings, value);
+  return { kind, value, isRetriable, isExcused };
+}
+
+function verdictOnRun(call: Call, outcome: Outcome): Verdict {
+  if (outcome.kind === 'deadline') return 'deadline';
+  if (outcome.isRetriable) return 'retriable';
+  if (outcome.kind === 'returned') return 'success';
+  if (!call.plan.target.retries) return reasonWithoutRetries(outcome);
+  return isCancellation(outcome.value) ? 'cancelled' : 'not-retriable';
 }
 
 /** One caller's impatience says nothing about the dependency, and nor does time that went on waiting for us. */
-function isExcused({ call: { plan }, waited }: Attempt, { kind }: Outcome): boolean {
-  if (kind === 'timeout') return plan.isCallersOwn('timeout');
-  return plan.isCallersOwn('within') || waited > EXCUSING_WAIT * plan.settings.within;
+function isTimeLimitExcused({ call, msWaitedAtGates }: Attempt, { kind }: Outcome): boolean {
+  if (kind === 'timeout') return call.plan.isCallersOwn('timeout');
+  const plan = call.deadlinePlan;
+  return plan.isCallersOwn('within') || msWaitedAtGates > EXCUSING_SHARE * plan.settings.within;
 }
 
-function accepts({ retryOn, neverRetryOn }: Settings, error: unknown): boolean {
-  return !neverRetryOn?.test(error) && (retryOn?.test ?? isFailureByDefault)(error);
+export function isRetriableResult(call: Call, result: unknown): boolean {
+  return call.judgesResults && call.plan.settings.retryOnResult?.test(result) === true;
+}
+
+function isRetriableError({ retryOn, neverRetryOn }: Settings, error: unknown): boolean {
+  if (neverRetryOn?.test(error)) return false;
+  return retryOn ? retryOn.test(error) : isFailureByDefault(error);
 }
 
 /** With `@CircuitMethod` alone, it is the gates that tell a failure from an answer. */
-export function reasonWithoutRetries({ kind, failed }: Outcome): GiveUpReason {
-  return failed || kind === 'returned' ? 'attempts' : 'not-retriable';
+export function reasonWithoutRetries({ kind, decision }: Outcome): GiveUpReason {
+  return decision?.isFailure || kind === 'returned' ? 'attempts' : 'not-retriable';
 }

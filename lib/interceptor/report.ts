@@ -1,7 +1,8 @@
 // Tells loggers and subscribers about a call.
 import { statusOf } from '../classify/status.js';
-import type { Gate, Waiting } from '../gate/gate.js';
-import type { Outcome } from '../gate/outcome.js';
+import type { Gate } from '../gate/gate.js';
+import { resultAndError, type Outcome } from '../gate/outcome.js';
+import type { Waiting } from '../gate/waiting.js';
 import { isObserved, publish, type GiveUpReason, type SteadycallEvent } from '../observe/events.js';
 import { log } from '../observe/log.js';
 import { measure, monitors } from '../observe/monitor.js';
@@ -16,7 +17,7 @@ export function emit(call: Call, event: Pick<SteadycallEvent, 'type'> & Record<s
   if (isObserved() && call.plan.settings.enabled) publish({ ...event, ...call.info() } as SteadycallEvent);
 }
 
-// A result may hold anything, so only its status is shown.
+// A result may hold anything, such as a secret, so only its status is shown.
 function describeFailure({ last }: Call): string {
   if (last?.kind !== 'returned') return describeError(last?.value);
   const status = statusOf(last.value);
@@ -27,32 +28,44 @@ export function reportWait({ plan, gates }: Call, { index }: Waiting, duration: 
   if (monitors.size > 0) measure({ type: 'wait', label: plan.label, gate: gates[index] as Gate, duration });
 }
 
-export function reportAttempt({ call: { plan } }: Attempt, outcome: Outcome, startedAt: number): void {
-  if (!plan.settings.enabled) return;
-  const [result, error] = outcome.kind === 'returned' ? [outcome.value] : [undefined, outcome.value];
-  const failed = outcome.kind !== 'returned' || outcome.retriable === true;
-  measure({ type: 'attempt', label: plan.label, duration: now() - startedAt, failed, error, result });
+export function reportAttempt({ call: { plan }, startedAt }: Attempt, outcome: Outcome): void {
+  if (startedAt === undefined || !plan.settings.enabled) return;
+  const failed = outcome.kind !== 'returned' || outcome.isRetriable === true;
+  const duration = now() - startedAt;
+  measure({ type: 'attempt', label: plan.label, duration, failed, ...resultAndError(outcome) });
 }
 
-export function reportRetry(call: Call, outcome: Outcome, delay: number): void {
+export function reportRetry(call: Call, retry: { delay: number; attemptLimit?: number | undefined }): void {
   const { label, settings } = call.plan;
-  emit(call, { type: 'retry', delay });
+  emit(call, { type: 'retry', delay: retry.delay });
   if (settings.logger.length === 0) return;
-  const limit = call.hasFreeAttempts ? Infinity : (outcome.attemptLimit ?? call.attemptLimit);
-  const attempt = `${label} attempt ${call.attempt}${limit === Infinity ? '' : `/${limit}`}`;
-  const retrying = `retrying in ${formatDuration(delay)}`;
-  if (call.retrying?.repeats) log(settings, `${attempt} asked to run again, ${retrying}`);
+
+  const limit = call.hasFreeAttempts ? Infinity : (retry.attemptLimit ?? call.attemptLimit);
+  const outOf = limit === Infinity ? '' : `/${limit}`;
+  const attempt = `${label} attempt ${call.attempt}${outOf}`;
+  const retrying = `retrying in ${formatDuration(retry.delay)}`;
+  if (call.retrying?.repeatsAttempt) log(settings, `${attempt} asked to run again, ${retrying}`);
   else log(settings, `${attempt} failed, ${retrying}: ${describeFailure(call)}`);
 }
 
 export function reportGiveUp(call: Call, reason: GiveUpReason): void {
-  const { settings } = call.plan;
+  const { label, settings } = call.plan;
   emit(call, { type: 'give-up', reason });
   if (settings.logger.length === 0) return;
-  if (call.hasRun || call.last?.kind !== 'refused') log(settings, describeGiveUp(call, reason));
-  else logRefusal(settings, call.plan.label, reason, describeGiveUp(call, reason));
+
+  const line = describeGiveUp(call, reason);
+  const wasOnlyRefused = !call.hasRun && call.last?.kind === 'refused';
+  if (wasOnlyRefused) logRefusal(settings, label, reason, line);
+  else log(settings, line);
 }
 
 export function describeGiveUp(call: Call, reason: GiveUpReason): string {
   return `${call.plan.label} gave up after ${plural(call.attempt, 'attempt')} (${reason}): ${describeFailure(call)}`;
+}
+
+export function warnOfAssumedResult(call: Call): void {
+  call.warnOnce(
+    'could not run at once, so it is taken to return what it did before; ' +
+      'make it async * or return defer(), and give each other kind of result a method of its own.',
+  );
 }

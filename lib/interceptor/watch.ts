@@ -1,45 +1,55 @@
+import { ignore } from '../checks.js';
 import { TimeoutError } from '../errors.js';
-import type { Outcome } from '../gate/outcome.js';
+import { cancelled, type Outcome } from '../gate/outcome.js';
 import { addStack } from '../gate/stack.js';
-import { offAbort, onAbort } from '../time/abort.js';
+import { onAbort } from '../time/abort.js';
 import { formatDuration } from '../time/duration.js';
 import { TimeLimit } from '../time/time-limit.js';
 import type { Attempt } from './attempt.js';
 import type { Call } from './call.js';
 
-/** Cuts one thing that a call waits for short: on a signal, at the call's deadline, or after `timeout`. */
+/** What a watch looks out for, beside the call's deadline. */
+interface WatchOptions {
+  /** Hears at once when the wait is cut short. */
+  readonly interrupts?: Pick<Attempt, 'interrupt'>;
+  /** Default: none. */
+  readonly timeout?: number;
+  /** Whether the process may exit while the deadline is pending. Default: `false`. */
+  readonly unref?: boolean;
+  /** Default: the signals of the call. */
+  readonly signals?: readonly AbortSignal[];
+}
+
+/** Cuts short one thing that a call waits for: on a signal, at the call's deadline, or after a `timeout`. */
 export class Watch {
   private interruption: Outcome | undefined = undefined;
-  private wake: ((value: undefined) => void) | undefined = undefined;
-  private readonly timer: TimeLimit | undefined = undefined;
-  private readonly cancel: ((reason: unknown) => void) | undefined = undefined;
+  private endRace: (value: undefined) => void = ignore;
+  private readonly interrupts: WatchOptions['interrupts'];
+  private readonly timeLimit: TimeLimit | undefined = undefined;
+  private readonly stopListening: () => void = ignore;
 
-  constructor(
-    private readonly call: Call,
-    private readonly attempt?: Pick<Attempt, 'interrupt'>,
-    timeout = Infinity,
-    unref = false,
-    private readonly signals = call.signals,
-  ) {
+  constructor(call: Call, options: WatchOptions = {}) {
+    const { timeout = Infinity, unref = false, signals = call.signals } = options;
+    this.interrupts = options.interrupts;
+
     const remaining = call.ownRemaining();
-    if (timeout < remaining)
-      this.timer = new TimeLimit(timeout, () => this.interrupt(timedOut(call, timeout)));
-    else if (remaining < Infinity)
-      this.timer = new TimeLimit(Math.max(0, remaining), () => this.interrupt(call.expiry()), unref);
-
-    if (signals.length === 0) return;
-    this.cancel = (reason) => this.interrupt(call.cancellation() ?? { kind: 'cancelled', value: reason });
-    for (const signal of signals) {
-      if (signal.aborted) this.cancel(signal.reason);
-      else onAbort(signal, this.cancel);
+    if (timeout < remaining) {
+      this.timeLimit = new TimeLimit(timeout, () => this.interrupt(timedOut(call, timeout)));
+    } else if (remaining < Infinity) {
+      this.timeLimit = new TimeLimit(Math.max(0, remaining), () => this.interrupt(call.expiry()), { unref });
+    }
+    if (signals.length > 0) {
+      this.stopListening = onAbort(signals, (reason) =>
+        this.interrupt(call.cancellation() ?? cancelled(reason)),
+      );
     }
   }
 
   /** Settles as `pending` does, or resolves at the interruption. */
   race(pending: PromiseLike<unknown>): Promise<unknown> {
     return new Promise((resolve, reject) => {
-      this.wake = resolve;
-      // V8 follows a promise's own resolve function when it builds an async stack, so the caller stays on it.
+      this.endRace = resolve;
+      // V8 follows a promise's own resolve function when it builds an async stack, so the caller stays on the stack.
       pending.then(resolve, reject);
       if (this.interruption) resolve(undefined);
     });
@@ -47,10 +57,10 @@ export class Watch {
 
   /** Removes the timer and the listeners, and gives the interruption if there was one. */
   stop(): Outcome | undefined {
-    const { signals, cancel, interruption } = this;
-    this.timer?.cancel();
-    if (cancel) for (const signal of signals) offAbort(signal, cancel);
-    // A timer made this error, far from the caller; from here the stack leads back.
+    const { interruption } = this;
+    this.timeLimit?.cancel();
+    this.stopListening();
+    // A timer made the error, far from the caller. From here the stack leads back to the caller.
     if (interruption && interruption.kind !== 'cancelled') addStack(interruption.value);
     return interruption;
   }
@@ -58,16 +68,17 @@ export class Watch {
   private interrupt(interruption: Outcome): void {
     if (this.interruption) return;
     this.interruption = interruption;
-    this.wake?.(undefined);
-    this.attempt?.interrupt(interruption);
+    this.endRace(undefined);
+    this.interrupts?.interrupt(interruption);
   }
 }
 
-/** The watch on a running attempt, if anything can cut that short. */
+/** The watch on a running attempt, if anything can cut the attempt short. */
 export function watchOver(attempt: Attempt): Watch | undefined {
   const { call } = attempt;
-  const { hasTimeLimit, settings } = call.plan;
-  return hasTimeLimit || call.signals.length > 0 ? new Watch(call, attempt, settings.timeout) : undefined;
+  const canBeCutShort = call.plan.hasTimeLimit || call.signals.length > 0;
+  if (!canBeCutShort) return undefined;
+  return new Watch(call, { interrupts: attempt, timeout: call.plan.settings.timeout });
 }
 
 function timedOut(call: Call, timeout: number): Outcome {

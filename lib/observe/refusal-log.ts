@@ -1,7 +1,7 @@
 // In an outage every call is refused, and a line for each would bury the rest of the log.
 import { plural } from '../text.js';
 import { now } from '../time/clock.js';
-import { Timer } from '../time/timer.js';
+import { Timer, UNREF } from '../time/timer.js';
 import { log, type Logger, type LogTarget } from './log.js';
 
 const INTERVAL = 10_000;
@@ -36,7 +36,7 @@ export function logRefusal(
         log(target, `${label} had ${plural(tally.count, 'more call')} refused in 10s (${reason})`);
         [tally.since, tally.count] = [now(), 0];
       };
-      new Timer(tally.since + INTERVAL - now(), sumUp, true);
+      new Timer(tally.since + INTERVAL - now(), sumUp, UNREF);
     }
   }
 }

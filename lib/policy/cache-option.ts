@@ -1,4 +1,4 @@
-// What a policy needs to know of a cache. Its code comes with its object, and so stays out of other bundles.
+// What a policy needs to know of a cache. The cache's code comes with the cache's object, and so stays out of other bundles.
 import { hiddenIn, refuse, type Reader } from '../checks.js';
 
 declare const opaque: unique symbol;

@@ -1,4 +1,5 @@
 import type { WaitRange } from '../backoff/schedule.js';
+import type { GateWithSeams } from '../gate/seams.js';
 import { plural } from '../text.js';
 import { formatDuration } from '../time/duration.js';
 import { asUnused } from './circuit-option.js';
@@ -36,9 +37,11 @@ const SUMMED_WAITS = 10_000;
 
 function listWaits({ backoff, within }: Settings, attempts: number): WaitRange[] {
   const waits: WaitRange[] = [];
-  for (let n = 1, least = 0; n < attempts && n <= LISTED_WAITS; n++) {
+  let leastTotal = 0;
+  for (let n = 1; n < attempts && n <= LISTED_WAITS; n++) {
     const range = backoff.range(n, attempts);
-    if ((least += range.min) >= within) break;
+    leastTotal += range.min;
+    if (leastTotal >= within) break;
     waits.push(range);
   }
   return waits;
@@ -49,7 +52,7 @@ function worstCaseOf(
   attempts: number,
   hint: number,
 ): number {
-  // A call that waits for its circuit waits for as long as that stays open.
+  // A call that waits for its circuit waits for as long as the circuit stays open.
   if (attempts === Infinity || (attempts > 1 && retryOn?.listsCircuitOpen)) return within;
   const longest = (n: number) => Math.max(backoff.range(n, attempts).max, hint);
   let total = attempts * timeout;
@@ -64,7 +67,8 @@ function describeAttempts(settings: Settings, attempts: number): string {
   const count = attempts === Infinity ? 'unlimited attempts' : plural(attempts, 'attempt');
   const most = timeout === Infinity ? count : `${count} of up to ${formatDuration(timeout)}`;
   if (adaptive === undefined || !hasDefaultAttempts(settings)) return most;
-  const usual = budget?.gate.maxFailures;
+  const budgetGate: GateWithSeams | undefined = budget?.gate;
+  const usual = budgetGate?.maxFailures;
   if (attempts === Infinity)
     return `${most} while the dependency turns them away, and otherwise ${usual ?? attemptsOf(settings)}`;
   return usual === undefined ? most : `${most} if a limit turns them away, and otherwise ${usual}`;
@@ -72,8 +76,10 @@ function describeAttempts(settings: Settings, attempts: number): string {
 
 function describeRange({ min, max }: WaitRange): string {
   if (max === Infinity) return 'any length';
-  const [low, high] = [formatDuration(min), formatDuration(max)];
-  return min === max ? high : `${min === 0 ? '0' : low}–${high}`;
+  const high = formatDuration(max);
+  if (min === max) return high;
+  const low = min === 0 ? '0' : formatDuration(min);
+  return `${low}–${high}`;
 }
 
 function describeWaits(waits: WaitRange[]): string[] {

@@ -1,4 +1,5 @@
-import type { Gate, GatedPlan } from '../gate/gate.js';
+import type { Gate } from '../gate/gate.js';
+import type { GatedPlan } from '../gate/gated-call.js';
 import { warnOnce } from '../observe/safely.js';
 import type { Layer } from './layer.js';
 import { merge } from './merge.js';
@@ -6,41 +7,46 @@ import { attemptsOf, BUILT_IN, gatesOf, isBackground, maxRetryAfterOf, type Sett
 
 /** What is known of the function that a policy is applied to. */
 export interface Target {
-  /** As it was declared. A `'plain'` function may return anything. */
+  /** As the function was declared. A `'plain'` function may return anything. */
   kind: 'plain' | 'async' | 'stream';
   /** False for `@CircuitMethod` alone and for `Circuit.run`, which make exactly one attempt. */
   readonly retries: boolean;
-  /** Tells it from the other users of a gate. */
+  /** Tells the function from the other users of a gate. */
   readonly id: unknown;
-  /** Those that it has given, since each is given once. */
+  /** The warnings that the function has given, since it gives each of them once. */
   warnings?: Set<string> | undefined;
 }
 
-/** Merged settings, with all that can be worked out before a call. Calls share it, so it never changes. */
+/** What one call's `overrides()` has laid over a plan. */
+interface Overridden {
+  readonly layers: readonly Layer[];
+  readonly basePlan: Plan;
+}
+
+/** Merged settings, with all that can be worked out before a call. Calls share a plan, so a plan never changes. */
 export class Plan implements GatedPlan {
   readonly settings: Settings;
   readonly label: string;
   readonly attempts: number;
-  /** Those that come with the options, in the order that an attempt passes them. */
+  /** The gates that come with the options, in the order that an attempt passes them. A circuit goes ahead of these. */
   readonly gates: readonly Gate[];
   /** Whether a success has hooks to run. */
   readonly hasClosingHooks: boolean;
   /** Whether `timeout` or `within` is set. */
   readonly hasTimeLimit: boolean;
-  /** Whether only the gates have a say in an attempt that succeeds, and no adaptive limit adds one to them. */
-  readonly isPlain: boolean;
+  /** Whether only the gates have a say in an attempt that succeeds. */
+  readonly allowsQuickPath: boolean;
   /** Whether anything needs the time at which a call began. */
   readonly isTimed: boolean;
 
   constructor(
     readonly target: Target,
     private readonly merged: Settings,
+    /** The label that the plan has unless an option gives another. */
     readonly name: string,
-    /** Those that the user gave to this very function, where no `@CircuitMethod` takes them. Weakest first. */
+    /** The circuit settings that the user gave to this very function, where no `@CircuitMethod` takes them. Weakest first. */
     readonly circuitSettings: readonly object[] = [],
-    /** The call's own layers, if it has any. */
-    private readonly overrides?: readonly Layer[],
-    private readonly overridden?: Plan,
+    private readonly overridden?: Overridden,
   ) {
     const settings = merged.enabled
       ? merged
@@ -51,23 +57,17 @@ export class Plan implements GatedPlan {
     this.gates = gatesOf(settings);
     this.hasClosingHooks = settings.onSuccess.length + settings.onFinally.length > 0;
     this.hasTimeLimit = settings.timeout < Infinity || settings.within < Infinity;
-    this.isPlain =
-      !(this.hasClosingHooks || this.hasTimeLimit || settings.propagate) &&
-      (settings.retryOnResult ?? settings.signal[0] ?? settings.adaptive) === undefined;
-    this.isTimed =
-      this.hasClosingHooks ||
-      settings.within < Infinity ||
-      settings.onError.length + settings.onRetry.length + settings.onGiveUp.length > 0 ||
-      settings.fallback !== undefined ||
-      settings.wrapError !== false;
+
+    const canBeCutShort = this.hasTimeLimit || settings.signal.length > 0;
+    const actsOnSuccess = this.hasClosingHooks || (settings.retryOnResult ?? settings.adaptive) !== undefined;
+    this.allowsQuickPath = !canBeCutShort && !actsOnSuccess && !settings.propagate;
+
+    const hasFailureHooks = settings.onError.length + settings.onRetry.length + settings.onGiveUp.length > 0;
+    const replacesFailure = settings.fallback !== undefined || settings.wrapError !== false;
+    this.isTimed = this.hasClosingHooks || hasFailureHooks || replacesFailure || settings.within < Infinity;
+
     if (this.attempts > 1) settings.backoff.check?.(this.attempts, settings.within, this.label);
-    if (settings.maxWait !== undefined && !settings.adaptive)
-      this.warnOnce('has a MAX_WAIT, which only adaptivePolicy() uses; use that, or unset the variable.');
-    if (circuitSettings.length > 0 && settings.enabled && (settings.through ?? !settings.adaptive)) {
-      this.warnOnce(
-        'has circuit settings that no circuit uses; give them to new Circuit(), @CircuitMethod or adaptivePolicy().',
-      );
-    }
+    this.warnOfUnusedOptions();
   }
 
   get methodId(): unknown {
@@ -79,33 +79,43 @@ export class Plan implements GatedPlan {
   }
 
   get maxRetryAfter(): number | false {
-    return maxRetryAfterOf(this.settings, false);
+    return maxRetryAfterOf(this.settings, { isBackground: false });
   }
 
   get withoutOverrides(): Plan {
-    return this.overridden ?? this;
+    return this.overridden?.basePlan ?? this;
   }
 
-  get judgesResults(): boolean {
-    return this.target.kind !== 'stream';
+  /**
+   * Chooses the circuit of a call, which gates then read as `call.circuit`. `ownCircuit` is the circuit that the way in
+   * keeps, for a method or a route. Without that, the options may hold a `Circuit`, or `adaptivePolicy()` brings a circuit.
+   */
+  circuitFor(self: unknown, args: unknown[] | undefined, ownCircuit?: Gate): Gate | undefined {
+    const { through, adaptive } = this.settings;
+    return ownCircuit ?? through ?? adaptive?.gate.ownCircuits.gateFor(this, self, args);
   }
 
-  /** The gates of a call. `circuit` is that of its `@CircuitMethod`; without one, an adaptive limit brings its own. */
-  gatesFor(self: unknown, args?: unknown[], circuit?: Gate): readonly Gate[] {
-    if (circuit !== undefined) return this.gates.length === 0 ? [circuit] : [circuit, ...this.gates];
-    const { adaptive, through } = this.settings;
-    if (adaptive === undefined || through !== undefined) return this.gates;
-    return [adaptive.gate.ownCircuits.gateFor(this, self, args), ...this.gates];
+  /** All the gates of a call that runs through `circuit`. */
+  gatesBehind(circuit: Gate | undefined): readonly Gate[] {
+    if (circuit === undefined) return this.gates;
+    return this.gates.length === 0 ? [circuit] : [circuit, ...this.gates];
   }
 
   overriddenBy(layers: readonly Layer[]): Plan {
+    const overridden = {
+      layers: this.overridden?.layers.concat(layers) ?? layers,
+      basePlan: this.withoutOverrides,
+    };
+    return new Plan(this.target, merge(this.merged, layers), this.name, this.circuitSettings, overridden);
+  }
+
+  withTimeout(timeout: number): Plan {
     return new Plan(
       this.target,
-      merge(this.merged, layers),
+      { ...this.merged, timeout },
       this.name,
       this.circuitSettings,
-      this.overrides?.concat(layers) ?? layers,
-      this.withoutOverrides,
+      this.overridden,
     );
   }
 
@@ -115,6 +125,19 @@ export class Plan implements GatedPlan {
 
   /** Whether a time limit came from `overrides()`. */
   isCallersOwn(limit: 'timeout' | 'idleTimeout' | 'within'): boolean {
-    return this.overrides !== undefined && merge(BUILT_IN, this.overrides)[limit] < Infinity;
+    return this.overridden !== undefined && merge(BUILT_IN, this.overridden.layers)[limit] < Infinity;
+  }
+
+  private warnOfUnusedOptions(): void {
+    const { maxWait, adaptive, through, enabled } = this.settings;
+    if (maxWait !== undefined && !adaptive) {
+      this.warnOnce('has a MAX_WAIT, which only adaptivePolicy() uses; use that, or unset the variable.');
+    }
+    const usesCircuitSettings = adaptive !== undefined && through === undefined;
+    if (this.circuitSettings.length > 0 && enabled && !usesCircuitSettings) {
+      this.warnOnce(
+        'has circuit settings that no circuit uses; give them to new Circuit(), @CircuitMethod or adaptivePolicy().',
+      );
+    }
   }
 }

@@ -6,6 +6,7 @@ import type { CircuitValues } from '../circuit/options.js';
 import type { Filter } from '../classify/matchers.js';
 import type { Gate } from '../gate/gate.js';
 import type { GateOption } from '../gate/option.js';
+import type { GateWithSeams } from '../gate/seams.js';
 import type { Logger, LogLevel } from '../observe/log.js';
 import type { CacheOption } from './cache-option.js';
 
@@ -18,23 +19,23 @@ export interface CircuitUser {
 }
 
 export interface OwnCircuits {
-  /** A block has no `args`. */
+  /** A block, as `retry()` runs, has no `args`. */
   gateFor(user: CircuitUser, self: unknown, args: unknown[] | undefined): Gate;
-  /** Nothing, if there is a `key` and the circuit is not keyed. */
+  /** Gives nothing if there is a `key` and the circuit is not keyed. */
   gateAt(user: CircuitUser, key: string | undefined): Gate | undefined;
 }
 
-/** The gate of `adaptivePolicy()`, with what else that brings to a call. */
+/** The gate of `adaptivePolicy()`, with what else the policy brings to a call. */
 export interface Adaptive extends Gate {
-  /** What its circuit has where no setting says otherwise, so that replacing `circuit` does not lose them. */
+  /** The settings of the policy's circuit where no option says otherwise. They are kept here, so that replacing `circuit` does not lose them. */
   readonly circuitDefaults: CircuitValues;
-  /** The default number. */
+  /** The default number of attempts. */
   readonly attempts: number;
   /** For the circuit of a decorated method that has no `@CircuitMethod`. */
   readonly circuitFactory: CircuitFactory;
-  /** For any other call that has none. */
+  /** For any other call that has no circuit. */
   readonly ownCircuits: OwnCircuits;
-  /** As it was given. */
+  /** As it was given to `adaptivePolicy()`. */
   readonly maxWait: number | undefined;
 }
 
@@ -66,7 +67,7 @@ export interface Settings {
   enabled: boolean;
   unref: boolean;
   background: boolean | undefined;
-  /** Lies over the one that `adaptivePolicy()` was given. */
+  /** Lies over the `maxWait` that `adaptivePolicy()` was given. */
   maxWait: number | undefined;
   sync: boolean | undefined;
   budget: GateOption | undefined;
@@ -163,52 +164,59 @@ export function copyOf(settings: Readonly<Settings>): Settings {
 
 const NO_GATES: readonly Gate[] = [];
 
-/** The gates that the options bring, in the order that an attempt passes them. */
-export function gatesOf({ through, adaptive, bulkhead, rateLimit, budget }: Settings): readonly Gate[] {
-  if ((through ?? adaptive ?? bulkhead ?? rateLimit ?? budget) === undefined) return NO_GATES;
-  return [through, adaptive?.gate, bulkhead?.gate, rateLimit?.gate, budget?.gate].filter(
-    (gate) => gate !== undefined,
-  );
+const LONGEST_STATED_WAIT = 60_000;
+const LONGEST_STATED_WAIT_IN_BACKGROUND = 3_600_000;
+
+/** A call, or whatever stands for one. Inside `batch()`, a call is in the background whatever its settings say. */
+interface Prioritized {
+  readonly isBackground: boolean;
+}
+
+/** The gates that the options bring, other than a circuit, in the order that an attempt passes them. */
+export function gatesOf({ adaptive, bulkhead, rateLimit, budget }: Settings): readonly GateWithSeams[] {
+  if ((adaptive ?? bulkhead ?? rateLimit ?? budget) === undefined) return NO_GATES;
+  return [adaptive?.gate, bulkhead?.gate, rateLimit?.gate, budget?.gate].filter((gate) => gate !== undefined);
 }
 
 export function attemptsOf({ attempts, backoff, adaptive }: Settings): number {
   if (attempts === 'while-within') return Infinity;
-  return (
-    attempts ??
-    (backoff.length === undefined ? (adaptive?.gate.attempts ?? DEFAULT_ATTEMPTS) : backoff.length + 1)
-  );
+  if (attempts !== undefined) return attempts;
+  if (backoff.length !== undefined) return backoff.length + 1;
+  return adaptive?.gate.attempts ?? DEFAULT_ATTEMPTS;
 }
 
-/** Under `adaptivePolicy()`. */
+/** The longest backlog that `adaptivePolicy()` lets a new call join, in ms. */
 export function maxWaitOf({ adaptive, maxWait, timeout }: Settings): number {
   return maxWait ?? adaptive?.gate.maxWait ?? timeout;
 }
 
 export function isBackground({ background, adaptive, maxWait, fallback }: Settings): boolean {
-  return (
-    background ??
-    (adaptive !== undefined && (maxWait ?? adaptive.gate.maxWait) === Infinity && fallback === undefined)
-  );
+  if (background !== undefined) return background;
+  const waitsForEver = adaptive !== undefined && (maxWait ?? adaptive.gate.maxWait) === Infinity;
+  // A call with a fallback has something better to do than wait.
+  return waitsForEver && fallback === undefined;
 }
 
-export function maxRetryAfterOf(settings: Settings, inBackground = isBackground(settings)): number | false {
-  return settings.maxRetryAfter ?? (inBackground ? 3_600_000 : 60_000);
+function priorityOf(settings: Settings): Prioritized {
+  return { isBackground: isBackground(settings) };
+}
+
+export function maxRetryAfterOf(settings: Settings, call = priorityOf(settings)): number | false {
+  return (
+    settings.maxRetryAfter ?? (call.isBackground ? LONGEST_STATED_WAIT_IN_BACKGROUND : LONGEST_STATED_WAIT)
+  );
 }
 
 export function hasDefaultAttempts({ attempts, backoff }: Pick<Settings, 'attempts' | 'backoff'>): boolean {
   return (attempts ?? backoff.length) === undefined;
 }
 
-/** A fallback is used at once, unless `background` was given beside it. */
-export function waitsOutFailures({ background, fallback }: Settings, inBackground: boolean): boolean {
-  return inBackground && (background ?? fallback === undefined);
+/** A background call with a fallback uses the fallback at once, unless `background: true` was given beside it. */
+export function waitsOutFailures({ background, fallback }: Settings, call: Prioritized): boolean {
+  return call.isBackground && (background ?? fallback === undefined);
 }
 
-/** Whether attempts that the dependency turns away are not counted, which leaves their number with no fixed cap. */
-export function hasFreeAttempts(settings: Settings, inBackground = isBackground(settings)): boolean {
-  return (
-    settings.adaptive !== undefined &&
-    hasDefaultAttempts(settings) &&
-    waitsOutFailures(settings, inBackground)
-  );
+/** Whether attempts that the dependency turns away are not counted, which leaves the number of attempts with no cap. */
+export function hasFreeAttempts(settings: Settings, call = priorityOf(settings)): boolean {
+  return settings.adaptive !== undefined && hasDefaultAttempts(settings) && waitsOutFailures(settings, call);
 }

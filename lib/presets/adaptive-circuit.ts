@@ -9,7 +9,9 @@ import type { TripRule } from '../circuit/rule.js';
 import { isThrottling, isThrottlingResponse } from '../classify/throttling.js';
 import { isTransient, isTransientResponse } from '../classify/transient.js';
 import { CircuitOpenError } from '../errors.js';
-import type { GatedCall, GatedPlan, Outage } from '../gate/gate.js';
+import type { AdaptiveCall } from '../adaptive/adaptive-call.js';
+import type { GatedPlan } from '../gate/gated-call.js';
+import type { Outage } from '../gate/gate.js';
 import { outages } from '../gate/outage.js';
 import { withoutStack } from '../gate/stack.js';
 import { now } from '../time/clock.js';
@@ -75,11 +77,11 @@ export class CircuitDependency implements Dependency {
     return this.breaker.covers(methodId);
   }
 
-  open({ plan }: GatedCall, cause: unknown): void {
+  open({ plan }: AdaptiveCall, cause: unknown): void {
     if (this.breaker.state.name === 'closed') this.breaker.open(plan.settings, cause, plan.methodId);
   }
 
-  record({ plan }: GatedCall, succeeded: boolean): void {
+  record({ plan }: AdaptiveCall, succeeded: boolean): void {
     const { breaker } = this;
     if (succeeded) this.successes++;
     // `whenDead` would shut out the methods that work.

@@ -1,17 +1,18 @@
 // Joins a call to the adaptive limit of its method, which lives with the circuit that it runs through.
 import { Limiter } from '../adaptive/limiter.js';
 import type { Signal } from '../adaptive/sample.js';
-import { Ticket } from '../adaptive/ticket.js';
+import { AdaptivePermit } from '../adaptive/permit.js';
 import type { Breaker } from '../circuit/breaker.js';
 import type { CircuitGate } from '../circuit/gate.js';
 import { judgeError } from '../circuit/judge.js';
 import { statusOf } from '../classify/status.js';
 import { isThrottling, isThrottlingResponse } from '../classify/throttling.js';
 import { isTransient } from '../classify/transient.js';
-import type { Gate, GatedCall, Outage, Permit } from '../gate/gate.js';
+import type { Outage, Permit } from '../gate/gate.js';
+import type { AdaptiveCall } from '../adaptive/adaptive-call.js';
 import { reclaimAbandoned } from '../gate/heartbeat.js';
 import type { Outcome } from '../gate/outcome.js';
-import { seams } from '../gate/seams.js';
+import { seams, type GateWithSeams } from '../gate/seams.js';
 import { WeakList } from '../gate/weak-list.js';
 import { monitors } from '../observe/monitor.js';
 import { hasDefaultAttempts, maxWaitOf, type Settings } from '../policy/settings.js';
@@ -34,18 +35,18 @@ const FREE: Permit = {};
 const known = new WeakMap<Breaker, Methods>();
 
 /** An adaptive limit always has a circuit ahead of it. */
-const circuitOf = ({ gates }: GatedCall) => gates[0] as CircuitGate;
+const circuitOf = (call: AdaptiveCall) => call.circuit as CircuitGate;
 
 export const hasLimiter = (breaker: Breaker) => known.has(breaker);
 
 /** A `scope` says that the user has chosen how long the circuit lives. */
-function watchLife({ plan }: GatedCall, { group }: Breaker): void {
+function watchLife({ plan }: AdaptiveCall, { group }: Breaker): void {
   const { through, circuit } = plan.settings as Settings;
   if (through || typeof plan.methodId === 'string') warnIfShortLived(group, 'policy', plan.label);
   else if (!circuit.scope) warnIfShortLived(group, 'instance', plan.name.replace(/\..*/s, ''));
 }
 
-function limiterOf(call: GatedCall): Limiter {
+function limiterOf(call: AdaptiveCall): Limiter {
   const { breaker } = circuitOf(call);
   const { resets } = seams;
   let methods = known.get(breaker);
@@ -73,11 +74,12 @@ const failureOf = (value: unknown): Signal =>
   statusOf(value) !== 500 && isTransient(value) ? 'unavailable' : 'error';
 
 /** As the circuit judges, and not the retry: a write that is never retried can still fail, and a poll need not have. */
-function signalOf(call: GatedCall, { kind, value, excused, failed }: Outcome): Signal | undefined {
+function signalOf(call: AdaptiveCall, { kind, value, isExcused, decision }: Outcome): Signal | undefined {
+  const failed = decision?.isFailure;
   const { matchers } = circuitOf(call);
-  if (excused) return undefined;
+  if (isExcused) return undefined;
   if (kind === 'returned') {
-    if (!call.plan.judgesResults) return 'success';
+    if (!call.judgesResults) return 'success';
     if (isThrottlingResponse(value)) return 'throttled';
     return (failed ?? matchers.failOnResult?.test(value)) ? failureOf(value) : 'success';
   }
@@ -86,27 +88,33 @@ function signalOf(call: GatedCall, { kind, value, excused, failed }: Outcome): S
   return judgeError(matchers, value, call.cancellation() !== undefined) === 'success' ? 'success' : undefined;
 }
 
-export class AdaptiveGate implements Gate {
+export class AdaptiveGate implements GateWithSeams {
   readonly name = 'adaptive';
   readonly reason = 'throttled';
   private readonly measured = new WeakList<Limiter>();
 
   constructor(readonly maxWait: number | undefined) {}
 
-  enter(call: GatedCall): Permit {
+  enter(call: AdaptiveCall): Permit {
     reclaimAbandoned();
     const limiter = limiterOf(call);
     if (monitors.size > 0) this.measured.add(limiter);
     const maxWait = maxWaitOf(call.plan.settings as Settings);
-    return new Ticket(limiter, call, signalOf, maxWait, call.outerPermit(this) as Ticket | undefined);
+    return new AdaptivePermit(
+      limiter,
+      call,
+      signalOf,
+      maxWait,
+      call.outerPermit(this) as AdaptivePermit | undefined,
+    );
   }
 
-  outage(call: GatedCall): Outage | undefined {
+  outage(call: AdaptiveCall): Outage | undefined {
     const limiter = limiterOf(call);
     return limiter.dependency.covers(call.plan) ? undefined : limiter.outageFor(call);
   }
 
-  skip(call: GatedCall, ms: number): void {
+  skip(call: AdaptiveCall, ms: number): void {
     limiterOf(call).skipped += ms;
   }
 
@@ -118,28 +126,31 @@ export class AdaptiveGate implements Gate {
     const total = { limit: 0, waiting: 0 };
     for (const { controller, waiting } of this.measured.values()) {
       total.limit += Math.ceil(controller.limit);
-      total.waiting += waiting;
+      total.waiting += waiting.total;
     }
     return total;
   }
 }
 
 /** The `budget` of `adaptivePolicy()`, which is paid into and out of by the adaptive limit. */
-export const adaptiveBudget: Gate = {
+export const adaptiveBudget: GateWithSeams = {
   name: 'budget',
   reason: 'budget',
   maxFailures: DEFAULT_MAX_FAILURES,
   enter: () => FREE,
   admitsAll: () => true,
   caveat: (attempts) => (attempts > 1 ? 'the retry budget can end it sooner' : undefined),
-  allowsRetry(call, outcome) {
-    if (!call.gates.some((gate) => gate.name === 'adaptive')) return true;
+  decideRetry(call: AdaptiveCall, outcome) {
+    const settings = call.plan.settings as Settings;
+    if (settings.adaptive === undefined) return { isAllowed: true };
     const limiter = limiterOf(call);
     const { controller } = limiter;
     const signal = signalOf(call, outcome) ?? 'error';
-    const isCapped = hasDefaultAttempts(call.plan.settings as Settings) && !controller.isBackPressure(signal);
-    if (isCapped) outcome.attemptLimit = DEFAULT_MAX_FAILURES;
-    if (isCapped && call.attemptsUsed >= DEFAULT_MAX_FAILURES) return false;
-    return call.waitsOutFailures || controller.allowsRetry(signal, limiter.isRefusing, limiter.now());
+    const isCapped = hasDefaultAttempts(settings) && !controller.isBackPressure(signal);
+    if (isCapped && call.attemptsUsed >= DEFAULT_MAX_FAILURES) return { isAllowed: false };
+    return {
+      isAllowed: call.waitsOutFailures || controller.allowsRetry(signal, limiter.isRefusing, limiter.now()),
+      attemptLimit: isCapped ? DEFAULT_MAX_FAILURES : undefined,
+    };
   },
 };

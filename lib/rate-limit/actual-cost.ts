@@ -1,40 +1,53 @@
 import { refuse } from '../checks.js';
-import type { Bill } from '../gate/bill.js';
+import type { PendingCost } from '../gate/pending-cost.js';
 import { safely } from '../observe/safely.js';
 import type { Charge } from './estimate.js';
 
-export const isEstimate = ({ resource }: Charge) => resource.usage.settings.actualCost !== undefined;
+export function isEstimate({ resource }: Charge): boolean {
+  return resource.usage.settings.actualCost !== undefined;
+}
 
-/** Replaces what one attempt has paid with what its result says. */
-export class ActualCost implements Bill {
-  isForStream = false;
-  private isOpen = true;
-  /** When each was paid, on its limit's clock. */
-  private readonly times: number[];
+/** A charge, with the time on its limit's clock at which it was paid. */
+interface PaidCharge extends Charge {
+  readonly paidAtOnLimitClock: number;
+}
+
+/** Replaces what one attempt has paid with what its result says that it cost. */
+export class ActualCost implements PendingCost {
+  isDeferredToStream = false;
+  private isPending = true;
+  private readonly charges: readonly PaidCharge[];
 
   constructor(
     private readonly label: string,
-    private readonly charges: readonly Charge[],
+    charges: readonly Charge[],
     private readonly paidAt: number,
   ) {
-    this.times = charges.map(({ resource }) => paidAt + resource.usage.skipped);
+    this.charges = charges.map((charge) => ({
+      ...charge,
+      paidAtOnLimitClock: paidAt + charge.resource.usage.skipped,
+    }));
     for (const { resource } of charges) resource.unsettled++;
   }
 
+  deferToStream(): void {
+    this.isDeferredToStream = true;
+  }
+
   settle(last?: { readonly item: unknown }): void {
-    for (const [index, { resource: quota, cost }] of this.charges.entries()) {
-      if (this.isOpen) quota.unsettled--;
-      // The work is done and its result is good, so a fault here must not fail the call.
-      if (last) {
-        safely(`the actualCost for ${this.label}`, () => {
-          const actual = quota.usage.settings.actualCost?.call(undefined, last.item) ?? cost;
-          if (typeof actual !== 'number' || !(actual >= 0 && actual < Infinity))
-            refuse(actual, 'its value', 'rateLimit()', 'return a number from 0 up, or undefined');
-          if (actual !== cost) quota.adjust(actual - cost, this.times[index] as number, this.paidAt);
-        });
-      }
-      quota.wake();
+    for (const charge of this.charges) {
+      if (this.isPending) charge.resource.unsettled--;
+      // The work is done and its result is good, so a fault in the user's function must not fail the call.
+      if (last) safely(`the actualCost for ${this.label}`, () => this.correct(charge, last.item));
+      charge.resource.wake();
     }
-    this.isOpen = false;
+    this.isPending = false;
+  }
+
+  private correct({ resource: quota, cost, paidAtOnLimitClock }: PaidCharge, result: unknown): void {
+    const actual = quota.usage.settings.actualCost?.call(undefined, result) ?? cost;
+    const isValid = typeof actual === 'number' && actual >= 0 && actual < Infinity;
+    if (!isValid) refuse(actual, 'its value', 'rateLimit()', 'return a number from 0 up, or undefined');
+    if (actual !== cost) quota.adjust(actual - cost, paidAtOnLimitClock, this.paidAt);
   }
 }

@@ -1,8 +1,9 @@
 import { refuse, type AnyFunction } from '../checks.js';
 import { ConfigError } from '../errors.js';
-import type { GatedCall, LineView } from '../gate/gate.js';
+import type { GatedCall } from '../gate/gated-call.js';
 import { KeyMap } from '../gate/key-map.js';
-import { Resource } from '../gate/resource.js';
+import { WaitingCount } from '../gate/priority.js';
+import { Resource, type LineView, type WaitingChange } from '../gate/resource.js';
 import { seams } from '../gate/seams.js';
 import { describeError, describeValue } from '../text.js';
 import { now } from '../time/clock.js';
@@ -29,8 +30,8 @@ export class Quota extends Resource {
   readonly window: SlidingWindow;
   /** How many attempts have started whose actual cost is still to come. */
   unsettled = 0;
-  private readonly shared: Lease | undefined;
-  /** The lines that must look again when the store answers, whether or not it is their turn. */
+  private readonly storeLease: Lease | undefined;
+  /** The lines that must look again when the store answers, whether or not their turn has come. */
   private awaitingAnswer: Set<LineView> | undefined = undefined;
 
   constructor(
@@ -40,12 +41,12 @@ export class Quota extends Resource {
     super();
     this.window = new SlidingWindow(usage);
     const { name = '', store } = usage.settings;
-    this.shared = store?.lease(name, this);
+    this.storeLease = store?.lease(name, this);
   }
 
-  /** A test that skips waits cannot skip the fleet's, so its limits stay within the process. */
+  /** A test that skips waits cannot skip the waits of a fleet, so the test's limits stay within the process. */
   get lease(): Lease | undefined {
-    return this.shared && !seams.skipPause ? this.shared : undefined;
+    return seams.skipWaits ? undefined : this.storeLease;
   }
 
   /** The least time until `cost` more can start, in ms. */
@@ -53,24 +54,28 @@ export class Quota extends Resource {
     return Math.max(this.window.waitFor(cost, this.usage.now()), this.lease?.leastWait(cost) ?? 0);
   }
 
-  /** Whether room may come sooner than the window says. In a fleet, it may come from any process. */
+  /** Whether room may come sooner than the window says. In a fleet, a refund may come from any process. */
   get mayGetRefund(): boolean {
     return this.unsettled > 0 || (this.usage.settings.actualCost !== undefined && this.lease !== undefined);
   }
 
-  /** Changes what was paid at `time` on the limit's clock, which is `paidAt` on the real one. */
+  /** Changes what was paid at `time` on the limit's clock, which is `paidAt` on the real clock. */
   adjust(change: number, time: number, paidAt: number): void {
     const { window, usage, lease } = this;
-    if (usage.now() - time < usage.per && window.adjust(change, time)) lease?.adjust?.(change, paidAt);
-    else if (change > 0) {
-      // Its start no longer counts, and a long attempt must not be free.
+    const isInWindow = usage.now() - time < usage.per;
+    const wasAdjusted = isInWindow && window.adjust(change, time);
+    if (wasAdjusted) {
+      lease?.adjust?.(change, paidAt);
+    } else if (change > 0) {
+      // The attempt's start has left the window, but a long attempt must not be free.
       window.spend(change, usage.now());
       lease?.spend(change);
     }
   }
 
   wakeOnAnswer(line: LineView): void {
-    (this.awaitingAnswer ??= new Set()).add(line);
+    this.awaitingAnswer ??= new Set();
+    this.awaitingAnswer.add(line);
   }
 
   override wake(): void {
@@ -80,36 +85,35 @@ export class Quota extends Resource {
   }
 
   available(): number {
-    return Math.max(
-      0,
-      Math.min(this.window.available(this.usage.now()), this.lease?.available() ?? Infinity),
-    );
+    const inProcess = this.window.available(this.usage.now());
+    const inFleet = this.lease?.available() ?? Infinity;
+    return Math.max(0, Math.min(inProcess, inFleet));
   }
 
-  override count(attempts: number, cost: number, refs: number, isBackground: boolean): void {
-    super.count(attempts, cost, refs, isBackground);
+  override countWaiting(change: WaitingChange): void {
+    super.countWaiting(change);
     const { key, usage } = this;
-    usage.waiting += attempts;
-    if (isBackground) usage.background += attempts;
-    if (this.waiting === 0) this.lease?.vacated();
-    if (key !== undefined && usage.keyed.peek(key) === this) usage.keyed.get(key);
+    usage.waiting.add(change.attempts, change);
+    if (this.waiting.total === 0) this.lease?.vacated();
+    // To get a key is to have the map rank it again, by whether anyone waits for it.
+    const isRemembered = key !== undefined && usage.keyed.peek(key) === this;
+    if (isRemembered) usage.keyed.get(key);
   }
 }
 
-/** All that a limit remembers, which `reset()` makes it forget. */
+/** All that a limit remembers, until `reset()`. */
 export class Usage {
   readonly resets = seams.resets;
   limit: number;
   per: number;
   margin: Margin;
   /** Past `maxKeys`, a key that nobody waits for goes first. */
-  readonly keyed = new KeyMap<Quota>(({ waiting }) => Number(waiting > 0));
+  readonly keyed = new KeyMap<Quota>(({ waiting }) => Number(waiting.total > 0));
   readonly unkeyed: Quota;
   /** Under all keys. */
-  waiting = 0;
-  background = 0;
+  readonly waiting = new WaitingCount();
   /** The last key that the server told to wait, and until when, if no attempt has been accepted since. */
-  throttled: { readonly by: Quota; readonly until: number } | undefined = undefined;
+  lastThrottled: { readonly quota: Quota; readonly until: number } | undefined = undefined;
   /** The time that `skipWaits()` has passed over. */
   skipped = 0;
 
@@ -122,7 +126,8 @@ export class Usage {
 
   resize(limit: number, per: number): void {
     if (per !== this.per) this.margin = new Margin(per);
-    [this.limit, this.per] = [limit, per];
+    this.limit = limit;
+    this.per = per;
     for (const quota of [this.unkeyed, ...this.keyed.values()]) {
       quota.lease?.reconfigured?.();
       quota.wakeAll();
@@ -134,11 +139,11 @@ export class Usage {
   }
 }
 
-let ids = 0;
+let lastId = 0;
 
-/** The inside of one `rateLimit()`: what an attempt costs, and which quota pays for it. */
+/** The inside of one `rateLimit()`: what an attempt costs, and which quota pays that cost. */
 export class Limit {
-  readonly id = ++ids;
+  readonly id = ++lastId;
   readonly name = 'rate-limit';
   private current: Usage;
 
@@ -156,13 +161,13 @@ export class Limit {
   }
 
   stats(): { limit: number; waiting: number } {
-    return { limit: this.usage.limit, waiting: this.usage.waiting };
+    return { limit: this.usage.limit, waiting: this.usage.waiting.total };
   }
 
   costOf(call: GatedCall): number {
     const { cost } = this.settings;
     const { limit } = this.usage;
-    const given = cost === undefined ? 1 : ask(call, 'cost', cost);
+    const given = cost === undefined ? 1 : callWithArguments(call, 'cost', cost);
     if (typeof given === 'number' && given >= 0 && given <= limit) return given;
     throw costError(call, given, limit);
   }
@@ -170,11 +175,14 @@ export class Limit {
   quotaOf(call: GatedCall): Quota {
     const { usage, settings } = this;
     if (settings.key === undefined) return usage.unkeyed;
-    const key = ask(call, 'key', settings.key);
+    const key = callWithArguments(call, 'key', settings.key);
     if (typeof key !== 'string')
       refuse(key, 'the key under its rateLimit', call.plan.label, 'return a string');
     let quota = usage.keyed.get(key);
-    if (quota === undefined) usage.keyed.set(key, (quota = new Quota(usage, key)), settings.maxKeys);
+    if (quota === undefined) {
+      quota = new Quota(usage, key);
+      usage.keyed.set(key, quota, settings.maxKeys);
+    }
     return quota;
   }
 }
@@ -189,7 +197,7 @@ export function costError({ plan }: GatedCall, cost: unknown, limit: number): Co
   );
 }
 
-function ask({ plan, self, args }: GatedCall, option: string, fn: AnyFunction): unknown {
+function callWithArguments({ plan, self, args }: GatedCall, option: string, fn: AnyFunction): unknown {
   try {
     return fn.apply(self, args);
   } catch (cause) {

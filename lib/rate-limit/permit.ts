@@ -1,7 +1,9 @@
 import { ThrottledError } from '../errors.js';
-import type { Blocker, GatedCall, LineView } from '../gate/gate.js';
+import type { GatedCall } from '../gate/gated-call.js';
 import { blockedBy } from '../gate/line.js';
-import { MAX_BACKGROUND } from '../gate/resource.js';
+import { maxWaitFor, placesFor } from '../gate/priority.js';
+import type { LineView } from '../gate/resource.js';
+import type { Blocker } from '../gate/waiting.js';
 import { now } from '../time/clock.js';
 import { formatDuration } from '../time/duration.js';
 import { ActualCost, isEstimate } from './actual-cost.js';
@@ -11,10 +13,13 @@ import { Payment } from './payment.js';
 
 const TOO_LONG = 'which is more than within or maxWait allows';
 
-/** Holds an attempt back until every one of its limits has room, or refuses it if that would take too long. */
+// An attempt may start at the very end of `maxWait`, but at the very end of `within` it would have no time to run.
+const LEAST_TIME_TO_RUN = 0.5;
+
+/** Holds an attempt back until every one of its limits has room, or refuses the attempt if that would take too long. */
 export class RatePermit extends Payment {
-  /** On its line's clock. Set once it is allowed to wait here. */
-  private deadline: number | undefined = undefined;
+  /** On the clock of the attempt's line. Set once the attempt is allowed to wait at this gate. */
+  private mustStartBy: number | undefined = undefined;
 
   constructor(
     private readonly call: GatedCall,
@@ -24,81 +29,101 @@ export class RatePermit extends Payment {
   }
 
   check(line?: LineView): Error | Blocker | undefined {
-    const blocker = this.blocker(line);
+    const blocker = this.findBlocker(line);
     if (blocker === undefined || line === undefined) return blocker;
-    // The limit may have been lowered since it began to wait.
+
+    // The limit may have been lowered since the attempt began to wait.
     const tooLarge = this.needs.find(({ resource, cost }) => cost > resource.usage.limit);
     if (tooLarge) return costError(this.call, tooLarge.cost, tooLarge.resource.usage.limit);
-    // An earlier gate took it into its queue, and it now waits here with nobody ahead of it.
-    const refusal = this.deadline === undefined && this.allowWait(line, undefined);
+
+    // An earlier gate took the attempt into its queue, and the attempt now waits here with nobody ahead of it.
+    const refusal = this.mustStartBy === undefined && this.allowWait(line, undefined);
     if (refusal) return refusal;
+
     // The store's answer is awaited even past `maxWait`, or a limit that allows no wait would refuse every call.
-    const asked = this.needs.find(({ resource }) => resource.lease?.asking);
-    asked?.resource.wakeOnAnswer(line);
-    if (asked) return blocker;
-    const { resource, ms } = blocker;
-    const patience = (this.deadline as number) - line.now();
-    const mayEndSooner = this.needs.some((need) => need.resource === resource && need.resource.mayGetRefund);
-    const isLate = ms === Infinity || mayEndSooner ? patience <= 0 : ms > patience;
-    return isLate ? this.refusal(leastWait(this.needs), TOO_LONG) : blockedBy(resource, ms, patience);
+    const awaitingStore = this.needs.find(({ resource }) => resource.lease?.asking);
+    if (awaitingStore) {
+      awaitingStore.resource.wakeOnAnswer(line);
+      return blocker;
+    }
+    return this.waitOrRefuse(blocker, (this.mustStartBy as number) - line.now());
   }
 
   mayWait(line: LineView): Error | boolean {
     const { needs } = this;
-    if (needs.length > 1) for (const { resource } of needs) resource.alternates = true;
-    const isAtAnotherGate = !needs.some(({ resource }) => line.waitsFor(resource)) && !this.blocker();
-    return isAtAnotherGate ? false : (this.allowWait(line, line) ?? true);
+    if (needs.length > 1) {
+      for (const { resource } of needs) resource.alternatesLines = true;
+    }
+    const lineWaitsHere = needs.some(({ resource }) => line.waitsFor(resource));
+    const waitsAtAnotherGate = !lineWaitsHere && this.findBlocker() === undefined;
+    if (waitsAtAnotherGate) return false;
+    return this.allowWait(line, line) ?? true;
   }
 
   start(): void {
+    const { needs, call } = this;
     const time = now();
     this.pay(time);
-    if (this.needs.some(isEstimate))
-      this.bill = new ActualCost(this.call.plan.label, this.needs.filter(isEstimate), time);
-    for (const { resource } of this.needs) resource.countStart(this.call.isBackground);
+    if (needs.some(isEstimate))
+      this.pendingCost = new ActualCost(call.plan.label, needs.filter(isEstimate), time);
+    for (const { resource } of needs) resource.countStart(call);
   }
 
   /** The store is asked last, so that this process takes no share of a fleet's quota that it cannot use yet. */
-  private blocker(line?: LineView): Blocker | undefined {
+  private findBlocker(line?: LineView): Blocker | undefined {
     const { needs, call } = this;
-    let [slowest, longest]: [Quota | undefined, number] = [undefined, 0];
+    let slowestQuota: Quota | undefined;
+    let longestWait = 0;
     for (const { resource, cost } of needs) {
       const wait = resource.window.waitFor(cost, resource.usage.now());
-      if (wait > longest) [slowest, longest] = [resource, wait];
+      if (wait <= longestWait) continue;
+      slowestQuota = resource;
+      longestWait = wait;
     }
-    if (slowest) return blockedBy(slowest, longest);
+    if (slowestQuota) return blockedBy(slowestQuota, { ms: longestWait });
+
     for (const { resource, cost } of needs) {
-      if (!(line?.isNextAt(resource) ?? resource.isNext(call.isBackground))) return blockedBy(resource);
+      if (!resource.isNext(call, line)) return blockedBy(resource);
       const wait = resource.lease?.waitFor(cost, call.remaining()) ?? 0;
-      if (wait > 0) return blockedBy(resource, wait);
+      if (wait > 0) return blockedBy(resource, { ms: wait });
     }
     return undefined;
   }
 
-  /** Sets the deadline, or gives a refusal. */
+  private waitOrRefuse({ resource, ms }: Blocker, timeLeft: number): Error | Blocker {
+    const mayGetRefund = this.needs.some((need) => need.resource === resource && need.resource.mayGetRefund);
+    const isLengthKnown = ms < Infinity && !mayGetRefund;
+    const isTooLate = isLengthKnown ? ms > timeLeft : timeLeft <= 0;
+    if (isTooLate) return this.refusal(leastWait(this.needs), TOO_LONG);
+    return blockedBy(resource, { ms, recheckIn: timeLeft });
+  }
+
+  /** Sets the time by which the attempt must start, or gives a refusal. `ahead` is unset for the first of a line. */
   private allowWait(line: LineView, ahead: LineView | undefined): Error | undefined {
     const { needs, call } = this;
     const refuse = (why: string) => this.refusal(expectedWait(needs, ahead), why);
     if (!call.isAsync) return refuse('and a synchronous method cannot wait');
-    // An attempt may start at the very end of `maxWait`, but at the end of `within` it would have no time to run.
-    let patience = call.remaining() - 0.5;
+
+    let longestWait = call.remaining() - LEAST_TIME_TO_RUN;
     for (const { resource } of needs) {
-      const { settings, waiting, background } = resource.usage;
-      const behind = !ahead && line.waitsFor(resource) ? line.size : 0;
-      const [places, taken] = call.isBackground
-        ? [MAX_BACKGROUND, background]
-        : [settings.queue, waiting - background];
-      if (!call.isBackground) patience = Math.min(patience, settings.maxWait);
-      if (taken - behind < places) continue;
+      const { settings, waiting } = resource.usage;
+      longestWait = Math.min(longestWait, maxWaitFor(call, settings.maxWait));
+
+      const places = placesFor(call, settings.queue);
+      const waitingInOwnLine = !ahead && line.waitsFor(resource) ? line.size : 0;
+      const hasPlace = waiting.like(call) - waitingInOwnLine < places;
+      if (hasPlace) continue;
       // An attempt that waits only for the store's answer needs no place in the queue.
-      const isAsking = needs.some(({ resource: { lease } }) => lease) && leastWait(needs, ahead) === 0;
-      if (!isAsking) return refuse(`and its queue of ${places} is full`);
-      patience = Math.min(patience, 0);
+      const usesStore = needs.some((need) => need.resource.lease);
+      const waitsOnlyForStore = usesStore && leastWait(needs, ahead) === 0;
+      if (!waitsOnlyForStore) return refuse(`and its queue of ${places} is full`);
+      longestWait = Math.min(longestWait, 0);
     }
-    // Those ahead may use far less than they pay, so `check` looks at such a limit once it is this attempt's turn.
-    const foreseeable = patience > 0 ? needs.filter((need) => !isEstimate(need)) : needs;
-    if (patience < Infinity && expectedWait(foreseeable, ahead) > patience) return refuse(TOO_LONG);
-    this.deadline = line.now() + patience;
+
+    // The attempts ahead may use far less than they pay, so `check` looks at such a limit when this attempt's turn comes.
+    const foreseeable = longestWait > 0 ? needs.filter((need) => !isEstimate(need)) : needs;
+    if (longestWait < Infinity && expectedWait(foreseeable, ahead) > longestWait) return refuse(TOO_LONG);
+    this.mustStartBy = line.now() + longestWait;
     return undefined;
   }
 

@@ -87,12 +87,12 @@ function statsOf(
   reclaimAbandoned();
   if (key !== undefined && settings.key) {
     const quota = usage.keyed.peek(key);
-    return { waiting: quota?.waiting ?? 0, available: quota?.available() ?? usage.limit };
+    return { waiting: quota?.waiting.total ?? 0, available: quota?.available() ?? usage.limit };
   }
   const available = usage.keyed
     .values()
     .reduce((least, quota) => Math.min(least, quota.available()), usage.unkeyed.available());
-  return { waiting: usage.waiting, available };
+  return { waiting: usage.waiting.total, available };
 }
 
 /**

@@ -18,7 +18,7 @@ export class Countdown {
         if (this.elapsed >= ms) callback();
         else this.timer = step(now());
       };
-      return new Timer(Math.min(STEP, ms - this.elapsed), count, unref);
+      return new Timer(Math.min(STEP, ms - this.elapsed), count, { unref });
     };
     this.timer = step(now());
   }

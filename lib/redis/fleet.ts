@@ -1,7 +1,7 @@
 import { ignore } from '../checks.js';
 import type { Link, Store, StoredCircuit } from '../circuit/store.js';
 import type { LogTarget } from '../observe/log.js';
-import { Timer } from '../time/timer.js';
+import { Timer, UNREF } from '../time/timer.js';
 import { Countdown } from './countdown.js';
 import { RedisLink, type Hub } from './link.js';
 import { Mirror } from './mirror.js';
@@ -230,7 +230,7 @@ export class Fleet implements Store, Hub {
       this.check();
     };
     // Jitter keeps processes that start together from checking together.
-    this.timer = new Timer(CHECK_EVERY[this.health()] * (0.75 + Math.random() / 2), tick, true);
+    this.timer = new Timer(CHECK_EVERY[this.health()] * (0.75 + Math.random() / 2), tick, UNREF);
   }
 
   private health(): keyof typeof CHECK_EVERY {

@@ -1,5 +1,5 @@
 import { now } from '../time/clock.js';
-import { Timer } from '../time/timer.js';
+import { Timer, UNREF } from '../time/timer.js';
 import type { Subscriber } from './clients.js';
 import type { Server } from './server.js';
 
@@ -49,7 +49,7 @@ export class Subscription {
       if (this.subscriber === subscriber) this.listener.message(String(message));
     };
     const subscriber = (this.subscriber = this.server.client.subscriber(lost));
-    this.timer = new Timer(OPEN_LIMIT, () => lost(new Error('Redis did not accept a subscriber')), true);
+    this.timer = new Timer(OPEN_LIMIT, () => lost(new Error('Redis did not accept a subscriber')), UNREF);
     subscriber.subscribe(this.server.channel, hear).then(() => {
       // It was given up while it connected, which does not stop every client.
       if (this.subscriber !== subscriber) return subscriber.close();

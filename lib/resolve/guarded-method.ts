@@ -2,18 +2,20 @@ import { hiddenIn, type AnyFunction } from '../checks.js';
 import type { CircuitFactory } from '../circuit/factory.js';
 import type { CircuitGroup } from '../circuit/group.js';
 import type { Gate } from '../gate/gate.js';
-import type { Call } from '../interceptor/call.js';
-import { newCall } from '../interceptor/context.js';
+import { Call, type Invocation } from '../interceptor/call.js';
+import { outerAttempt } from '../interceptor/current-attempt.js';
 import { addCircuitSettings } from '../policy/circuit-option.js';
 import type { Layer } from '../policy/layer.js';
 import { merge, processSettings } from '../policy/merge.js';
 import { takeOverrides } from '../policy/overrides.js';
 import { Plan, type Target } from '../policy/plan.js';
 import type { Settings } from '../policy/settings.js';
-import { beginLike, type Driver } from '../returns/lazy.js';
+import { driveGenerator } from '../returns/generator.js';
+import { ResultHistory, type TargetWithHistory } from '../returns/history.js';
+import { beginnerFor } from '../returns/lazy.js';
 import { runPromise } from '../returns/promise.js';
-import { runStream } from '../returns/stream.js';
-import { runValue, withoutMembers, type Learnt } from '../returns/value.js';
+import { withoutMembers } from '../returns/result.js';
+import { runUndeclared } from '../returns/undeclared.js';
 import { revision } from '../revision.js';
 import { lineageOf, prototypeOf } from './classes.js';
 import { defaultsOfClass, type Defaults } from './defaults.js';
@@ -21,14 +23,14 @@ import { peekState, type InstanceState } from './instance-state.js';
 
 /** Where the circuits of a `@CircuitMethod` are. */
 export interface MethodCircuit {
-  /** Set if all instances share them. */
+  /** Set if all instances share the circuits. */
   readonly common?: CircuitGroup | undefined;
   readonly isKeyed: boolean;
   groupFor(owner: object, state: InstanceState | undefined): CircuitGroup;
   gateFor(owner: object, state: InstanceState | undefined, args: unknown[]): Gate;
 }
 
-/** `@CircuitMethod` brings this, so that the circuit stays out of a bundle that has none. */
+/** `@CircuitMethod` brings this, so that a bundle without that decorator holds no code for circuits. */
 export interface CircuitLookup {
   readonly find: (method: GuardedMethod, defaults: Defaults, settings: Settings) => MethodCircuit;
   /** `@RetryDefaults` or `configure(instance)` has just added `layer` to `defaults`. */
@@ -44,35 +46,29 @@ export interface Resolved {
 }
 
 /** One decorated method: its policy, and how a call of it finds its options and its state. */
-export class GuardedMethod implements Learnt {
+export class GuardedMethod implements TargetWithHistory {
   readonly name: string;
   kind: Target['kind'] = 'plain';
-  driver: Driver | undefined = undefined;
-  declared: Driver | undefined = undefined;
-  defers: Learnt['defers'] = undefined;
-  varies = false;
-  promises = false;
-  buildsQuery = false;
-  members: object | undefined = undefined;
+  readonly history = new ResultHistory();
   retries = false;
   id: unknown = this;
   warnings: Set<string> | undefined = undefined;
-  /** From its decorators, weakest first. */
+  /** From the method's decorators, weakest first. */
   readonly layers: Layer[] = [];
   circuitLookup: CircuitLookup | undefined = undefined;
-  /** The prototype of the class that declared it, once that is known. */
+  /** The prototype of the class that declared the method, once that is known. */
   declaredOn: object | undefined = undefined;
   /** Owns a call whose `this` is missing, or is of another class: the class, or a blank instance of it. */
   private fallbackOwner: object = {};
   // Nearly always a method is called on one class only.
-  private lastUser: object | undefined = undefined;
+  private lastCheckedPrototype: object | undefined = undefined;
   private lastPrototype: object | undefined = undefined;
   private lastResolved: Resolved | undefined = undefined;
   private lastRevision = -1;
 
   constructor(
     private readonly key: string | symbol,
-    /** All the decorated methods that were declared with it. */
+    /** All the decorated methods that were declared in the same class. */
     readonly siblings: ReadonlyMap<unknown, GuardedMethod> = new Map(),
     /** Finds the circuit that `adaptivePolicy()` gives to a method. A `retriable` function has no class for that. */
     private readonly findCircuit?: FindCircuit,
@@ -90,8 +86,8 @@ export class GuardedMethod implements Learnt {
   /** Runs `fn`, which is the method itself, under the policy. */
   call(fn: AnyFunction, self: unknown, args: unknown[]): unknown {
     const overrides = takeOverrides(args);
-    if (this.kind === 'stream') return this.startStream(fn, self, args, overrides);
-    return this.start(fn, self, args, overrides, false);
+    if (this.kind === 'stream') return this.standInForGenerator(fn, self, args, overrides);
+    return this.start(fn, self, args, overrides);
   }
 
   /** Merges the layers for this method on one class or instance. */
@@ -108,50 +104,58 @@ export class GuardedMethod implements Learnt {
     return className === 'Object' || className === '' ? this.name : `${className}.${this.name}`;
   }
 
-  // Apart from `call`, where its closure would cost every call an allocation.
-  private startStream(
+  // This is apart from `call`, where its closure would cost every call an allocation.
+  private standInForGenerator(
     fn: AnyFunction,
     self: unknown,
     args: unknown[],
     overrides: readonly Layer[] | undefined,
   ): unknown {
-    return runStream((...how) => beginLike(this.start(fn, self, args, overrides, true) as Call)(...how));
+    return driveGenerator((lazyCall) => {
+      const invocation = this.start(fn, self, args, overrides) as Invocation;
+      return beginnerFor(invocation)(lazyCall);
+    });
   }
 
+  /** Finds the call's plan and circuit, and makes the call. For an async generator it gives the `Invocation` instead. */
   private start(
-    fn: AnyFunction,
+    method: AnyFunction,
     self: unknown,
     args: unknown[],
     overrides: readonly Layer[] | undefined,
-    isStream: boolean,
   ): unknown {
-    let isAsync = this.kind === 'async' || this.promises;
+    const { kind, history } = this;
+    let givesPromise = kind === 'async' || history.hasReturnedPromise;
     try {
-      let owner =
-        (typeof self === 'object' && self !== null) || typeof self === 'function' ? self : this.fallbackOwner;
+      const hasOwner = (typeof self === 'object' && self !== null) || typeof self === 'function';
+      let owner = hasOwner ? self : this.fallbackOwner;
       let state = peekState(owner);
       let prototype = state === undefined ? prototypeOf(owner) : state.prototype;
-      if (prototype !== this.lastUser && !this.belongsTo(prototype)) {
-        state = peekState((owner = this.fallbackOwner));
+      if (prototype !== this.lastCheckedPrototype && !this.belongsTo(prototype)) {
+        owner = this.fallbackOwner;
+        state = peekState(owner);
         prototype = state?.prototype ?? prototypeOf(owner);
       }
+
       const resolved =
         state?.defaults === undefined ? this.resolveOnClass(prototype) : state.defaults.memoize(this);
       const plan = overrides === undefined ? resolved.plan : resolved.plan.overriddenBy(overrides);
-      isAsync ||= plan.settings.sync === false;
-
       const { cache, enabled, sync } = plan.settings;
-      const circuit = enabled ? resolved.circuit?.gateFor(owner, state, args) : undefined;
-      if ((this.kind === 'async' || (this.promises && enabled)) && cache === undefined)
-        return runPromise(plan, fn, self, args, circuit);
+      givesPromise ||= sync === false;
 
-      const gates = plan.gatesFor(self, args, circuit);
-      // Switched off, a rich promise must reach the caller as it is.
-      const call = newCall(plan, fn, self, args, gates, isStream || (enabled ? isAsync : sync === false));
-      if (cache !== undefined) return withoutMembers(cache.runner.answer(call), plan);
-      return isStream ? call : runValue(call);
+      const ownCircuit = enabled ? resolved.circuit?.gateFor(owner, state, args) : undefined;
+      const circuit = plan.circuitFor(self, args, ownCircuit);
+      // With the policy switched off, a promise with helpers must reach the caller as it is.
+      const isKnownToPromise = kind === 'async' || (history.hasReturnedPromise && enabled);
+      if (isKnownToPromise && cache === undefined) return runPromise(plan, method, self, args, circuit);
+
+      const isAsync = enabled ? givesPromise : sync === false;
+      const invocation = { plan, method, self, args, circuit, isAsync };
+      if (kind === 'stream' && cache === undefined) return invocation;
+      const call = new Call(invocation, outerAttempt(plan));
+      return cache === undefined ? runUndeclared(call) : withoutMembers(cache.runner.answer(call), plan);
     } catch (error) {
-      if (isAsync && !isStream) return Promise.reject(error);
+      if (givesPromise && kind !== 'stream') return Promise.reject(error);
       throw error;
     }
   }
@@ -160,10 +164,10 @@ export class GuardedMethod implements Learnt {
   private belongsTo(prototype: object): boolean {
     const { declaredOn, key } = this;
     const declared = hiddenIn(declaredOn, key);
-    const has = (one: object) =>
-      one === declaredOn || (declared !== undefined && hiddenIn(one, key) === declared);
-    if (declaredOn !== undefined && !lineageOf(prototype).some(has)) return false;
-    this.lastUser = prototype;
+    const hasMethod = (ancestor: object) =>
+      ancestor === declaredOn || (declared !== undefined && hiddenIn(ancestor, key) === declared);
+    if (declaredOn !== undefined && !lineageOf(prototype).some(hasMethod)) return false;
+    this.lastCheckedPrototype = prototype;
     return true;
   }
 

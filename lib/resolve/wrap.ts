@@ -5,7 +5,7 @@ import type { GuardedMethod } from './guarded-method.js';
 
 type MetadataApi = Pick<typeof ownMetadata, 'getOwnMetadataKeys' | 'getOwnMetadata' | 'defineMetadata'>;
 
-/** Ours, and the app's global copy if it has one: version 0.1 may keep a store of its own. */
+/** Our copy of reflect-metadata, and the app's global copy if there is one. Version 0.1 may keep a store of its own. */
 export function metadataApis(): MetadataApi[] {
   const { getOwnMetadataKeys, getOwnMetadata, defineMetadata } = ownMetadata;
   const ours = { getOwnMetadataKeys, getOwnMetadata, defineMetadata };
@@ -25,7 +25,7 @@ function imitate(wrapper: AnyFunction, method: AnyFunction): void {
   }
 }
 
-/** A wrapper of ours. It only passes calls on once another of ours, further out, has taken over. */
+/** One of our wrappers. Once another of our wrappers, further out, has taken over, this one only passes calls on. */
 export interface Wrapping {
   readonly wrapper: AnyFunction;
   inCharge: boolean;
@@ -39,8 +39,9 @@ export function wrap(guarded: GuardedMethod, method: AnyFunction, where: string,
   }
   if (type === 'AsyncGeneratorFunction') guarded.kind = 'stream';
   else if (type === 'AsyncFunction' && guarded.kind === 'plain') guarded.kind = 'async';
-  if (type === 'Observable') guarded.defers = 'surely';
-  else if (type === undefined && seemsToReturnObservable(method)) guarded.defers ??= 'likely';
+  if (type === 'Observable') guarded.history.observableInSource = 'whole-body';
+  else if (type === undefined && seemsToReturnObservable(method))
+    guarded.history.observableInSource ??= 'somewhere';
 
   const wrapping: Wrapping = {
     inCharge: true,

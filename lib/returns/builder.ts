@@ -1,63 +1,82 @@
-// A thenable with members of its own: a query builder, or a promise with helpers such as `.json()`. They would act on
-// one attempt, outside the policy, so the caller's promise cannot offer them.
+// A thenable with members of its own: a query builder, or a promise with helpers such as `.json()`. Those members would
+// act on one attempt, outside the policy, so what the caller gets cannot offer them.
 import { field } from '../classify/inspect.js';
 import { ConfigError } from '../errors.js';
 import { admit } from '../interceptor/intercept.js';
 import { warnOnce } from '../observe/safely.js';
 import type { Plan } from '../policy/plan.js';
 import { Timer } from '../time/timer.js';
-import type { Driver } from './lazy.js';
+import type { Begin, Driver } from './lazy.js';
 
-interface StandIn {
+/** The state of a stand-in for a query. */
+interface StandInState {
   readonly label: string;
-  /** Warns if nobody awaits it. */
+  /** Warns if nobody awaits the query. */
   readonly reminder: Timer;
+  /** Set once the caller has tried to use a member of the query. */
   refusal?: ConfigError;
 }
 
 const AWAITED_WITHIN = 1000;
 
-const standIns = new WeakMap<object, StandIn>();
-const membersByPrototype = new WeakMap<object, object>();
+const standIns = new WeakMap<object, StandInState>();
+const refusingPrototypes = new WeakMap<object, object>();
 
-const isMember = (key: PropertyKey) =>
-  typeof key === 'string' ? !(key in Promise.prototype || key.startsWith('_')) : key === Symbol.asyncIterator;
+function isExtraMember(key: PropertyKey): boolean {
+  if (typeof key !== 'string') return key === Symbol.asyncIterator;
+  return !(key in Promise.prototype) && !key.startsWith('_');
+}
 
-const mendFor = (key: string | symbol) =>
-  `can only be awaited; move ${typeof key === 'string' ? `.${key}` : 'for await'} into the method, so that the policy covers it.`;
+function mendFor(key: string | symbol): string {
+  const use = typeof key === 'string' ? `.${key}` : 'for await';
+  return `can only be awaited; move ${use} into the method, so that the policy covers it.`;
+}
 
-/** A prototype for promises that refuses each member of `holder`. It is `Promise.prototype` if there is none. */
-export function membersOf(holder: object): object {
-  const parent = Object.getPrototypeOf(holder) as object | null;
-  const inherited = parent ? (membersByPrototype.get(parent) ?? membersOf(parent)) : Promise.prototype;
-  if (parent) membersByPrototype.set(parent, inherited);
-  const keys = Reflect.ownKeys(holder).filter(isMember);
-  const members = keys.length > 0 ? (Object.create(inherited) as object) : inherited;
+/** A prototype for promises that refuses each extra member of `thenable`. With no such member it is `Promise.prototype`. */
+export function refusingPrototypeFor(thenable: object): object {
+  const inherited = inheritedRefusals(Object.getPrototypeOf(thenable) as object | null);
+  const keys = Reflect.ownKeys(thenable).filter(isExtraMember);
+  if (keys.length === 0) return inherited;
+
+  const prototype = Object.create(inherited) as object;
   for (const key of keys) {
-    const value = function (this: object) {
+    const refuseMember = function (this: object) {
       refuse(this, key);
     };
     // A method refuses only when it is called, since libraries look for `pipe` and the like on whatever they get.
-    const isMethod = typeof Object.getOwnPropertyDescriptor(holder, key)?.value === 'function';
-    Object.defineProperty(members, key, isMethod ? { value, writable: true } : { get: value });
+    const isMethod = typeof Object.getOwnPropertyDescriptor(thenable, key)?.value === 'function';
+    Object.defineProperty(
+      prototype,
+      key,
+      isMethod ? { value: refuseMember, writable: true } : { get: refuseMember },
+    );
   }
-  return members;
+  return prototype;
 }
 
-function refuse(query: object, key: string | symbol): never {
-  const standIn = standIns.get(query);
-  const error = new ConfigError(`${standIn?.label ?? 'A guarded method'}: its result ${mendFor(key)}`);
-  standIn?.reminder.cancel();
-  if (standIn) standIn.refusal ??= error;
+function inheritedRefusals(parent: object | null): object {
+  if (parent === null) return Promise.prototype;
+  const refusals = refusingPrototypes.get(parent) ?? refusingPrototypeFor(parent);
+  refusingPrototypes.set(parent, refusals);
+  return refusals;
+}
+
+function refuse(standIn: object, key: string | symbol): never {
+  const state = standIns.get(standIn);
+  const error = new ConfigError(`${state?.label ?? 'A guarded method'}: its result ${mendFor(key)}`);
+  if (state) {
+    state.reminder.cancel();
+    state.refusal ??= error;
+  }
   throw error;
 }
 
-/** A prototype for the promises of calls that are under way. It lacks `members`, and warns when one is first read. */
-export function without(members: object, { target, label }: Plan): object {
+/** A prototype for the promises of calls that are under way. It lacks `members`, and warns when one of them is first read. */
+export function warningPrototypeFor(members: object, { target, label }: Plan): object {
   let hasWarned = false;
   return new Proxy(Object.create(Promise.prototype) as object, {
     get(prototype, key, promise) {
-      if (!hasWarned && isMember(key) && key in members) {
+      if (!hasWarned && isExtraMember(key) && key in members) {
         hasWarned = true;
         warnOnce(target, label, `gives a promise that ${mendFor(key)}`);
       }
@@ -66,38 +85,49 @@ export function without(members: object, { target, label }: Plan): object {
   });
 }
 
-/** The driver for a thenable that does nothing until it is awaited, and can be changed until then. */
+/** The driver for a thenable that does nothing until it is awaited, and that can be changed until then. */
 export function builderDriver(thenable: object): Driver | undefined {
-  const inner = standIns.get(thenable);
-  // It is for the outer method's caller to await now.
-  inner?.reminder.cancel();
-  // Bluebird and its like have `resolve` too. A query of postgres.js is a promise, and lazy all the same.
-  const isPromise = thenable instanceof Promise || field(thenable.constructor, 'resolve');
-  const isLazy = inner !== undefined || !isPromise || field(thenable, 'executed') === false;
-  const members = isLazy ? membersOf(thenable) : Promise.prototype;
-  if (members === Promise.prototype) return undefined;
+  const innerStandIn = standIns.get(thenable);
+  // One guarded method has returned the query of another, which is now for the outer method's caller to await.
+  innerStandIn?.reminder.cancel();
+  if (innerStandIn === undefined && hasStarted(thenable)) return undefined;
 
-  return (begin, { target, label, settings }) => {
-    let result: Promise<unknown> | undefined;
-    const remind = () =>
-      warnOnce(target, label, 'returned a query that nobody has awaited, so it has not run; await it.');
-    const state: StandIn = { label, reminder: new Timer(AWAITED_WITHIN, remind, settings.unref) };
-    const start = async () => {
-      state.reminder.cancel();
-      // What the caller tried to change must not run as it was, even if it is awaited afterwards.
-      if (state.refusal) throw state.refusal;
-      return admit(
-        begin(
-          (query) => Promise.resolve(query),
-          () => true,
-        ),
-      );
-    };
-    const then: Promise<unknown>['then'] = (...handlers) => (result ??= start()).then(...handlers);
-    const standIn: object = Object.assign(Object.create(members) as object, { then });
-    // Knex gives its SQL that way.
-    if (thenable.toString !== standIn.toString) standIn.toString = () => refuse(standIn, 'toString');
-    standIns.set(standIn, state);
-    return standIn;
+  const prototype = refusingPrototypeFor(thenable);
+  if (prototype === Promise.prototype) return undefined;
+  return (begin, plan) => makeStandIn(thenable, prototype, begin, plan);
+}
+
+function hasStarted(thenable: object): boolean {
+  // The classes of Bluebird and its like have `resolve` too.
+  const isPromise = thenable instanceof Promise || Boolean(field(thenable.constructor, 'resolve'));
+  // A query of postgres.js is a promise, and lazy all the same.
+  return isPromise && field(thenable, 'executed') !== false;
+}
+
+function makeStandIn(
+  query: object,
+  prototype: object,
+  begin: Begin,
+  { target, label, settings }: Plan,
+): object {
+  const remind = () =>
+    warnOnce(target, label, 'returned a query that nobody has awaited, so it has not run; await it.');
+  const state: StandInState = { label, reminder: new Timer(AWAITED_WITHIN, remind, settings) };
+
+  const start = async () => {
+    state.reminder.cancel();
+    // A query that the caller tried to change must not run as it was, even if it is awaited afterwards.
+    if (state.refusal) throw state.refusal;
+    return admit(begin({ open: (result) => Promise.resolve(result), hasItems: false }));
   };
+  let pending: Promise<unknown> | undefined;
+  const standIn = Object.create(prototype) as Pick<Promise<unknown>, 'then'>;
+  standIn.then = (...handlers) => {
+    pending ??= start();
+    return pending.then(...handlers);
+  };
+  // Knex gives its SQL through `toString`.
+  if (query.toString !== standIn.toString) standIn.toString = () => refuse(standIn, 'toString');
+  standIns.set(standIn, state);
+  return standIn;
 }

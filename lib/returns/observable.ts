@@ -1,194 +1,164 @@
-// An RxJS Observable, known by its shape. Each subscription is a call, and an attempt lasts until the first value.
+// An RxJS Observable. Each subscription is a call, and an attempt lasts until the first value.
 import { ignore, isThenable } from '../checks.js';
 import { field } from '../classify/inspect.js';
+import { isObservable } from '../classify/shape.js';
 import { threw, type Outcome } from '../gate/outcome.js';
-import { admit, concludeNow, finish } from '../interceptor/intercept.js';
-import { Tail } from '../interceptor/tail.js';
+import type { Attempt } from '../interceptor/attempt.js';
+import type { Call } from '../interceptor/call.js';
+import { admit, concludeEarly, finishCall } from '../interceptor/intercept.js';
+import { StreamGuard } from '../interceptor/stream-guard.js';
 import { onAbort } from '../time/abort.js';
 import type { Begin, Driver } from './lazy.js';
+import { ObservableSource, type ObservableClass, type Subscriber } from './observable-source.js';
 
-interface Observer {
-  next(value: unknown): void;
-  error(error: unknown): void;
-  complete(): void;
-}
+const KEYS_OF_PLAIN_OBSERVABLE = /^(_subscribe|source|operator)$/;
 
-interface Subscriber extends Observer {
-  readonly closed: boolean;
-  add(teardown: () => void): void;
-  unsubscribe(): void;
-}
-
-interface Observable {
-  subscribe(observer: Observer): unknown;
-}
-
-type ObservableClass = new (subscribe: (subscriber: Subscriber) => unknown) => Observable;
-
-// Values that come while the first is still being judged, as by an asynchronous hook or a wait.
-const MAX_HELD = 10_000;
-
-/** Whether it is an Observable of any library. */
-export function isObservable(value: unknown): value is Observable {
-  if (typeof field(value, 'subscribe') !== 'function') return false;
-  const interop = (field(Symbol, 'observable') ?? '@@observable') as string;
-  return typeof (field(value, 'pipe') ?? field(value, interop)) === 'function';
-}
-
-/** The driver for an Observable that a new one can stand in for: not a Subject, nor one with state of its own. */
-export function observableDriver(value: Observable): Driver | undefined {
+/** Gives nothing for an Observable that no new one can stand in for: a Subject, or another with state of its own. */
+export function observableDriver(observable: object): Driver | undefined {
   // What `pipe()` makes of a Subject is another Subject, though only by accident: its type is Observable.
-  if (field(value, 'next') && field(value, 'operator')) return classDriver(baseOf(value.constructor));
-  const isPlain = Object.keys(value).every((key) => /^(_subscribe|source|operator)$/.test(key));
-  return isPlain ? classDriver(value.constructor) : undefined;
+  const isPipedSubject = field(observable, 'next') && field(observable, 'operator');
+  if (isPipedSubject) return classDriver(baseClassOf(observable.constructor));
+  const isPlain = Object.keys(observable).every((key) => KEYS_OF_PLAIN_OBSERVABLE.test(key));
+  return isPlain ? classDriver(observable.constructor) : undefined;
 }
 
-/** The driver for a class, if it is RxJS's `Observable` or extends that, and is no Subject. */
+/** The driver for a class, if the class is RxJS's `Observable` or extends that, and is no Subject. */
 export function classDriver(type: unknown): Driver | undefined {
-  const prototype = field(type, 'prototype');
-  if (!isObservable(prototype) || !('_trySubscribe' in prototype) || 'next' in prototype) return undefined;
-  const Base = baseOf(type);
-  // A subclass's own constructor may take anything.
-  return (begin) =>
-    Reflect.construct(
-      Base,
-      [(subscriber: Subscriber) => serve(subscriber, begin, Base)],
-      type as ObservableClass,
-    );
+  const prototype = field(type, 'prototype') as object;
+  const isRxJsClass = isObservable(prototype) && '_trySubscribe' in prototype;
+  if (!isRxJsClass || 'next' in prototype) return undefined;
+  const Base = baseClassOf(type);
+  return (begin) => {
+    const subscribe = (subscriber: Subscriber) => new GuardedSubscription(subscriber, begin, Base).start();
+    // The constructor of a subclass may take anything, so only that of the base class is run.
+    return Reflect.construct(Base, [subscribe], type as ObservableClass);
+  };
 }
 
-function baseOf(type: unknown): ObservableClass {
+function baseClassOf(type: unknown): ObservableClass {
   const parent: unknown = Object.getPrototypeOf(type);
-  return isObservable(field(parent, 'prototype')) ? baseOf(parent) : (type as ObservableClass);
+  return isObservable(field(parent, 'prototype')) ? baseClassOf(parent) : (type as ObservableClass);
 }
 
-/** One attempt's subscription. What it emits is held until the policy has accepted the first value. */
-class Source {
-  first: { value: unknown } | undefined = undefined;
-  private subscription: Subscriber | undefined = undefined;
-  private held: ((subscriber: Observer) => void)[] = [];
-  private subscriber: Observer | undefined = undefined;
+/** The call for one subscriber. */
+class GuardedSubscription {
+  private readonly call: Call;
+  private readonly unsubscribing = new AbortController();
+  /** The source of the latest attempt, or else what the fallback gave. */
+  private source: ObservableSource | undefined = undefined;
+  /** Set once the attempts are over, and the subscriber is connected to a source. */
+  private isConnected = false;
 
-  constructor(readonly tail: Tail) {}
-
-  /** `started` hears of the first value, or of an end without one. `failed` hears of an error before that. */
-  open(Base: ObservableClass, result: unknown, started: () => void, failed: (error: unknown) => void): void {
-    const emit = (notify: (subscriber: Observer) => void) => {
-      if (this.subscriber) {
-        notify(this.subscriber);
-        return;
-      }
-      const count = this.held.push(notify);
-      if (count === 1) started();
-      if (count <= MAX_HELD) return;
-      this.close();
-      const message = `Over ${MAX_HELD} values came while the first was being judged; make the hooks synchronous.`;
-      this.held.push((subscriber) => subscriber.error(new RangeError(message)));
-    };
-    // Only from inside can a source be stopped while it is still emitting synchronously.
-    new Base((subscription) => {
-      this.subscription = subscription;
-      if (isObservable(result)) return result.subscribe(subscription);
-      subscription.next(result);
-      subscription.complete();
-      return undefined;
-    }).subscribe({
-      next: (value) => {
-        this.first ??= { value };
-        emit((subscriber) => subscriber.next(value));
-      },
-      error: (error) => (this.first ? emit((subscriber) => subscriber.error(error)) : failed(error)),
-      complete: () => emit((subscriber) => subscriber.complete()),
+  constructor(
+    private readonly subscriber: Subscriber,
+    begin: Begin,
+    private readonly Base: ObservableClass,
+  ) {
+    this.call = begin({
+      open: (result, attempt) => this.awaitFirstValue(result, attempt),
+      hasItems: true,
+      // An Observable that ends without a value has no result to judge.
+      judgesResults: () => this.source?.first !== undefined,
+      signals: [this.unsubscribing.signal],
     });
   }
 
-  passTo(subscriber: Observer): void {
-    // Whatever the subscriber makes the source emit meanwhile joins the end of this list.
-    for (const notify of this.held) notify(subscriber);
-    this.held = [];
-    this.subscriber = subscriber;
+  start(): void {
+    this.subscriber.add(() => {
+      this.source?.close();
+      if (!this.isConnected) this.unsubscribing.abort();
+    });
+    admit(this.call).then(
+      (result) => this.connect(result),
+      (error: unknown) => this.subscriber.error(error),
+    );
   }
 
-  close(): void {
-    this.subscription?.unsubscribe();
+  private awaitFirstValue(result: unknown, attempt: Attempt): Promise<void> {
+    return new Promise((resolve, reject) => {
+      this.source?.close();
+      const source = new ObservableSource(new StreamGuard(this.call, attempt, attempt.permits.pendingCost));
+      this.source = source;
+      onAbort([attempt.signal], (reason) => {
+        source.close();
+        reject(reason);
+      });
+
+      const onStart = () => {
+        if (attempt.interruption) return;
+        this.concludeAttempt(attempt, source);
+        resolve();
+      };
+      const subscribe = (observable: unknown) => {
+        if (attempt.interruption) throw attempt.interruption.value;
+        source.open(this.Base, observable, onStart, reject);
+      };
+      // Another library's decorator between two of ours may have put the Observable in a promise.
+      if (isThenable(result)) Promise.resolve(result).then(subscribe).catch(reject);
+      else subscribe(result);
+    });
   }
-}
 
-/** Makes one call for one subscriber. */
-function serve(subscriber: Subscriber, begin: Begin, Base: ObservableClass): void {
-  const unsubscribed = new AbortController();
-  let source: Source | undefined;
-  let hasEnded = false;
-  const fail = (error: unknown) => subscriber.error(error);
+  /** The attempt is judged at once, so that a value that needs no wait arrives synchronously, as it would without us. */
+  private concludeAttempt(attempt: Attempt, { first, guard }: ObservableSource): void {
+    const value = first?.value;
+    const holdsCall = first !== undefined && guard.holdCall(value, finishCall);
+    if (holdsCall) attempt.earlyConclusion = Promise.resolve();
+    const isAccepted = holdsCall || concludeEarly(attempt, value);
+    if (isAccepted) this.connect(value);
+  }
 
-  const call = begin(
-    (result, attempt) =>
-      new Promise((resolve, reject) => {
-        source?.close();
-        const own = (source = new Source(new Tail(call, attempt)));
-        onAbort(attempt.signal, (reason) => {
-          own.close();
-          reject(reason);
-        });
-        const started = () => {
-          if (attempt.interruption) return;
-          // A value that needs no wait is delivered synchronously, as it would be without us.
-          const value = own.first?.value;
-          const isHeld = own.first && own.tail.hold(value, finish);
-          if (isHeld) attempt.conclusion = Promise.resolve();
-          if (isHeld || concludeNow(attempt, value)) end(value);
-          resolve(undefined);
-        };
-        const open = (value: unknown) => {
-          if (attempt.interruption) throw attempt.interruption.value;
-          own.open(Base, value, started, reject);
-        };
-        if (isThenable(result)) Promise.resolve(result).then(open).catch(reject);
-        else open(result);
-      }),
-    () => source?.first !== undefined,
-    true,
-  );
-  const { signals } = call;
-  call.signals = [...signals, unsubscribed.signal];
+  /** `result` is what the call has come to: the first value of the latest source, or what the fallback gave. */
+  private connect(result: unknown): void {
+    if (this.isConnected) return;
+    this.isConnected = true;
+    const { call, subscriber } = this;
+    if (this.source && this.isFirstValueOf(this.source, result)) return this.forward(this.source);
 
-  function end(result: unknown): void {
-    if (hasEnded) return;
-    hasEnded = true;
-    const { last, plan } = call;
+    this.source?.close();
+    const fallbackSource = new ObservableSource(new StreamGuard(call));
+    this.source = fallbackSource;
+    this.forward(fallbackSource);
+    if (!subscriber.closed)
+      fallbackSource.open(this.Base, result, ignore, (error) => subscriber.error(error));
+  }
+
+  private isFirstValueOf(source: ObservableSource, result: unknown): boolean {
+    const { last, plan } = this.call;
     // A fallback may give the very value that was turned down.
-    const isReplaced = plan.settings.fallback !== undefined && last?.retriable === true;
-    const isOwn = last?.kind === 'returned' && !isReplaced && Object.is(result, source?.first?.value);
-    if (!isOwn) source?.close();
-    const own = (source = isOwn && source ? source : new Source(new Tail(call)));
-    const { tail } = own;
-    const close = (outcome?: Outcome) => {
-      own.close();
-      tail.end(outcome);
-      tail.deliver(() => subscriber.complete(), fail);
+    const isFromFallback = plan.settings.fallback !== undefined && last?.isRetriable === true;
+    return last?.kind === 'returned' && !isFromFallback && Object.is(result, source.first?.value);
+  }
+
+  private forward(source: ObservableSource): void {
+    const { call, subscriber } = this;
+    const { guard } = source;
+    const end = (outcome?: Outcome) => {
+      source.close();
+      guard.end(outcome);
+      guard.deliverEnd(
+        () => subscriber.complete(),
+        (error) => subscriber.error(error),
+      );
     };
-    tail.watch(signals, () => close());
-    subscriber.add(() => tail.leave());
-    own.passTo({
+
+    // From here on, to unsubscribe is to leave early, which is a success and no cancellation.
+    const callersSignals = call.signals.filter((signal) => signal !== this.unsubscribing.signal);
+    guard.watch(callersSignals, () => end());
+    subscriber.add(() => guard.endUnobserved());
+    source.passTo({
       next(value) {
-        if (tail.isOver) return;
-        tail.got(value);
+        if (guard.isOver) return;
+        guard.gotItem(value);
         subscriber.next(value);
-        tail.setWaiting(true);
+        guard.consumerWaits();
       },
       error(error) {
-        if (!tail.isOver) close(threw(error));
+        if (!guard.isOver) end(threw(error));
       },
       complete() {
-        if (!tail.isOver) close();
+        if (!guard.isOver) end();
       },
     });
-    if (!isOwn && !subscriber.closed) own.open(Base, result, ignore, fail); // what the fallback gave
   }
-
-  subscriber.add(() => {
-    source?.close();
-    if (!hasEnded) unsubscribed.abort();
-  });
-  admit(call).then(end, fail);
 }

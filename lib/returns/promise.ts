@@ -1,31 +1,35 @@
-// A method that returns a promise. Most calls succeed at once, and making a `Call` and an `Attempt` would double
-// what that costs. So a first attempt starts without them if it can. They are made when the method fails or asks
-// for `currentAttempt()`, and the interceptor takes over.
+// A method that returns a promise. Most calls succeed at once, and to make a `Call` and an `Attempt` would double what
+// that costs. So a first attempt takes a quick path without them if it can. They are made when the method fails or asks
+// for `currentAttempt()`, and from there the interceptor takes over.
 import type { AnyFunction } from '../checks.js';
+import { isLazy, shapeOf } from '../classify/shape.js';
 import type { Gate, Permit } from '../gate/gate.js';
 import { returned, threw, type Outcome } from '../gate/outcome.js';
 import { Attempt } from '../interceptor/attempt.js';
 import { Call } from '../interceptor/call.js';
-import { canDefer, newCall, runDeferred, type Deferred } from '../interceptor/context.js';
 import { giveUp } from '../interceptor/control.js';
+import { canDefer, outerAttempt, runDeferred, type DeferredAttempt } from '../interceptor/current-attempt.js';
 import { deliver } from '../interceptor/end.js';
-import { mayFollow } from '../interceptor/follow-stream.js';
-import { admit, settled } from '../interceptor/intercept.js';
+import { planFollows } from '../interceptor/follow-stream.js';
+import { admit, settledInTime } from '../interceptor/intercept.js';
+import { giveBackAfterSuccess } from '../interceptor/permits.js';
 import { isObserved } from '../observe/events.js';
 import type { Plan } from '../policy/plan.js';
 import { now } from '../time/clock.js';
-import { isLazy } from './unguarded.js';
-import { runValue, take, withoutMembers } from './value.js';
+import { actOnResult, withoutMembers } from './result.js';
+import { runUndeclared } from './undeclared.js';
 
-interface QuickStart extends Deferred {
+/** A first attempt on the quick path. This is a plain object, which is cheaper to make than an instance of a class. */
+interface QuickAttempt extends DeferredAttempt {
   readonly plan: Plan;
   readonly circuit: Gate | undefined;
+  /** From the call's only gate, if it has a gate. */
   permit: Permit | undefined;
   readonly startedAt: number | undefined;
-  made: Attempt | undefined;
+  madeAttempt: Attempt | undefined;
 }
 
-/** `circuit` is the gate of its `@CircuitMethod`. It is listed with the plan's gates only if a `Call` is made. */
+/** The arguments are those of an `Invocation`. They come apart, so that the quick path need not make that object. */
 export function runPromise(
   plan: Plan,
   method: AnyFunction,
@@ -34,73 +38,80 @@ export function runPromise(
   circuit: Gate | undefined,
 ): unknown {
   const { gates, target } = plan;
-  // With one gate at most, no permit has to be taken back when another gate says no.
+  // With one gate at most, no permit has to be given back when another gate says no.
   const hasOneGateAtMost = gates.length === 0 || (gates.length === 1 && circuit === undefined);
-  if (plan.isPlain && hasOneGateAtMost && canDefer() && !isObserved()) {
+  if (plan.allowsQuickPath && hasOneGateAtMost && canDefer() && !isObserved()) {
     const gate = gates.length > 0 ? gates[0] : circuit;
-    const permit = gate?.enterAtOnce?.(plan, self, args);
+    const permit = gate?.enterAtOnce?.(plan);
     if (gate === undefined || permit !== undefined) {
-      const startedAt = plan.isTimed ? now() : undefined;
-      const start: QuickStart = {
+      const quick: QuickAttempt = {
         plan,
         method,
         self,
         args,
         circuit,
         permit,
-        startedAt,
-        made: undefined,
-        attempt,
+        startedAt: plan.isTimed ? now() : undefined,
+        madeAttempt: undefined,
+        attempt: makeAttempt,
       };
-      if (target.kind !== 'async') return runUndeclared(start);
-      return runDeferred(start).then(succeed.bind(start), fail.bind(start));
+      if (target.kind !== 'async') return runQuickUndeclared(quick);
+      return runDeferred(quick).then(succeed.bind(quick), fail.bind(quick));
     }
   }
-  const call = newCall(plan, method, self, args, plan.gatesFor(self, args, circuit), true);
-  return target.kind === 'async' ? admit(call) : runValue(call);
+  const call = new Call({ plan, method, self, args, circuit, isAsync: true }, outerAttempt(plan));
+  return target.kind === 'async' ? admit(call) : runUndeclared(call);
 }
 
 /** A method that has only been seen to return a promise may return a stream or an Observable this time. */
-function runUndeclared(start: QuickStart): unknown {
+function runQuickUndeclared(quick: QuickAttempt): unknown {
   let result: unknown;
+  const runAndKeepResult = () => {
+    result = Reflect.apply(quick.method, quick.self, quick.args);
+    return result;
+  };
   const pending = runDeferred({
-    method: () => (result = Reflect.apply(start.method, start.self, start.args)),
+    method: runAndKeepResult,
     self: undefined,
     args: [],
-    attempt: () => start.attempt(),
+    attempt: () => quick.attempt(),
   });
-  if (result !== pending && isLazy(result))
-    return deliver(take(start.attempt(), returned(result)) as Outcome);
-  return withoutMembers(pending.then(succeed.bind(start), fail.bind(start)), start.plan);
+
+  const isNativePromise = result === pending;
+  if (!isNativePromise && isLazy(shapeOf(result))) {
+    return deliver(actOnResult(quick.attempt(), returned(result)) as Outcome);
+  }
+  return withoutMembers(pending.then(succeed.bind(quick), fail.bind(quick)), quick.plan);
 }
 
-function attempt(this: QuickStart): Attempt {
-  if (this.made) return this.made;
+function makeAttempt(this: QuickAttempt): Attempt {
+  if (this.madeAttempt) return this.madeAttempt;
   const { plan, method, self, args, circuit } = this;
-  const call = new Call(plan, method, self, args, plan.gatesFor(self, args, circuit), true, undefined);
+  const call = new Call({ plan, method, self, args, circuit, isAsync: true }, undefined);
   call.startedAt = this.startedAt;
-  this.made = new Attempt(call);
-  if (this.permit) this.made.permits.push(this.permit);
-  this.made.markRunning();
-  return this.made;
+  const attempt = new Attempt(call);
+  if (this.permit) attempt.permits.adoptStarted(this.permit);
+  attempt.markRunning();
+  this.madeAttempt = attempt;
+  return attempt;
 }
 
-function succeed(this: QuickStart, value: unknown): unknown {
-  if (this.made !== undefined || isObserved() || mayFollow(this.plan, value))
-    return settled(this.attempt(), returned(value));
+function succeed(this: QuickAttempt, result: unknown): unknown {
+  const needsInterceptor = this.madeAttempt !== undefined || isObserved() || planFollows(this.plan, result);
+  if (needsInterceptor) return settledInTime(this.attempt(), returned(result));
   const { permit } = this;
-  if (permit === undefined) return value;
+  if (permit === undefined) return result;
   try {
-    permit.release?.();
-    permit.end?.(returned(value));
-    return value;
+    giveBackAfterSuccess(permit, result);
+    return result;
   } catch (error) {
+    // A matcher or a custom trip rule has thrown. The call ends with that error, and its result is discarded.
     this.permit = undefined;
-    this.attempt().call.remember(returned(value));
-    return fail.call(this, giveUp(error)); // A matcher or a custom trip rule threw.
+    this.attempt().call.remember(returned(result));
+    return fail.call(this, giveUp(error));
   }
 }
 
-function fail(this: QuickStart, error: unknown): unknown {
-  return settled(this.attempt(), threw(error));
+function fail(this: QuickAttempt, error: unknown): unknown {
+  return settledInTime(this.attempt(), threw(error));
 }

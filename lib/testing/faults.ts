@@ -1,10 +1,10 @@
 import { numberIn, readName, readOptions, type Reader } from '../checks.js';
+import { seams } from '../gate/seams.js';
 import type { Attempt } from '../interceptor/attempt.js';
-import { interpose, runMethod } from '../interceptor/context.js';
-import { offAbort, onAbort } from '../time/abort.js';
+import { runMethod } from '../interceptor/current-attempt.js';
 import { random } from '../time/clock.js';
 import { readDuration, type Duration } from '../time/duration.js';
-import { Timer } from '../time/timer.js';
+import { Sleep } from '../time/sleep.js';
 import { replaceable } from './undo.js';
 
 /** Which attempts `injectFaults` strikes, and with what. */
@@ -32,15 +32,7 @@ function strikes({ label, rate }: Fault, { call }: Attempt): boolean {
 }
 
 function delay(ms: number, { signal }: Attempt): Promise<void> {
-  return new Promise<void>((resolve) => {
-    const wake = () => {
-      timer.cancel();
-      offAbort(signal, wake);
-      resolve();
-    };
-    const timer = new Timer(ms, wake);
-    onAbort(signal, wake);
-  }).then(() => signal.throwIfAborted());
+  return new Sleep(ms, [signal]).ended.then(() => signal.throwIfAborted());
 }
 
 function errorFrom(source: unknown): unknown {
@@ -48,7 +40,7 @@ function errorFrom(source: unknown): unknown {
   return source.prototype instanceof Error ? new (source as new () => Error)() : (source as () => unknown)();
 }
 
-function invoke(faults: Fault[], attempt: Attempt): unknown {
+function runWithFaults(faults: Fault[], attempt: Attempt): unknown {
   const { call } = attempt;
   const fault = faults.find((candidate) => strikes(candidate, attempt));
   const run = () => {
@@ -59,7 +51,7 @@ function invoke(faults: Fault[], attempt: Attempt): unknown {
 }
 
 const addFault = replaceable<Fault>((faults) => {
-  interpose(faults.length > 0 ? (attempt) => invoke(faults, attempt) : undefined);
+  seams.runAttempt = faults.length > 0 ? (attempt) => runWithFaults(faults, attempt as Attempt) : undefined;
 });
 
 const readLabel: Reader<string | RegExp> = (value, option, where) =>

@@ -1,3 +1,4 @@
+import { forgetRunningLoads } from '../cache/waits.js';
 import { namedBreakers, unclosedBreakers } from '../circuit/group.js';
 import { seams } from '../gate/seams.js';
 import { setProcessLayers } from '../policy/registry.js';
@@ -12,6 +13,7 @@ export function reset(): void {
   undoAll();
   setProcessLayers([]);
   seams.resets++;
+  forgetRunningLoads();
   // Only in this process: a test's clean-up must not close a circuit for a whole fleet.
   for (const breaker of [...namedBreakers(), ...unclosedBreakers().filter(hasLimiter)])
     breaker.follow({ state: 'closed' });

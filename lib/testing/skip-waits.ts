@@ -1,7 +1,7 @@
 import { Load } from '../cache/load.js';
 import { CircuitGate } from '../circuit/gate.js';
-import type { GatedCall } from '../gate/gate.js';
-import { seams } from '../gate/seams.js';
+import type { GatedCall } from '../gate/gated-call.js';
+import { seams, type GateWithSeams } from '../gate/seams.js';
 import { Call } from '../interceptor/call.js';
 import { replaceable } from './undo.js';
 
@@ -15,18 +15,23 @@ function addElapsed(call: GatedCall, ms: number): void {
   }
 }
 
-function skipPause(call: GatedCall, ms: number): void {
-  addElapsed(call, ms);
-  // A call that waits for a circuit, its own or one that its method met, must find the open period over.
+function tellGates(call: GatedCall, ms: number, otherGate?: GateWithSeams): void {
   if (!(call instanceof Call)) return;
-  const gates = [...call.gates, call.retrying?.waitsFor?.outage.gate];
+  const gates: GateWithSeams[] = otherGate ? [...call.gates, otherGate] : [...call.gates];
+  // Two gates may stand for the same circuit, which must skip the wait only once.
   const distinct = new Map(gates.map((gate) => [gate instanceof CircuitGate ? gate.breaker : gate, gate]));
-  for (const gate of distinct.values()) gate?.skip?.(call, ms);
+  for (const gate of distinct.values()) gate.skip?.(call, ms);
 }
 
-const replaceWaits = replaceable<true>(({ length }) => {
-  seams.skipPause = length > 0 ? skipPause : undefined;
-  seams.addElapsed = length > 0 ? addElapsed : undefined;
+function skipPause(call: GatedCall, ms: number): void {
+  addElapsed(call, ms);
+  // A call may wait for a circuit that refused a call inside its method, and must find that circuit's period over too.
+  const awaitedGate = call instanceof Call ? call.retrying?.outageWait?.outage.gate : undefined;
+  tellGates(call, ms, awaitedGate);
+}
+
+const replaceWaits = replaceable<true>((inForce) => {
+  seams.skipWaits = inForce.length > 0 ? { skipPause, addElapsed, tellGates } : undefined;
 });
 
 /**

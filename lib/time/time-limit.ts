@@ -1,39 +1,41 @@
 import { now } from './clock.js';
-import { Timer } from './timer.js';
+import { Timer, type TimerOptions } from './timer.js';
 
 // Timers are a few ms late even on an idle thread.
-const LATE = 5;
-// Enough turns of the event loop to read an answer's headers and its body.
+const USUAL_LATENESS = 5;
+// This many ms are enough turns of the event loop to read an answer's headers and its body.
 const MAX_GRACE = 100;
-// The work that a stall has held up can be a stall of its own.
+// The work that a stall has held up can stall the thread again.
 const MAX_GRACES = 3;
 
 /**
- * A timer for something that I/O would end. If it fires late, this thread was stalled, and the answer may have come
- * long ago: timers run ahead of I/O. So it first gives that I/O a little time, which grows with the lateness.
+ * The timer behind `timeout`, `within` and `idleTimeout`. A timer that fires late shows that this thread was stalled.
+ * The answer may then have arrived long ago, unread, since timers run ahead of I/O. So a late time limit first gives
+ * the I/O a short grace, which grows with the lateness.
  */
 export class TimeLimit {
   private timer!: Timer;
 
   constructor(
     ms: number,
-    private readonly expire: () => void,
-    private readonly unref = false,
+    private readonly onExpiry: () => void,
+    private readonly options?: TimerOptions,
   ) {
-    this.arm(ms, MAX_GRACES);
+    this.startTimer(ms, MAX_GRACES);
   }
 
   cancel(): void {
     this.timer.cancel();
   }
 
-  private arm(ms: number, graces: number): void {
-    const due = now() + ms;
-    const ring = () => {
-      const lateness = now() - due;
-      if (lateness < LATE || graces === 0) this.expire();
-      else this.arm(Math.min(2 * lateness, MAX_GRACE), graces - 1);
-    };
-    this.timer = new Timer(ms, ring, this.unref);
+  private startTimer(ms: number, gracesLeft: number): void {
+    const dueAt = now() + ms;
+    this.timer = new Timer(ms, () => this.timerFired(now() - dueAt, gracesLeft), this.options);
+  }
+
+  private timerFired(lateness: number, gracesLeft: number): void {
+    const deservesGrace = lateness >= USUAL_LATENESS && gracesLeft > 0;
+    if (deservesGrace) this.startTimer(Math.min(2 * lateness, MAX_GRACE), gracesLeft - 1);
+    else this.onExpiry();
   }
 }

@@ -3,36 +3,47 @@ import { clock } from './clock.js';
 // setTimeout fires at once when it is given more than this.
 const LONGEST_DELAY = 2 ** 31 - 1;
 
+export interface TimerOptions {
+  /** `true` lets the process exit while the timer is pending. A policy's settings fit here. */
+  readonly unref: boolean;
+}
+
+export const UNREF: TimerOptions = { unref: true };
+
 /** A timer of any length. */
 export class Timer {
+  // A test may replace the clock while the timer is pending, and only the old clock can cancel the timer.
   private readonly clock = clock();
   private handle: unknown;
 
-  constructor(ms: number, callback: () => void, unref = false) {
-    this.arm(ms, callback, unref);
+  constructor(ms: number, callback: () => void, options?: TimerOptions) {
+    this.start(ms, callback, options);
   }
 
   cancel(): void {
     this.clock.clearTimeout(this.handle);
   }
 
-  private arm(ms: number, callback: () => void, unref: boolean): void {
-    this.handle =
-      ms > LONGEST_DELAY
-        ? this.clock.setTimeout(() => this.arm(ms - LONGEST_DELAY, callback, unref), LONGEST_DELAY)
-        : this.clock.setTimeout(callback, Math.ceil(ms));
-    if (unref) (this.handle as { unref?: () => void } | undefined)?.unref?.();
+  private start(ms: number, callback: () => void, options: TimerOptions | undefined): void {
+    if (ms > LONGEST_DELAY) {
+      const startRest = () => this.start(ms - LONGEST_DELAY, callback, options);
+      this.handle = this.clock.setTimeout(startRest, LONGEST_DELAY);
+    } else {
+      this.handle = this.clock.setTimeout(callback, Math.ceil(ms));
+    }
+    if (options?.unref) (this.handle as { unref?: () => void } | undefined)?.unref?.();
   }
 }
 
-let workerd: boolean | undefined;
+let isWorkerd: boolean | undefined;
 
 export function onWorkerd(): boolean {
   const runtime = globalThis as { navigator?: { userAgent?: string } };
-  return (workerd ??= runtime.navigator?.userAgent === 'Cloudflare-Workers');
+  isWorkerd ??= runtime.navigator?.userAgent === 'Cloudflare-Workers';
+  return isWorkerd;
 }
 
-/** Lets timers and I/O run. A message does that without a timer, so it also passes under fake timers. */
+/** Lets timers and I/O run. A message needs no timer, so the turn also passes under fake timers. */
 export function nextTurn(): Promise<void> {
   return new Promise((resolve) => {
     // workerd delivers a message as a microtask, ahead of every timer.

@@ -50,8 +50,8 @@ describe('Alarm', () => {
   it('keeps the process alive unless it was last told not to', () => {
     const { alarm, holds } = watched();
     alarm.set(50);
-    alarm.set(50, true);
-    alarm.set(50, false);
+    alarm.set(50, { unref: true });
+    alarm.set(50, { unref: false });
     expect(holds).to.deep.equal([true, false, true]);
   });
 

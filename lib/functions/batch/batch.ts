@@ -1,8 +1,8 @@
 import { readFunction, readOptions, wholeNumberIn, type Reader } from '../../checks.js';
-import { currentItem } from '../../interceptor/job-item.js';
-import { offAbort, onAbort, readSignal } from '../../time/abort.js';
+import { switchOff, switchOn } from '../../interceptor/async-context.js';
+import { jobItems } from '../../interceptor/job-item.js';
+import { onAbort, readSignal } from '../../time/abort.js';
 import type { BatchFailure } from './batch-error.js';
-import { beginJob, endJob } from './context.js';
 import { Input } from './input.js';
 import { Job } from './job.js';
 import { Progress, type BatchProgress } from './progress.js';
@@ -63,22 +63,18 @@ export async function batch<Item, Result>(
 
   const work = fn as (item: Item, index: number) => Awaited<Result>;
   // A job that is part of another's item stops with it.
-  const signals = [signal, currentItem()?.stop].filter((given) => given !== undefined);
+  const signals = [signal, jobItems.current()?.stop].filter((given) => given !== undefined);
   const job = new Job<Item, Awaited<Result>>(items, work, { concurrency, maxFailures, signals });
   const counts = () => ({ succeeded: job.succeeded, failed: job.failures.length, total: job.total });
   const progress = onProgress && new Progress(onProgress, counts);
-  const stop = (reason: unknown) => job.cancel('its signal was aborted', reason);
-  for (const given of signals) {
-    if (given.aborted) stop(given.reason);
-    else onAbort(given, stop);
-  }
-  beginJob();
+  const stopListening = onAbort(signals, (reason) => job.cancel('its signal was aborted', reason));
+  switchOn(jobItems);
   try {
     await job.run();
     return { results: job.results, failures: job.failures };
   } finally {
-    endJob();
-    for (const given of signals) offAbort(given, stop);
+    switchOff(jobItems);
+    stopListening();
     progress?.end();
   }
 }

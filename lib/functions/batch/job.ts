@@ -1,10 +1,10 @@
 import { someCause } from '../../classify/inspect.js';
 import { CircuitOpenError } from '../../errors.js';
+import { jobItems } from '../../interceptor/job-item.js';
 import { describeError, plural } from '../../text.js';
 import { now } from '../../time/clock.js';
 import { nextTurn } from '../../time/timer.js';
 import { BatchError, type BatchFailure } from './batch-error.js';
-import { inItem, type Item } from './context.js';
 import type { Input } from './input.js';
 
 // Items that need no I/O would keep timers and signals waiting, so the event loop gets a turn this often, in ms. The
@@ -135,7 +135,7 @@ export class Job<T, R> {
   }
 
   private start(value: T, index: number): void {
-    const item: Item = { stop: this.controller?.signal, running: 0, isOver: false };
+    const item = { stop: this.controller?.signal, running: 0, isOver: false };
     const end = () => {
       item.isOver = true;
       this.underWay--;
@@ -143,18 +143,20 @@ export class Job<T, R> {
     };
     this.underWay++;
     // A lazy query begins when its `then` is called, so that too is done for the item.
-    inItem(item, async () => await this.work(value, index)).then(
-      (result) => {
-        this.results[index] = result;
-        this.succeeded++;
-        this.refused = undefined;
-        end();
-      },
-      (error: unknown) => {
-        this.fail({ item: value, index, error });
-        end();
-      },
-    );
+    jobItems
+      .run(item, async () => await this.work(value, index))
+      .then(
+        (result) => {
+          this.results[index] = result;
+          this.succeeded++;
+          this.refused = undefined;
+          end();
+        },
+        (error: unknown) => {
+          this.fail({ item: value, index, error });
+          end();
+        },
+      );
   }
 
   private fail(failure: BatchFailure<T>): void {

@@ -1,4 +1,4 @@
-import { attemptInSight } from '../../interceptor/context.js';
+import { attemptInSight } from '../../interceptor/current-attempt.js';
 import { warnOnce } from '../../observe/safely.js';
 import { now } from '../../time/clock.js';
 import { isWorthPeeking, peek } from './peek.js';
@@ -34,7 +34,7 @@ export async function fetchOrThrow(input: Parameters<Fetch>[0], init?: FetchInit
         fetch(input, withSignal(input, init, signal)),
       )
     : fetch(input, init));
-  if (attempt?.running) attempt.running.answer = response;
+  if (attempt?.running) attempt.running.response = response;
   if (response.status < 400) return response;
   if (isWorthPeeking(response)) await peek(response, attempt?.running?.call, now() - sentAt);
   throw errorFor(methodOf(input, init), urlOf(input), response);

@@ -80,7 +80,7 @@ export class FetchPolicy {
     { method, headers }: Repeatable,
     args: readonly [URL, RequestInit],
     overrides: readonly Layer[] | undefined,
-  ): { plan: Plan; gates: readonly Gate[] } {
+  ): { plan: Plan; circuit: Gate | undefined } {
     const { settings, circuits } = this.resolved?.revision === revision ? this.resolved : this.resolve();
     const [url] = args;
     let routes = this.routes.get(`${url.protocol}//${url.host}`);
@@ -100,7 +100,9 @@ export class FetchPolicy {
     let plan = new Plan(target, settings, `fetch ${host}`);
     if (overrides) plan = plan.overriddenBy(overrides);
     if (plan.settings.cache) this.refuseCache();
-    if (!plan.settings.enabled || circuits === undefined) return { plan, gates: plan.gates.map(judgingGate) };
+    if (!plan.settings.enabled || circuits === undefined) {
+      return { plan, circuit: judgingGate(plan.circuitFor(undefined, [...args])) };
+    }
 
     const { group, values, matchers, isForEachRoute } = circuits;
     const sender = () => fingerprintOf(url, headers, values.store !== undefined);
@@ -108,7 +110,7 @@ export class FetchPolicy {
       ? values.key.call(undefined, ...args)
       : [origin, sender(), isForEachRoute && route].filter(Boolean).join(' ');
     const circuit = new CircuitGate(keyedBreaker(group, key, WHERE), matchers);
-    return { plan, gates: plan.gatesFor(undefined, [...args], circuit) };
+    return { plan, circuit };
   }
 
   private resolve() {
@@ -144,6 +146,6 @@ export class FetchPolicy {
 }
 
 /** A `Circuit` of the user's own would take every response for a success. */
-function judgingGate(gate: Gate): Gate {
+function judgingGate(gate: Gate | undefined): Gate | undefined {
   return gate instanceof CircuitGate ? new CircuitGate(gate.breaker, matchersFor(gate.matchers)) : gate;
 }

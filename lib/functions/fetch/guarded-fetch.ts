@@ -3,7 +3,7 @@ import type { MethodCircuitOptions } from '../../circuit/options.js';
 import { CircuitOpenError } from '../../errors.js';
 import type { Attempt } from '../../interceptor/attempt.js';
 import { Call } from '../../interceptor/call.js';
-import { outerAttempt, runningAttempt } from '../../interceptor/context.js';
+import { outerAttempt, runningAttempt } from '../../interceptor/current-attempt.js';
 import { admit } from '../../interceptor/intercept.js';
 import type { CallOptions } from '../../policy/options.js';
 import { takeOverrides } from '../../policy/overrides.js';
@@ -54,15 +54,6 @@ const readMethod: Reader<string> = (value, option, where) =>
     ? value.toUpperCase()
     : refuse(value, option, where, "give the name of an HTTP method, such as 'POST'");
 
-/** A call that has no attempts left once it has failed in a way that its request must not be repeated after. */
-class FetchCall extends Call {
-  declare mayRepeat?: (failure: unknown) => boolean;
-
-  override get attemptLimit(): number {
-    return this.hasRun && this.mayRepeat?.(this.last?.value) === false ? 0 : super.attemptLimit;
-  }
-}
-
 /**
  * Gives a `fetch` that runs under `policy`, for any SDK that takes one. It resolves with the last response, whatever
  * its status. A POST or a PATCH is repeated only if that is known to be safe. What it learns is kept for each origin
@@ -86,13 +77,16 @@ export function guardedFetch(policy?: GuardedFetchPolicy | string, options?: Gua
     const request = new Repeatable(input, args[0] as RequestInit | undefined);
     const url = checkedUrlOf(input, read.fetch === undefined);
     const shown = [url, request.shownInit] as const;
-    const { plan, gates } = fetchPolicy.planFor(request, shown, overrides);
+    const { plan, circuit } = fetchPolicy.planFor(request, shown, overrides);
     const method = () => send(runningAttempt(), request, fetch, input);
-    const call = new FetchCall(plan, method, undefined, [...shown], gates, true, outerAttempt(plan));
-    call.signals = [...call.signals, ...signalsOf(input, request.init)];
-    if (request.isSentOnce) call.mayRepeat = () => false;
-    else if (!safeMethods.has(request.method) && !request.headers.get('idempotency-key'))
-      call.mayRepeat = (failure) => invitesRepeat(failure, url);
+    const isSafeToRepeat = safeMethods.has(request.method) || Boolean(request.headers.get('idempotency-key'));
+    const mayRepeat = (failure: unknown) =>
+      !request.isSentOnce && (isSafeToRepeat || invitesRepeat(failure, url));
+    const call = new Call(
+      { plan, method, self: undefined, args: [...shown], circuit, isAsync: true },
+      outerAttempt(plan),
+      { signals: signalsOf(input, request.init), mayRepeat },
+    );
     try {
       return (await admit(call)) as Response;
     } catch (error) {

@@ -1,6 +1,6 @@
 import type { Lease, StoredQuota } from '../../rate-limit/store.js';
 import { now } from '../../time/clock.js';
-import { Timer } from '../../time/timer.js';
+import { Timer, UNREF } from '../../time/timer.js';
 import type { Ask, Grant } from './script.js';
 import { HEAD_START, RETURN_TIME, Share } from './share.js';
 import { Starts } from './starts.js';
@@ -265,6 +265,6 @@ export class RedisLease implements Lease {
       if (this.held > 0 || this.starts.unreported) this.ask();
       if (this.refusal || this.awaitsFleet) this.quota.wake();
     };
-    this.timer = new Timer(ms, expire, true);
+    this.timer = new Timer(ms, expire, UNREF);
   }
 }

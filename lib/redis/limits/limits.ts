@@ -1,6 +1,6 @@
 import type { Lease, LimitStore, StoredQuota } from '../../rate-limit/store.js';
 import { now } from '../../time/clock.js';
-import { nextTurn, Timer } from '../../time/timer.js';
+import { nextTurn, Timer, UNREF } from '../../time/timer.js';
 import type { Client } from '../clients.js';
 import { Countdown } from '../countdown.js';
 import type { Outages } from '../outages.js';
@@ -144,7 +144,7 @@ export class Limits implements LimitStore, LeaseHub {
         if (connected) this.fail(error);
         if (this.closing && this.client.status() !== 'offline') break;
         await new Promise<void>(
-          (resolve) => new Timer(RETRY_AFTER[connected ? 'failed' : 'offline'], resolve, true),
+          (resolve) => new Timer(RETRY_AFTER[connected ? 'failed' : 'offline'], resolve, UNREF),
         );
       }
     }
@@ -205,7 +205,7 @@ export class Limits implements LimitStore, LeaseHub {
       this.check(false);
       this.planCheck();
     };
-    if (this.known.size > 0 && !this.closing) this.nextCheck ??= new Timer(CHECK_EVERY, check, true);
+    if (this.known.size > 0 && !this.closing) this.nextCheck ??= new Timer(CHECK_EVERY, check, UNREF);
   }
 
   private noAnswer(): Error {

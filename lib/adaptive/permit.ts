@@ -1,18 +1,21 @@
 import type { Mark } from '../announced/announced-quota.js';
 import { retryAfterOf } from '../classify/retry-after.js';
 import { statusOf } from '../classify/status.js';
-import type { Blocker, GatedCall, LineView, Need, Permit } from '../gate/gate.js';
+import type { Blocker } from '../gate/waiting.js';
+import type { AdaptiveCall } from './adaptive-call.js';
+import type { LineView, Need } from '../gate/resource.js';
+import type { Permit } from '../gate/gate.js';
 import { heartbeatFor, type Heartbeat } from '../gate/heartbeat.js';
-import type { Outcome } from '../gate/outcome.js';
+import type { GateDecision, Outcome } from '../gate/outcome.js';
 import { random } from '../time/clock.js';
 import { longestFor, type Limiter } from './limiter.js';
 import { POOL, SECOND, type Signal } from './sample.js';
 
 /** Nothing if the attempt says nothing of the dependency. */
-export type Judge = (call: GatedCall, outcome: Outcome) => Signal | undefined;
+export type Judge = (call: AdaptiveCall, outcome: Outcome) => Signal | undefined;
 
 /** One attempt at a method's limiter. */
-export class Ticket implements Permit {
+export class AdaptivePermit implements Permit {
   private readonly isNested: boolean;
   private isRunning = false;
   private hasWaited = false;
@@ -25,11 +28,11 @@ export class Ticket implements Permit {
 
   constructor(
     private readonly limiter: Limiter,
-    readonly call: GatedCall,
+    readonly call: AdaptiveCall,
     private readonly judge: Judge,
     private readonly maxWait: number,
     /** That of the attempt that the call was made in. */
-    private outer: Ticket | undefined,
+    private outer: AdaptivePermit | undefined,
   ) {
     let nearest = outer;
     while (nearest && nearest.limiter !== limiter) nearest = nearest.outer;
@@ -73,12 +76,17 @@ export class Ticket implements Permit {
   }
 
   // Its slot is free from the timeout on: a method that hangs and ignores its signal must not keep it.
-  end(outcome: Outcome | undefined, response?: unknown): void {
-    const { limiter, call } = this;
+  end(outcome: Outcome | undefined, response?: unknown): GateDecision | undefined {
+    const { call } = this;
     this.leave(response ?? outcome?.value);
     const signal = outcome && this.judge(call, outcome);
-    if (signal) this.record(signal, outcome);
-    if (!this.hasWaited) return;
+    const decision = signal && this.record(signal, outcome);
+    if (this.hasWaited) this.recordTurn(outcome, signal);
+    return decision;
+  }
+
+  private recordTurn(outcome: Outcome | undefined, signal: Signal | undefined): void {
+    const { limiter, call } = this;
     const isAbandoned = outcome?.kind === 'deadline' || call.cancellation() !== undefined;
     if (isAbandoned && !signal) limiter.probeAgain();
     if (!this.wasOldest) return;
@@ -96,34 +104,36 @@ export class Ticket implements Permit {
     this.limiter.wake();
   }
 
-  private record(signal: Signal, outcome: Outcome): void {
+  private record(signal: Signal, outcome: Outcome): GateDecision | undefined {
     const { limiter, call, number } = this;
-    const { controller, running, waiting } = limiter;
+    const { controller, running } = limiter;
+    const waiting = limiter.waiting.total;
     const { attempt, isBackground } = call;
     const succeeded = signal === 'success';
     limiter.dependency.record(call, succeeded);
-    if (succeeded && waiting === 0 && !isBackground && controller.countSuccess(number)) return;
+    if (succeeded && waiting === 0 && !isBackground && controller.countSuccess(number)) return undefined;
     const hint = succeeded || call.maxRetryAfter === false ? 0 : (retryAfterOf(outcome.value) ?? 0);
     const blamesRate = signal === 'throttled' && (statusOf(outcome.value) ?? 0) < 500;
     const times = { startedAt: this.mark.time, endedAt: limiter.now(), timeout: longestFor(call) };
     const sample = { signal, hint, blamesRate, number, attempt, isBackground, running, waiting, ...times };
     limiter.record(call, sample, outcome.kind === 'returned' ? undefined : outcome.value);
     // Where all calls are held, a retry that came later would find the backlog gone ahead, and the quota with it.
-    if (hint > 0 && controller.standstillAt(sample.endedAt) === 0)
-      outcome.jitter = random() * Math.min(hint / 4, SECOND);
-    if (!succeeded && call.waitsOutFailures) this.charge(signal, outcome);
+    const needsJitter = hint > 0 && controller.standstillAt(sample.endedAt) === 0;
+    const jitter = needsJitter ? random() * Math.min(hint / 4, SECOND) : undefined;
+    if (succeeded) return undefined;
+    return call.waitsOutFailures ? { jitter, ...this.charge(signal) } : { jitter };
   }
 
-  private charge(signal: Signal, outcome: Outcome): void {
+  private charge(signal: Signal): GateDecision {
     const { controller, waiting, unfinished } = this.limiter;
     const { pause, pace, latency, retries } = controller;
     // Only a call that fails lets a worker go on to the next item, which may show that it was a run of bad ones.
-    const mustFail = signal === 'error' && pause.isOverdue && waiting - unfinished.waiting <= POOL;
+    const mustFail =
+      signal === 'error' && pause.isOverdue && waiting.total - unfinished.waiting.total <= POOL;
     const inOutage = mustFail ? 'the rest' : 'nothing';
     const cost = pause.isWidespread
       ? inOutage
       : retries.charge(this.call, pace.rate < Infinity || latency.limit < Infinity);
-    if (cost === 'the rest') outcome.spent = true;
-    else if (cost === 'nothing') outcome.isFree = true;
+    return cost === 'the rest' ? { isLastAttempt: true } : { isFree: cost === 'nothing' };
   }
 }

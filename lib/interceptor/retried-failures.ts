@@ -3,15 +3,16 @@ import { someCause } from '../classify/inspect.js';
 const MAX_PRIMITIVES = 100;
 
 /**
- * Under `propagate`, the failures that calls nested in one attempt have already retried. They are kept
- * with the attempt, not on the error, since unrelated calls may fail with the very same object.
+ * Under `propagate`, the failures that the calls nested in one attempt have already retried. The failures are kept with
+ * the attempt and not marked on the error, since unrelated calls may fail with the very same object.
  */
-export class SpentFailures {
+export class RetriedFailures {
   private readonly objects = new WeakSet();
   private readonly primitives = new Set();
 
   add(failure: unknown): void {
-    if (Object(failure) === failure) this.objects.add(failure as object);
+    const isObject = Object(failure) === failure;
+    if (isObject) this.objects.add(failure as object);
     else if (this.primitives.size < MAX_PRIMITIVES) this.primitives.add(failure);
   }
 

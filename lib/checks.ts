@@ -1,24 +1,37 @@
 import { ConfigError } from './errors.js';
 import { describeValue } from './text.js';
 
-/** Checks one option's value and gives its clean form. `where` names the call that it was given to. */
+/**
+ * Checks an option's value and returns the clean form, or throws `ConfigError`.
+ * `where` names the function or decorator that was given the option, for the error message.
+ */
 export type Reader<T> = (value: unknown, option: string, where: string) => T;
 
 export type AnyFunction = (this: unknown, ...args: unknown[]) => unknown;
 
 const MAX_LIST = 10_000;
+const MAX_NAME_LENGTH = 1000;
 
 const FROM_ENV = 'For environment variables, which may be unset, use policyFromEnv() instead';
 
+/** Throws the `ConfigError` for a bad value. `mend` tells the user what to do instead. */
 export function refuse(value: unknown, option: string, where: string, mend: string): never {
   throw new ConfigError(`${where}: ${option} cannot be ${describeValue(value)}; ${mend}.`);
 }
 
+/** Throws the `ConfigError` for an unknown option. Without a `mend`, the message suggests from the `known` options. */
 export function refuseKey(key: string, value: unknown, where: string, known: string[], mend?: string): never {
-  const spelling = (name: string) => name.toLowerCase().replace(/[-_ ]|s$/g, '');
-  const near = known.find((name) => spelling(name) === spelling(key));
-  mend ??= near === undefined ? `the options are ${known.join(', ')}` : `use ${near}`;
-  throw new ConfigError(`${where}: unknown option ${describeValue(key)} (${describeValue(value)}); ${mend}.`);
+  const advice = mend ?? suggestOption(key, known);
+  throw new ConfigError(
+    `${where}: unknown option ${describeValue(key)} (${describeValue(value)}); ${advice}.`,
+  );
+}
+
+function suggestOption(key: string, known: string[]): string {
+  // Letter case, separators and a plural s are the usual slips.
+  const normalize = (name: string) => name.toLowerCase().replace(/[-_ ]|s$/g, '');
+  const meant = known.find((name) => normalize(name) === normalize(key));
+  return meant === undefined ? `the options are ${known.join(', ')}` : `use ${meant}`;
 }
 
 export function isObject(value: unknown): value is Record<PropertyKey, unknown> {
@@ -32,32 +45,41 @@ export function isThenable(value: unknown): value is PromiseLike<unknown> {
 export const ignore = (): void => undefined;
 
 export function readObject(value: unknown, option: string, where: string): Record<string, unknown> {
-  if (isObject(value) && !Array.isArray(value) && !isThenable(value)) return value;
-  return refuse(value, option, where, isThenable(value) ? 'await it first' : 'give an options object');
+  if (isThenable(value)) refuse(value, option, where, 'await it first');
+  if (!isObject(value) || Array.isArray(value)) refuse(value, option, where, 'give an options object');
+  return value;
 }
 
-/** Reads a small options object: an unknown key is an error, and `undefined` or `null` leaves one out. */
+/**
+ * Reads a small options object. An unknown key is an error, and an option that is `undefined` or `null` is left out.
+ */
 export function readOptions<T>(
   options: unknown,
   where: string,
   readers: { [K in keyof T]: Reader<T[K]> },
 ): Partial<T> {
-  const read: Partial<T> = {};
-  for (const [name, value] of Object.entries(readObject(options ?? {}, 'options', where))) {
+  const given = readObject(options ?? {}, 'options', where);
+  const checked: Partial<T> = {};
+  for (const [name, value] of Object.entries(given)) {
     if (!Object.hasOwn(readers, name)) refuseKey(name, value, where, Object.keys(readers));
     const key = name as keyof T;
-    if (value != null) read[key] = readers[key](value, name, where);
+    if (value != null) checked[key] = readers[key](value, name, where);
   }
-  return read;
+  return checked;
 }
 
-export function numberIn(min: number, max: number, noun = 'number'): Reader<number> {
+export function numberIn(
+  min: number,
+  max: number,
+  noun: 'number' | 'whole number' = 'number',
+): Reader<number> {
   return (value, option, where) => {
-    if (typeof value === 'string')
+    if (typeof value === 'string') {
       refuse(value, option, where, `it is text, so convert it with Number(). ${FROM_ENV}`);
-    if (typeof value === 'number' && value >= min && value <= max) {
-      if (noun === 'number' || Number.isInteger(value)) return value;
     }
+    const isInRange = typeof value === 'number' && value >= min && value <= max;
+    const allowsFractions = noun === 'number';
+    if (isInRange && (allowsFractions || Number.isInteger(value))) return value;
     return refuse(value, option, where, `give a ${noun} from ${min} to ${max}`);
   };
 }
@@ -67,21 +89,27 @@ export function wholeNumberIn(min: number, max: number): Reader<number> {
 }
 
 export function oneOf<T>(...choices: T[]): Reader<T> {
-  return (value, option, where) =>
-    choices.includes(value as T)
-      ? (value as T)
-      : refuse(value, option, where, `give ${choices.map(describeValue).join(' or ')}`);
+  return (value, option, where) => {
+    if (choices.includes(value as T)) return value as T;
+    return refuse(value, option, where, `give ${choices.map(describeValue).join(' or ')}`);
+  };
 }
 
 export const readFunction: Reader<AnyFunction> = (value, option, where) =>
   typeof value === 'function' ? (value as AnyFunction) : refuse(value, option, where, 'give a function');
 
-export const readName: Reader<string> = (value, option, where) =>
-  typeof value === 'string' && value.length <= 1000 && value.trim() !== ''
-    ? value
-    : refuse(value, option, where, 'give text that is not blank, of at most 1000 characters');
+export const readName: Reader<string> = (value, option, where) => {
+  const isName = typeof value === 'string' && value.length <= MAX_NAME_LENGTH && value.trim() !== '';
+  if (isName) return value;
+  return refuse(
+    value,
+    option,
+    where,
+    `give text that is not blank, of at most ${MAX_NAME_LENGTH} characters`,
+  );
+};
 
-/** Reads one item or a list of them. */
+/** Reads a single item or a list of items, and always returns a list. */
 export function listOf<T>(read: Reader<T>): Reader<T[]> {
   return (value, option, where) => {
     if (!Array.isArray(value)) return [read(value, option, where)];
@@ -90,11 +118,14 @@ export function listOf<T>(read: Reader<T>): Reader<T[]> {
   };
 }
 
-/** What one of our objects keeps under `key`. Read by descriptor, so that no Proxy wraps it, or throws for lack of it. */
+/**
+ * The own data property `key` of `value`, if there is such a property. Reading the descriptor skips a Proxy's `get`
+ * trap, which might wrap the property's value, or throw on a key that the Proxy does not know.
+ */
 export function hiddenIn(value: unknown, key: PropertyKey): unknown {
   try {
     return value == null ? undefined : Object.getOwnPropertyDescriptor(value, key)?.value;
   } catch {
-    return undefined; // a revoked proxy
+    return undefined; // A revoked Proxy throws on any access.
   }
 }

@@ -1,10 +1,14 @@
 // The brand is in the global symbol registry, so `instanceof` holds across two copies of the package.
 const BRAND = Symbol.for('steadycall.error');
 
-export function isInstance(value: unknown, type: object, ours: object, name: string): boolean {
+/**
+ * Answers `value instanceof type`, where `type` is `ourClass` or a user's subclass that inherits `Symbol.hasInstance`.
+ * Our own class goes by the brand `name`. A subclass has no brand of its own, and so goes by the prototype chain.
+ */
+export function isInstance(value: unknown, type: object, ourClass: object, name: string): boolean {
   if (typeof value !== 'object' || value === null) return false;
   try {
-    if (type === ours) return (value as Record<symbol, unknown>)[BRAND] === name;
+    if (type === ourClass) return (value as Record<symbol, unknown>)[BRAND] === name;
     return Object.prototype.isPrototypeOf.call((type as typeof Error).prototype, value);
   } catch {
     return false; // Anything can be thrown, even a revoked proxy.
@@ -15,6 +19,7 @@ export function brand(error: Error, name: string): void {
   Object.defineProperty(error, BRAND, { value: name });
 }
 
+/** The options for `Error`'s constructor. An error without a cause must have no `cause` property at all. */
 const causedBy = (cause: unknown) => (cause === undefined ? undefined : { cause });
 
 /** An option or a use of the library is wrong. The message names the cause and the mend. Never retried by default. */
@@ -101,7 +106,7 @@ export class BulkheadFullError extends Error {
   }
 }
 
-/** A limit on the pace of calls refused this one, and the method did not run. */
+/** A limit on the pace of calls refused this call, and the method did not run. */
 export class ThrottledError extends Error {
   /** Always `'ThrottledError'`. */
   override readonly name: string = 'ThrottledError';
@@ -122,7 +127,7 @@ export class ThrottledError extends Error {
   }
 }
 
-/** A call with `wrapError: true` gave up. `cause` is its last error. */
+/** A call with `wrapError: true` gave up. `cause` is the call's last error. */
 export class RetryError extends Error {
   /** Always `'RetryError'`. */
   override readonly name: string = 'RetryError';
@@ -152,7 +157,7 @@ export class RetryError extends Error {
   }
 }
 
-/** One of our gates turned a call away. */
+/** Whether `error` says that a gate turned a call away, so that the method did not run. */
 export function isRefusal(error: unknown): error is CircuitOpenError | BulkheadFullError | ThrottledError {
   return (
     error instanceof CircuitOpenError || error instanceof BulkheadFullError || error instanceof ThrottledError

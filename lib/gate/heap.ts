@@ -1,13 +1,17 @@
-/** Ordered by `rank`, and then by `arrival`. The heap keeps `index`. */
+/** An item of a `Heap`. The lowest `rank` comes first, and among equal ranks the lowest `arrival`. */
 export interface Ranked {
   readonly rank: number;
   readonly arrival: number;
+  /** The item's position in the heap, which only the heap writes. */
   index: number;
 }
 
-export const precedes = (a: Ranked, b: Ranked) => (a.rank - b.rank || a.arrival - b.arrival) < 0;
+export function precedes(a: Ranked, b: Ranked): boolean {
+  if (a.rank !== b.rank) return a.rank < b.rank;
+  return a.arrival < b.arrival;
+}
 
-/** A binary heap that any item can leave. */
+/** A binary min-heap from which any item can be removed, not only the first. */
 export class Heap<T extends Ranked> {
   readonly items: T[] = [];
 
@@ -16,30 +20,39 @@ export class Heap<T extends Ranked> {
   }
 
   add(item: T): void {
-    this.settle(item, this.items.length);
+    this.sift(item, this.items.length);
   }
 
   remove({ index }: T): void {
     const last = this.items.pop() as T;
-    if (index < this.items.length) this.settle(last, index);
+    const leavesGap = index < this.items.length;
+    if (leavesGap) this.sift(last, index);
   }
 
-  /** Fills the gap at `from`, moving it up or down until `item` fits there. */
-  private settle(item: T, from: number): void {
+  /** Moves the gap at index `gap` up or down the heap until `item` is in order there, and puts `item` in the gap. */
+  private sift(item: T, gap: number): void {
     const { items } = this;
-    let gap = from;
-    const fillWith = (other: T) => {
-      items[gap] = other;
-      [other.index, gap] = [gap, other.index];
-    };
-    for (let parent; gap > 0 && precedes(item, (parent = items[(gap - 1) >> 1] as T));) fillWith(parent);
-    for (let left; (left = items[2 * gap + 1]);) {
+    while (gap > 0) {
+      const parentIndex = (gap - 1) >> 1;
+      const parent = items[parentIndex] as T;
+      if (!precedes(item, parent)) break;
+      this.put(parent, gap);
+      gap = parentIndex;
+    }
+    while (2 * gap + 1 < items.length) {
+      const left = items[2 * gap + 1] as T;
       const right = items[2 * gap + 2];
       const child = right && precedes(right, left) ? right : left;
       if (!precedes(child, item)) break;
-      fillWith(child);
+      const childIndex = child.index;
+      this.put(child, gap);
+      gap = childIndex;
     }
-    items[gap] = item;
-    item.index = gap;
+    this.put(item, gap);
+  }
+
+  private put(item: T, index: number): void {
+    this.items[index] = item;
+    item.index = index;
   }
 }

@@ -5,34 +5,36 @@ interface Entry<T> {
   readonly item: T;
 }
 
-/** One item for each key, up to a bound. The least recently used item of the lowest rank goes first. */
+/** A map with a bound on its size. To make room, it evicts the least recently used item of the lowest rank. */
 export class KeyMap<T> {
   private readonly places = new Map<string, Place<Entry<T>>>();
-  /** By rank. */
+  /** A queue for each rank, with the least recently used entry first. */
   private readonly queues: (Queue<Entry<T>> | undefined)[] = [];
 
   constructor(private readonly rankOf: (item: T) => number = () => 0) {}
 
+  /** Reads an item without counting that as a use. */
   peek(key: string): T | undefined {
     return this.places.get(key)?.item.item;
   }
 
-  /** Counts as a use, and takes note of the item's rank. */
+  /** Reads an item and counts that as a use. A change in the item's rank takes effect only here. */
   get(key: string): T | undefined {
     const entry = this.places.get(key)?.item;
-    if (entry) this.file(entry);
+    if (entry) this.markUsed(entry);
     return entry?.item;
   }
 
-  /** `drop` is told of each item that makes room. */
-  set(key: string, item: T, maxKeys: number, drop?: (item: T) => void): void {
+  /** `onEvict` is given each item that is evicted to stay within `maxKeys`. */
+  set(key: string, item: T, maxKeys: number, onEvict?: (item: T) => void): void {
     this.delete(key);
     while (this.places.size >= maxKeys) {
-      const oldest = this.queues.find((queue) => queue?.size)?.first as Entry<T>;
-      this.delete(oldest.key);
-      drop?.(oldest.item);
+      const lowestRanked = this.queues.find((queue) => queue?.size);
+      const evicted = lowestRanked?.first as Entry<T>;
+      this.delete(evicted.key);
+      onEvict?.(evicted.item);
     }
-    this.file({ key, item });
+    this.markUsed({ key, item });
   }
 
   delete(key: string): void {
@@ -44,8 +46,12 @@ export class KeyMap<T> {
     return Array.from(this.places.values(), (place) => place.item.item);
   }
 
-  private file(entry: Entry<T>): void {
+  /** Moves an entry to the back of the queue for its present rank. */
+  private markUsed(entry: Entry<T>): void {
     Queue.leave(this.places.get(entry.key));
-    this.places.set(entry.key, (this.queues[this.rankOf(entry.item)] ??= new Queue()).add(entry));
+    const rank = this.rankOf(entry.item);
+    const queue = this.queues[rank] ?? new Queue();
+    this.queues[rank] = queue;
+    this.places.set(entry.key, queue.add(entry));
   }
 }

@@ -1,12 +1,13 @@
 /** An item's place in a `Queue`. */
 export interface Place<T> {
   readonly item: T;
+  /** Unset once the item has left. */
   queue: Queue<T> | undefined;
   before: Place<T> | undefined;
   after: Place<T> | undefined;
 }
 
-/** First in, first out, where any item can leave in constant time. */
+/** A first-in, first-out queue. It is a doubly linked list, so that any item can leave in constant time. */
 export class Queue<T> {
   size = 0;
   private head: Place<T> | undefined;
@@ -28,11 +29,12 @@ export class Queue<T> {
     const place: Place<T> = { item, queue: this, before: this.tail, after: undefined };
     if (this.tail) this.tail.after = place;
     else this.head = place;
+    this.tail = place;
     this.size++;
-    return (this.tail = place);
+    return place;
   }
 
-  /** Takes an item out of whichever queue it is in. */
+  /** Takes the item at `place` out of its queue. Leaving twice is harmless. */
   static leave<T>(place: Place<T> | undefined): void {
     if (place?.queue === undefined) return;
     const { queue, before, after } = place;
@@ -41,6 +43,8 @@ export class Queue<T> {
     if (after) after.before = before;
     else queue.tail = before;
     queue.size--;
-    place.queue = place.before = place.after = undefined;
+    place.queue = undefined;
+    place.before = undefined;
+    place.after = undefined;
   }
 }

@@ -1,19 +1,25 @@
-// A refusal is made deep inside our own frames, where a stack is dear and is cut off before it reaches the caller.
-// So it is made without one, and the interceptor adds one that leads to the caller.
+// A refusal is made deep inside our own frames, where a stack trace is slow to capture and is cut off before the
+// caller's frame. So a refusal is made without a trace, and the interceptor later adds a trace that leads to the
+// caller.
 
-const errors = Error as Partial<ErrorConstructor>;
+// Not every engine has `stackTraceLimit` and `captureStackTrace`.
+const errorClass = Error as Partial<ErrorConstructor>;
 
-export function withoutStack<T extends Error>(make: () => T): T {
-  const limit = errors.stackTraceLimit;
-  const changed = limit !== undefined && Reflect.set(Error, 'stackTraceLimit', 0);
+export function withoutStack<T extends Error>(makeError: () => T): T {
+  const limit = errorClass.stackTraceLimit;
+  if (limit === undefined) return makeError();
+  // An assignment would throw where `Error` is frozen.
+  const isLimitChanged = Reflect.set(Error, 'stackTraceLimit', 0);
   try {
-    return make();
+    return makeError();
   } finally {
-    if (changed) errors.stackTraceLimit = limit;
+    if (isLimitChanged) errorClass.stackTraceLimit = limit;
   }
 }
 
-/** Gives one of our errors the stack of the running code, which in a promise's callback leads to whoever awaits it. */
+/**
+ * Gives `error` the stack trace of the running code. In a promise's callback, that trace leads to the awaiting caller.
+ */
 export function addStack(error: unknown): void {
-  errors.captureStackTrace?.(error as Error, addStack);
+  errorClass.captureStackTrace?.(error as Error, addStack);
 }

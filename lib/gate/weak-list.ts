@@ -1,22 +1,32 @@
-/** A set that can be listed, and keeps nothing alive. It stays empty where there is no `WeakRef`, as on older workerd. */
+const SWEEP_SLACK = 100;
+
+/**
+ * A set that can be listed, and that keeps no item alive.
+ * The set stays empty on a runtime without `WeakRef`, such as an older workerd.
+ */
 export class WeakList<T extends object> {
   private readonly refs = new Set<WeakRef<T>>();
-  private readonly known = new WeakMap<T, WeakRef<T>>();
-  private sweepAt = 100;
+  private readonly refOf = new WeakMap<T, WeakRef<T>>();
+  private sweepAt = SWEEP_SLACK;
 
   add(item: T): void {
-    if (typeof WeakRef === 'undefined' || this.known.has(item)) return;
+    if (typeof WeakRef === 'undefined' || this.refOf.has(item)) return;
     const ref = new WeakRef(item);
-    this.known.set(item, ref);
-    // Sweeping each time that it has doubled keeps it within twice the living, at a constant cost for each item.
-    if (this.refs.add(ref).size >= this.sweepAt) this.sweepAt = 2 * this.values().length + 100;
+    this.refOf.set(item, ref);
+    this.refs.add(ref);
+    // A sweep each time the set doubles keeps the set within twice its living items, at a constant cost for each item.
+    if (this.refs.size >= this.sweepAt) {
+      const living = this.values();
+      this.sweepAt = 2 * living.length + SWEEP_SLACK;
+    }
   }
 
   delete(item: T): void {
-    this.refs.delete(this.known.get(item) as WeakRef<T>);
-    this.known.delete(item);
+    this.refs.delete(this.refOf.get(item) as WeakRef<T>);
+    this.refOf.delete(item);
   }
 
+  /** Lists the living items, and sweeps out the references to collected items on the way. */
   values(): T[] {
     return [...this.refs].flatMap((ref) => {
       const item = ref.deref();

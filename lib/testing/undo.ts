@@ -1,8 +1,10 @@
+/** The undo function of every replacement that is in force, for `reset()`. */
 const undos = new Set<() => void>();
 
 /**
- * Something that tests can replace. Replacements stack, and may be undone in any order and more than
- * once. `install` is given those in force, the newest last.
+ * Makes a function with which tests replace something, such as the clock, and which returns an undo function.
+ * Replacements stack, and may be undone in any order and more than once. After each change, `install` is given the
+ * replacements that are in force, the newest last.
  */
 export function replaceable<T>(install: (inForce: T[]) => void): (replacement: T) => () => void {
   const inForce = new Map<() => void, T>();
@@ -13,7 +15,8 @@ export function replaceable<T>(install: (inForce: T[]) => void): (replacement: T
       install([...inForce.values()]);
     };
     undos.add(undo);
-    install([...inForce.set(undo, replacement).values()]);
+    inForce.set(undo, replacement);
+    install([...inForce.values()]);
     return undo;
   };
 }

@@ -5,7 +5,9 @@ export type Duration = number | string;
 
 export const LONGEST_DURATION = Number.MAX_SAFE_INTEGER;
 const LONGEST_TEXT = 100;
+const MAX_CACHED_TEXTS = 100;
 
+/** The spellings of each unit, and the unit's length in ms. */
 const UNITS: [RegExp, number][] = [
   [/^(ms|msecs?|millis|milliseconds?)$/, 1],
   [/^(s|secs?|seconds?)$/, 1000],
@@ -14,7 +16,10 @@ const UNITS: [RegExp, number][] = [
   [/^(d|days?)$/, 86_400_000],
 ];
 
-/** Gives milliseconds, or what to do about text that is no duration. */
+/** One amount and its unit, such as the `1m` of `1m30s`, with any separator that follows. */
+const LEADING_PART = /^(\d*\.?\d+)\s*([a-z]*)[\s,]*/;
+
+/** Returns milliseconds or, if `text` is no duration, advice for the error message. */
 function parse(text: string): number | string {
   if (text.length > LONGEST_TEXT) return `give at most ${LONGEST_TEXT} characters`;
   let rest = text.trim().toLowerCase();
@@ -22,55 +27,66 @@ function parse(text: string): number | string {
   if (/\d,\d/.test(rest)) return "a comma is ambiguous; write '1500ms' or '1.5s'";
   if (rest.startsWith('-')) return 'a duration is never negative';
   let total = 0;
-  let larger = Infinity;
+  let previousUnitMs = Infinity;
   while (rest !== '') {
-    const [part, amount, unit = ''] = /^(\d*\.?\d+)\s*([a-z]*)[\s,]*/.exec(rest) ?? [];
+    const [part, amount = '', unit = ''] = LEADING_PART.exec(rest) ?? [];
     if (part === undefined) return "give a number and a unit, such as '250ms' or '1m30s'";
-    if (unit === '') return `add a unit, as in '${amount ?? ''}ms' or '${amount ?? ''}s'`;
-    const size = UNITS.find(([names]) => names.test(unit))?.[1];
-    if (size === undefined) return 'the units are ms, s, m, h and d';
-    if (size >= larger) return "give each unit once, the largest first, as in '1h 30m'";
-    total += Number(amount) * size;
-    larger = size;
+    if (unit === '') return `add a unit, as in '${amount}ms' or '${amount}s'`;
+    const unitMs = UNITS.find(([spellings]) => spellings.test(unit))?.[1];
+    if (unitMs === undefined) return 'the units are ms, s, m, h and d';
+    if (unitMs >= previousUnitMs) return "give each unit once, the largest first, as in '1h 30m'";
+    total += Number(amount) * unitMs;
+    previousUnitMs = unitMs;
     rest = rest.slice(part.length);
   }
   // Drops the binary noise of products such as 1.1 × 1000.
   return Number(total.toPrecision(15));
 }
 
-// Per-call options repeat the same few texts.
-const parsed = new Map<string, number | string>();
+// Per-call options repeat the same few texts, and parsing them for every call would be slow.
+const cachedDurations = new Map<string, number>();
 
-function parseOnce(text: string): number | string {
-  let result = parsed.get(text);
-  if (result === undefined) {
-    if (parsed.size >= 100) parsed.clear();
-    result = parse(text);
-    if (typeof result === 'number') parsed.set(text, result);
-  }
-  return result;
+function parseCached(text: string): number | string {
+  const cached = cachedDurations.get(text);
+  if (cached !== undefined) return cached;
+  if (cachedDurations.size >= MAX_CACHED_TEXTS) cachedDurations.clear();
+  const parsed = parse(text);
+  if (typeof parsed === 'number') cachedDurations.set(text, parsed);
+  return parsed;
 }
 
 export const readDuration: Reader<number> = (value, option, where) => {
-  const ms = typeof value === 'string' ? parseOnce(value) : value;
-  if (typeof ms === 'number' && ms >= 0 && ms <= LONGEST_DURATION) return ms;
-  const mend = "give milliseconds (not negative, below 2^53) or text such as '2s'";
-  return refuse(value, option, where, typeof ms === 'string' ? ms : mend);
+  const parsed = typeof value === 'string' ? parseCached(value) : value;
+  if (typeof parsed === 'string') refuse(value, option, where, parsed);
+  const isInRange = typeof parsed === 'number' && parsed >= 0 && parsed <= LONGEST_DURATION;
+  if (isInRange) return parsed;
+  return refuse(value, option, where, "give milliseconds (not negative, below 2^53) or text such as '2s'");
 };
 
 /** A duration that may be `Infinity`. */
 export const readCap: Reader<number> = (value, option, where) =>
   value === Infinity ? value : readDuration(value, option, where);
 
-/** A time limit. Zero is refused, since some libraries take it as "no limit" and others as "at once". */
-export const readLimit: Reader<number> = (value, option, where) =>
-  readCap(value, option, where) || refuse(value, option, where, 'give more than 0, or null for no limit');
+/** A time limit. Zero is refused, since some libraries read zero as "no limit" and others as "at once". */
+export const readLimit: Reader<number> = (value, option, where) => {
+  const ms = readCap(value, option, where);
+  if (ms === 0) refuse(value, option, where, 'give more than 0, or null for no limit');
+  return ms;
+};
 
-export const readPeriod: Reader<number> = (value, option, where) =>
-  readDuration(value, option, where) || refuse(value, option, where, 'give more than 0');
+/** A finite duration above zero. */
+export const readPeriod: Reader<number> = (value, option, where) => {
+  const ms = readDuration(value, option, where);
+  if (ms === 0) refuse(value, option, where, 'give more than 0');
+  return ms;
+};
+
+const roundTo = (decimals: number, value: number) => Number(value.toFixed(decimals));
 
 export function formatDuration(ms: number): string {
-  if (ms < 1000) return `${Number(ms.toFixed(ms < 10 ? 1 : 0))}ms`;
-  const [size, unit] = ms < 120_000 ? [1000, 's'] : ms < 7_200_000 ? [60_000, 'm'] : [3_600_000, 'h'];
-  return `${Number((ms / size).toFixed(3))}${unit}`;
+  if (ms < 10) return `${roundTo(1, ms)}ms`;
+  if (ms < 1000) return `${roundTo(0, ms)}ms`;
+  if (ms < 120_000) return `${roundTo(3, ms / 1000)}s`;
+  if (ms < 7_200_000) return `${roundTo(3, ms / 60_000)}m`;
+  return `${roundTo(3, ms / 3_600_000)}h`;
 }

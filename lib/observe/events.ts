@@ -56,7 +56,7 @@ export type CacheOutcome = 'hit' | 'shared' | 'stale';
 
 /** What `subscribe` is told of a call that a cache answers. */
 export interface CacheInfo extends CallInfo {
-  /** How it was answered. */
+  /** How the cache answered. */
   readonly outcome: CacheOutcome;
 }
 
@@ -67,36 +67,36 @@ export type CircuitState = 'closed' | 'open' | 'half-open' | 'isolated';
 export interface CircuitInfo {
   /** The circuit's name. */
   readonly circuit: string;
-  /** Its key, if it is one of a keyed set. */
+  /** The circuit's key, if the circuit is keyed. */
   readonly key?: string;
-  /** The failure or the refusal, if the event has one. */
+  /** The failure or the refusal behind the event, if any. */
   readonly error: unknown;
 }
 
 /** A circuit's change of state. */
 export interface StateChange extends CircuitInfo {
-  /** The state that it left. */
+  /** The state that the circuit left. */
   readonly from: CircuitState;
-  /** The state that it entered. */
+  /** The state that the circuit entered. */
   readonly to: CircuitState;
 }
 
-/** What `adaptivePolicy()` makes of its dependency. */
+/** The condition of a dependency, as `adaptivePolicy()` judges it. */
 export type AdaptiveState = 'normal' | 'throttled' | 'queueing' | 'overloaded' | 'paused' | 'down';
 
-/** A change of that state, with the call whose attempt brought it about. */
+/** A change of `AdaptiveState`, with the call whose attempt caused the change. */
 export interface AdaptiveChange extends CallInfo {
   /** The name of the circuit that the state lives with. */
   readonly circuit: string;
-  /** Its key, if it is one of a keyed set. */
+  /** That circuit's key, if the circuit is keyed. */
   readonly key?: string;
-  /** The state that it left. */
+  /** The state before the change. */
   readonly from: AdaptiveState;
-  /** The state that it entered. */
+  /** The state after the change. */
   readonly to: AdaptiveState;
   /** How many attempts may now run at once, or `Infinity`. */
   readonly limit: number;
-  /** How many may now start each second, or `Infinity`. */
+  /** How many attempts may now start each second, or `Infinity`. */
   readonly rate: number;
   /** How many calls are held back. */
   readonly waiting: number;
@@ -112,12 +112,13 @@ export type SteadycallEvent =
   | ({ readonly type: 'adaptive' } & AdaptiveChange)
   | ({ readonly type: 'circuit' } & StateChange);
 
-// Replaced, never changed, so that a listener may unsubscribe while an event is being delivered.
+// The list is replaced and never changed in place, so that a listener may unsubscribe while an event is being
+// delivered.
 let subscriptions: readonly { listener: (event: SteadycallEvent) => unknown }[] = [];
 
 /**
- * Watches every call and circuit in the process. A listener cannot affect a call: what it throws goes
- * to stderr. Returns a function that removes it.
+ * Watches every call and circuit in the process. A listener cannot affect a call: what the listener throws goes
+ * to stderr. Returns a function that removes the listener.
  *
  * @example
  * ```ts
@@ -141,7 +142,7 @@ export function isObserved(): boolean {
 
 export function publish(event: SteadycallEvent): void {
   for (const { listener } of subscriptions) {
-    // Each gets a copy: one that blanks out `args[0]` before logging it must not change the next attempt.
+    // Each listener gets a copy: a listener that blanks out `args[0]` before logging must not change the next attempt.
     const copy = event.type === 'circuit' ? { ...event } : { ...event, args: [...event.args] };
     safely('a subscriber', () => listener(copy));
   }

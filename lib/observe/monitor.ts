@@ -1,17 +1,17 @@
-// What metrics and traces need beyond the events of `subscribe`. It is not public, and so is free to change.
+// What metrics and traces need beyond the events of `subscribe`. None of this is public, so all of it may change.
 import { safely } from './safely.js';
 
-/** A gate, as metrics see it. */
+/** What metrics may know of a gate. */
 export interface MonitoredGate {
   readonly name: string;
-  /** The name that its user gave it. */
+  /** The gate's `name` option, if the user gave that. */
   readonly title?: string | undefined;
-  /** Set if it stands for several, which are shown one by one. */
+  /** Set if the gate combines several rate limits, which metrics show separately. */
   readonly limits?: readonly MonitoredGate[];
   stats?(): { readonly limit: number; readonly waiting: number };
 }
 
-/** Times are in ms. */
+/** Something that happened to the call named `label`. Durations are in ms. */
 export type Measurement = { readonly label: string } & (
   | { readonly type: 'refusal'; readonly gate: MonitoredGate; readonly error: Error }
   | { readonly type: 'entry'; readonly gate: MonitoredGate }
@@ -19,7 +19,7 @@ export type Measurement = { readonly label: string } & (
   | {
       readonly type: 'attempt';
       readonly duration: number;
-      /** Whether it threw, was cut short, or returned something that the policy retries. */
+      /** Whether the attempt threw, was cut short, or returned something that the policy retries. */
       readonly failed: boolean;
       readonly error: unknown;
       readonly result: unknown;
@@ -34,11 +34,11 @@ export function measure(measurement: Measurement): void {
   for (const monitor of monitors) safely('a subscriber', () => monitor(measurement));
 }
 
-/** A store, as metrics see it. */
+/** What metrics may know of a store. */
 export interface MonitoredStore {
   readonly name: string;
   status(): { readonly state: 'shared' | 'alone'; readonly unsent: number };
 }
 
-/** Those that are not closed. */
+/** Every store that has not been closed. */
 export const stores = new Set<MonitoredStore>();

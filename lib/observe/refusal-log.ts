@@ -7,14 +7,15 @@ import { log, type Logger, type LogTarget } from './log.js';
 const INTERVAL = 10_000;
 const MAX_SUBJECTS = 1000;
 
+/** The refusals of one subject, which is a method and a reason, since the last line about that subject. */
 interface Tally {
   since: number;
   count: number;
 }
 
-const tallies = /* @__PURE__ */ new WeakMap<Logger, Map<string, Tally>>();
+const talliesByLogger = /* @__PURE__ */ new WeakMap<Logger, Map<string, Tally>>();
 
-/** Logs a method's first refusal in full. Those that follow are counted, in one line for each interval. */
+/** Logs a method's first refusal in full. Later refusals are only counted, in one line for each interval. */
 export function logRefusal(
   { logger: loggers, logLevel }: LogTarget,
   label: string,
@@ -24,19 +25,29 @@ export function logRefusal(
   const subject = `${reason} ${label}`;
   for (const logger of loggers) {
     const target = { logger: [logger], logLevel };
-    const subjects = tallies.get(logger) ?? new Map<string, Tally>();
-    const tally = subjects.get(subject);
-    // A test's clock may have been set back.
-    if (!tally || Math.abs(now() - tally.since) >= INTERVAL) {
-      if (subjects.size >= MAX_SUBJECTS) subjects.clear();
-      tallies.set(logger, subjects.set(subject, { since: now(), count: 0 }));
+    const tallies = talliesByLogger.get(logger) ?? new Map<string, Tally>();
+    const tally = tallies.get(subject);
+    // The distance counts in both directions, since a test may have set its clock back.
+    const startsInterval = !tally || Math.abs(now() - tally.since) >= INTERVAL;
+    if (startsInterval) {
+      if (tallies.size >= MAX_SUBJECTS) tallies.clear();
+      tallies.set(subject, { since: now(), count: 0 });
+      talliesByLogger.set(logger, tallies);
       log(target, line);
-    } else if (tally.count++ === 0) {
-      const sumUp = () => {
-        log(target, `${label} had ${plural(tally.count, 'more call')} refused in 10s (${reason})`);
-        [tally.since, tally.count] = [now(), 0];
-      };
-      new Timer(tally.since + INTERVAL - now(), sumUp, true);
+    } else {
+      tally.count++;
+      if (tally.count === 1) scheduleSummary(tally, target, label, reason);
     }
   }
+}
+
+function scheduleSummary(tally: Tally, target: LogTarget, label: string, reason: string): void {
+  const logSummary = () => {
+    log(target, `${label} had ${plural(tally.count, 'more call')} refused in 10s (${reason})`);
+    tally.since = now();
+    tally.count = 0;
+  };
+  // A log line is no reason to keep the process alive.
+  const unref = true;
+  new Timer(tally.since + INTERVAL - now(), logSummary, unref);
 }

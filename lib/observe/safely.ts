@@ -1,6 +1,7 @@
 import { isThenable } from '../checks.js';
 import { describeError } from '../text.js';
 
+/** `culprit` names the user's code that threw, such as `'a logger'`. */
 export function reportFault(culprit: string, error: unknown): void {
   console.error(`steadycall: ${culprit} failed: ${describeError(error)}`);
 }
@@ -9,21 +10,24 @@ export function warn(message: string): void {
   console.warn(`steadycall: ${message}`);
 }
 
-/** Each method gives each warning once. */
+/** Warns unless `method`, which keeps the record, has already given this `message`. */
 export function warnOnce(
   method: { warnings?: Set<string> | undefined },
   label: string,
   message: string,
 ): void {
-  const warnings = (method.warnings ??= new Set());
-  if (!warnings.has(message)) warn(`${label} ${message}`);
-  warnings.add(message);
+  method.warnings ??= new Set();
+  if (method.warnings.has(message)) return;
+  warn(`${label} ${message}`);
+  method.warnings.add(message);
 }
 
-/** Runs code that only watches: whatever it throws or rejects with goes to stderr, and no further. */
-export function safely(culprit: string, watch: () => unknown): void {
+/**
+ * Runs a listener or a logger, which must not affect a call: whatever `observer` throws or rejects with goes to stderr.
+ */
+export function safely(culprit: string, observer: () => unknown): void {
   try {
-    const result = watch();
+    const result = observer();
     if (isThenable(result)) result.then(undefined, (error: unknown) => reportFault(culprit, error));
   } catch (error) {
     reportFault(culprit, error);

@@ -14,9 +14,12 @@ export interface RetryBudgetOptions {
   period?: Duration | undefined;
 }
 
+// Keeps 0.29 × 100 from counting as less than 29.
+const ROUNDING_MARGIN = 1e-9;
+
 /** The calls and retries of the last `period`, and how many retries those calls allow. */
 export class Allowance implements Ledger {
-  // Both windows err towards fewer retries.
+  // Both windows err towards fewer retries: calls leave a little early, and retries a little late.
   private readonly calls: TimeWindow;
   private readonly retries: TimeWindow;
 
@@ -33,8 +36,11 @@ export class Allowance implements Ledger {
     return this.calls.expire(now()).total;
   }
 
-  size(): number {
-    return this.ratio * this.callCount() + (this.minPerSecond * this.period) / 1000;
+  /** How many retries the last `period` allows in all. */
+  allowedRetries(): number {
+    const earned = this.ratio * this.callCount();
+    const minimum = (this.minPerSecond * this.period) / 1000;
+    return earned + minimum;
   }
 
   deposit(): void {
@@ -43,8 +49,8 @@ export class Allowance implements Ledger {
 
   withdraw(): boolean {
     const time = now();
-    // The margin keeps 0.29 × 100 from counting as less than 29.
-    if (this.retries.expire(time).total + 1 > this.size() + 1e-9) return false;
+    const spent = this.retries.expire(time).total;
+    if (spent + 1 > this.allowedRetries() + ROUNDING_MARGIN) return false;
     this.retries.add(time);
     return true;
   }
@@ -52,7 +58,7 @@ export class Allowance implements Ledger {
 
 /**
  * Caps retries at `ratio` × calls + `minPerSecond` × seconds over the last `period`. Give the same
- * object, as `budget`, to everything that should share it. First attempts are never refused.
+ * object, as `budget`, to everything that should share the budget. First attempts are never refused.
  *
  * @example
  * ```ts

@@ -1,32 +1,40 @@
 import { TimeWindow } from '../time/window.js';
 
-const MEMORY = 20_000;
+/** How far back calls are compared, in ms. */
+const PERIOD = 20_000;
+/** By how many standard errors retrying must do better than pausing. */
 const STANDARD_ERRORS = 2;
-// Answers that fall this far behind their calls mean that a queue is growing: 200 ms in the 20 s.
-const MAX_BACKLOG = 0.01;
+/** The largest variance that a call's success, which is 0 or 1, can have. */
+const MAX_VARIANCE = 0.25;
+// If a larger share of calls still awaits a first answer, a queue is growing: 1% is 200 ms of the 20 s.
+const MAX_UNANSWERED_SHARE = 0.01;
 
+/** The calls on one side of the comparison. */
 class Sample {
-  readonly calls = new TimeWindow(MEMORY);
-  readonly successes = new TimeWindow(MEMORY);
+  readonly calls = new TimeWindow(PERIOD);
+  readonly successes = new TimeWindow(PERIOD);
 
-  at(time: number): { calls: number; rate: number } {
+  at(time: number): { calls: number; successRate: number } {
     const calls = this.calls.expire(time).total;
-    return { calls, rate: this.successes.expire(time).total / calls };
+    const successes = this.successes.expire(time).total;
+    return { calls, successRate: successes / calls };
   }
 }
 
-/** Compares how often calls succeed while they are retried with how often they do while retries pause. */
+/** Compares the success rate of calls while retries are allowed with the rate while retries are paused. */
 export class Comparison {
   private readonly retrying = new Sample();
   private readonly paused = new Sample();
-  private readonly firstAnswers = new TimeWindow(MEMORY);
+  private readonly firstAnswers = new TimeWindow(PERIOD);
 
-  addCall(time: number, paused: boolean): void {
-    (paused ? this.paused : this.retrying).calls.add(time);
+  addCall(time: number, isPaused: boolean): void {
+    const sample = isPaused ? this.paused : this.retrying;
+    sample.calls.add(time);
   }
 
-  addOutcome(time: number, paused: boolean, failed: boolean, wasRetry: boolean): void {
-    if (!failed) (paused ? this.paused : this.retrying).successes.add(time);
+  addOutcome(time: number, isPaused: boolean, failed: boolean, wasRetry: boolean): void {
+    const sample = isPaused ? this.paused : this.retrying;
+    if (!failed) sample.successes.add(time);
     if (!wasRetry) this.firstAnswers.add(time);
   }
 
@@ -35,9 +43,11 @@ export class Comparison {
     const retrying = this.retrying.at(time);
     const paused = this.paused.at(time);
     const calls = retrying.calls + paused.calls;
-    if (calls - this.firstAnswers.expire(time).total > MAX_BACKLOG * calls) return false;
-    // 0.25 is the most that one call's success can vary. With an empty sample the error is infinite.
-    const standardError = Math.sqrt(0.25 / retrying.calls + 0.25 / paused.calls);
-    return retrying.rate - paused.rate > STANDARD_ERRORS * standardError;
+    const unanswered = calls - this.firstAnswers.expire(time).total;
+    if (unanswered > MAX_UNANSWERED_SHARE * calls) return false;
+    // With an empty sample the standard error is infinite, and so nothing is favoured.
+    const standardError = Math.sqrt(MAX_VARIANCE / retrying.calls + MAX_VARIANCE / paused.calls);
+    const gain = retrying.successRate - paused.successRate;
+    return gain > STANDARD_ERRORS * standardError;
   }
 }

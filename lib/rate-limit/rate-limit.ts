@@ -31,22 +31,22 @@ export interface RateLimitOptions<CostArgs extends unknown[] = AnyArgs, KeyArgs 
   /** What an attempt costs, from the call's arguments: from 0 to `limit`. Default: 1. */
   cost?: ((...args: CostArgs) => number) | undefined;
   /**
-   * What a successful attempt really cost, from its result or a stream's last item. It replaces what was paid, and
-   * `undefined` leaves that as it was. Default: none.
+   * What a successful attempt really cost, from its result or a stream's last item. The number replaces what was paid,
+   * and `undefined` leaves the payment unchanged. Default: none.
    */
   // eslint-disable-next-line @typescript-eslint/no-explicit-any -- methods with any result may share a limit
   actualCost?: ((result: any) => number | undefined) | undefined;
-  /** Gives one limit for each string that it returns from the arguments, such as a tenant. Default: none. */
+  /** Returns a string from the arguments, such as a tenant. Each string gets a limit of its own. Default: none. */
   key?: ((...args: KeyArgs) => string) | undefined;
-  /** How many keys are remembered, up to 1,000,000. The least recently used goes. Default: 10,000. */
+  /** How many keys are remembered, up to 1,000,000. The least recently used key is dropped. Default: 10,000. */
   maxKeys?: number | undefined;
   /** The longest that an attempt may wait. Default: no limit. */
   maxWait?: Duration | undefined;
   /** How many attempts may wait, up to 1,000,000. Default: 100,000. */
   queue?: number | undefined;
-  /** Names it in metrics, and to the other processes that use its `store`. Default: none. */
+  /** Names the limit in metrics, and to the other processes that use the same `store`. Default: none. */
   name?: string | undefined;
-  /** Makes it one limit for every process with this store and `name`. Default: none. */
+  /** Shares the limit with every process with this store and `name`. Default: none. */
   store?: CircuitStore | undefined;
 }
 
@@ -59,13 +59,16 @@ export interface RateLimit<CostArgs extends unknown[] = AnyArgs, KeyArgs extends
   '~key'?(...args: KeyArgs): void;
   /** How many attempts wait, and the cost that could start now. Without `key`: under all keys, and the busiest. */
   stats(key?: string): { readonly waiting: number; readonly available: number };
-  /** Changes its size in place, for calls that wait too. What has been spent still counts. */
+  /** Changes the limit's size in place, for calls that wait too. What has been spent still counts. */
   configure(size: { limit?: number | undefined; per?: Duration | undefined }): void;
 }
 
-const readSize: Reader<number> = (value, option, where) =>
-  value === 0 ? refuse(value, option, where, 'give more than 0') : numberIn(0, 1e15)(value, option, where);
+const readSize: Reader<number> = (value, option, where) => {
+  if (value === 0) refuse(value, option, where, 'give more than 0');
+  return numberIn(0, 1e15)(value, option, where);
+};
 
+/** Without a `cost` option, a limit below 1 would never let an attempt start. */
 function checkSize(limit: number, cost: unknown, where: string): void {
   if (limit < 1 && !cost) refuse(limit, 'limit', where, 'each attempt costs 1, so give 1 and a longer per');
 }
@@ -89,15 +92,15 @@ function statsOf(
     const quota = usage.keyed.peek(key);
     return { waiting: quota?.waiting ?? 0, available: quota?.available() ?? usage.limit };
   }
-  const available = usage.keyed
-    .values()
-    .reduce((least, quota) => Math.min(least, quota.available()), usage.unkeyed.available());
-  return { waiting: usage.waiting, available };
+  const keyedQuotas = usage.keyed.values();
+  let leastAvailable = usage.unkeyed.available();
+  for (const quota of keyedQuotas) leastAvailable = Math.min(leastAvailable, quota.available());
+  return { waiting: usage.waiting, available: leastAvailable };
 }
 
 /**
- * Keeps attempts, retries too, inside a quota: those that would pass it wait in order. Give the same object, as
- * `rateLimit`, to everything that shares the quota.
+ * Keeps attempts, retries too, inside a quota: attempts that would exceed the quota wait in order. Give the same
+ * object, as `rateLimit`, to everything that shares the quota.
  *
  * @example
  * ```ts
@@ -109,7 +112,7 @@ export function rateLimit<CostArgs extends unknown[] = [], KeyArgs extends unkno
   options: RateLimitOptions<CostArgs, KeyArgs>,
 ): RateLimit<CostArgs, KeyArgs> {
   const where = 'rateLimit()';
-  const read = readOptions(options, where, {
+  const given = readOptions(options, where, {
     limit: readSize,
     per: readPeriod,
     cost: readFunction,
@@ -121,16 +124,17 @@ export function rateLimit<CostArgs extends unknown[] = [], KeyArgs extends unkno
     name: readName,
     store: readLimitStore,
   });
-  if (read.store && read.name === undefined) {
+  if (given.store && given.name === undefined) {
     throw new ConfigError(`${where}: store needs a name, by which other processes know the limit; add name.`);
   }
-  const size = { limit: readSize(read.limit, 'limit', where), per: readPeriod(read.per, 'per', where) };
-  checkSize(size.limit, read.cost, where);
-  const limit = new Limit({ maxKeys: 10_000, maxWait: Infinity, queue: 100_000, ...read, ...size });
-  const stats = (key?: string) => statsOf(limit, key);
-  const configure = (size: unknown) => resize(limit, size);
-  return Object.freeze({ [GATE]: new RateLimitGate([limit]), stats, configure }) as unknown as RateLimit<
-    CostArgs,
-    KeyArgs
-  >;
+  // `limit` and `per` are required, and `readOptions` passes over what is missing, so they are read again.
+  const size = { limit: readSize(given.limit, 'limit', where), per: readPeriod(given.per, 'per', where) };
+  checkSize(size.limit, given.cost, where);
+  const limit = new Limit({ maxKeys: 10_000, maxWait: Infinity, queue: 100_000, ...given, ...size });
+  const handle = Object.freeze({
+    [GATE]: new RateLimitGate([limit]),
+    stats: (key?: string) => statsOf(limit, key),
+    configure: (newSize: unknown) => resize(limit, newSize),
+  });
+  return handle as unknown as RateLimit<CostArgs, KeyArgs>;
 }

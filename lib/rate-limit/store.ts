@@ -1,4 +1,4 @@
-// The seam between a rate limit and a store that shares it with other processes.
+// The contract between a rate limit and a store that shares the limit with other processes.
 import { hiddenIn, refuse, type Reader } from '../checks.js';
 import type { SlidingWindow } from './window.js';
 
@@ -10,28 +10,28 @@ export interface StoredQuota {
   readonly window: SlidingWindow;
   /** The cost of the attempts that wait. */
   readonly backlog: number;
-  /** Has those that wait look again. */
+  /** Makes the waiting attempts check the quota again. */
   wake(): void;
 }
 
 /** This process's part of a quota that a fleet shares. No method throws or blocks. */
 export interface Lease {
-  /** Whether the wait is for an answer from the store, and so says nothing about the quota. */
+  /** Whether the lease awaits an answer from the store. The length of such a wait says nothing about the quota. */
   readonly asking: boolean;
   /**
    * Milliseconds until `cost` can start, for a call that has `remaining` ms left.
-   * It asks the store if it must, and wakes the quota when it knows more.
+   * The lease asks the store if necessary, and wakes the quota when the answer comes.
    */
   waitFor(cost: number, remaining: number): number;
-  /** The same, from what is known already. */
+  /** Like `waitFor`, but from what is known already, without asking the store. */
   leastWait(cost: number): number;
   available(): number;
   spend(cost: number): void;
-  /** What an attempt that started at the monotonic time `paidAt` paid has changed by `change`, up or down. */
+  /** Adds `change`, which may be negative, to the payment that an attempt made at the monotonic time `paidAt`. */
   adjust?(change: number, paidAt: number): void;
   /** The limit's `limit` or `per` has changed in place. */
   reconfigured?(): void;
-  /** Nobody waits any longer. */
+  /** No attempt waits for the quota any longer. */
   vacated(): void;
   /** The quota's window has been paused. */
   paused(): void;
@@ -41,8 +41,10 @@ export interface LimitStore {
   lease(name: string, quota: StoredQuota): Lease;
 }
 
+/** Where a store keeps its `LimitStore`. Global, so that two copies of the package agree. */
 export const LIMITS = Symbol.for('steadycall.limits');
 
-export const readLimitStore: Reader<LimitStore> = (value, option, where) =>
-  (hiddenIn(value, LIMITS) as LimitStore | undefined) ??
-  refuse(value, option, where, 'make one with redisStore(client)');
+export const readLimitStore: Reader<LimitStore> = (value, option, where) => {
+  const store = hiddenIn(value, LIMITS) as LimitStore | undefined;
+  return store ?? refuse(value, option, where, 'make one with redisStore(client)');
+};

@@ -1,13 +1,17 @@
 const BUCKETS = 100;
 // About how long HTTP clients keep an idle connection open.
-const REST = 4000;
+const KEEP_ALIVE = 4000;
 
-/** Starts that lie close together. They leave the window with the last of them, so that none leaves too soon. */
+/**
+ * Starts that lie close together. The bucket leaves the window with its last start, so that no start leaves too soon.
+ */
 interface Bucket {
+  /** The time of the earliest start. */
   readonly first: number;
+  /** The time of the latest start. */
   last: number;
   cost: number;
-  /** Whether it is of the first span after a rest. */
+  /** Whether the bucket began in the first span after an idle spell, when requests have to open connections. */
   readonly cold: boolean;
 }
 
@@ -19,7 +23,7 @@ export interface Rate {
   readonly margin: { readonly warm: number; readonly cold: number };
 }
 
-/** What was spent under one key in the last span, in about 100 buckets whatever the limit. */
+/** What was spent under one key in the last span of `per`, in about 100 buckets whatever the limit. */
 export class SlidingWindow {
   private buckets: Bucket[] = [];
   private used = 0;
@@ -29,12 +33,12 @@ export class SlidingWindow {
 
   constructor(private readonly rate: Rate) {}
 
-  /** How much of the limit was used when it was last asked. */
+  /** The share of the limit that is used. Expired starts still count until `usedAt()` drops them. */
   get share(): number {
     return this.used / this.rate.limit;
   }
 
-  /** What may start at `time`. */
+  /** The total cost that may start at `time`. */
   available(time: number): number {
     return time < this.pausedUntil ? 0 : Math.max(0, this.rate.limit - this.usedAt(time));
   }
@@ -42,15 +46,16 @@ export class SlidingWindow {
   /** The least time until attempts that cost `amount` together can all have started, in ms. */
   waitFor(amount: number, time: number, limit = this.rate.limit): number {
     const { per, margin } = this.rate;
-    // Keeps ten costs of 0.1 from counting as more than 1.
-    const room = limit * (1 + 1e-12);
-    const wholeSpans = amount > room ? Math.ceil(amount / room) - 1 : 0;
-    let excess = this.usedAt(time) + amount - wholeSpans * limit - room;
+    // The tolerance keeps ten costs of 0.1 from counting as more than 1.
+    const capacity = limit * (1 + 1e-12);
+    // An amount above the limit takes whole spans of its own, on top of the wait for the remainder.
+    const wholeSpans = amount > capacity ? Math.ceil(amount / capacity) - 1 : 0;
+    let excess = this.usedAt(time) + amount - wholeSpans * limit - capacity;
     let due = Math.max(time, this.pausedUntil);
     for (let index = 0; excess > 0 && index < this.buckets.length; index++) {
       const bucket = this.buckets[index] as Bucket;
       excess -= bucket.cost;
-      due = Math.max(due, this.endOf(bucket));
+      due = Math.max(due, this.expiryOf(bucket));
     }
     return due - time + wholeSpans * (per + margin.warm);
   }
@@ -59,7 +64,8 @@ export class SlidingWindow {
     const { buckets } = this;
     const newest = buckets.length > 0 ? buckets[buckets.length - 1] : undefined;
     const { per } = this.rate;
-    if (time - this.lastStart > per + REST) this.coldUntil = time + per;
+    const wasIdle = time - this.lastStart > per + KEEP_ALIVE;
+    if (wasIdle) this.coldUntil = time + per;
     this.lastStart = time;
     this.used += cost;
     if (newest === undefined || time - newest.first >= per / BUCKETS) {
@@ -70,7 +76,7 @@ export class SlidingWindow {
     }
   }
 
-  /** Changes what was spent at `time`, and says whether that still counts. */
+  /** Adds `change` to what was spent at `time`. Returns false if that start has already left the window. */
   adjust(change: number, time: number): boolean {
     const bucket = this.buckets.find(({ first, last }) => first <= time && time <= last);
     if (bucket === undefined) return false;
@@ -87,34 +93,44 @@ export class SlidingWindow {
     return Math.max(0, this.pausedUntil - time);
   }
 
-  /** The newest starts that come to `amount`: how old they are, and how much longer they count. */
+  /**
+   * The newest starts whose costs add up to `amount`, newest first, each with its `age` and the ms `left` in the
+   * window.
+   */
   latest(amount: number, time: number): { age: number; left: number; cost: number }[] {
-    let rest = amount;
+    let unlisted = amount;
     return this.buckets.toReversed().flatMap((bucket) => {
-      const cost = Math.min(rest, bucket.cost);
-      rest -= cost;
-      return cost > 0 ? { age: time - bucket.last, left: this.endOf(bucket) - time, cost } : [];
+      const cost = Math.min(unlisted, bucket.cost);
+      unlisted -= cost;
+      return cost > 0 ? { age: time - bucket.last, left: this.expiryOf(bucket) - time, cost } : [];
     });
   }
 
-  /** For working out when those who wait will start. */
+  /** A window to spend from on trial, for working out when waiting attempts will start. */
   copy(): SlidingWindow {
-    const buckets = this.buckets.map((bucket) => ({ ...bucket }));
-    return Object.assign(new SlidingWindow(this.rate), this, { buckets });
+    const copy = new SlidingWindow(this.rate);
+    copy.buckets = this.buckets.map((bucket) => ({ ...bucket }));
+    copy.used = this.used;
+    copy.pausedUntil = this.pausedUntil;
+    copy.lastStart = this.lastStart;
+    copy.coldUntil = this.coldUntil;
+    return copy;
   }
 
-  private endOf({ last, cold }: Bucket): number {
-    const { per, margin } = this.rate;
-    return last + per + (cold ? margin.cold : margin.warm);
-  }
-
+  /** Drops the starts that have expired by `time`, and returns the cost of the rest. */
   usedAt(time: number): number {
     const { buckets } = this;
-    if (buckets.length > 0 && this.endOf(buckets[0] as Bucket) <= time) {
-      this.buckets = buckets.filter((bucket) => this.endOf(bucket) > time);
+    const hasExpired = buckets.length > 0 && this.expiryOf(buckets[0] as Bucket) <= time;
+    if (hasExpired) {
+      this.buckets = buckets.filter((bucket) => this.expiryOf(bucket) > time);
       // Summed afresh, so that rounding errors do not pile up.
       this.used = this.buckets.reduce((sum, { cost }) => sum + cost, 0);
     }
     return this.used;
+  }
+
+  private expiryOf({ last, cold }: Bucket): number {
+    const { per, margin } = this.rate;
+    return last + per + (cold ? margin.cold : margin.warm);
   }
 }

@@ -2,7 +2,10 @@ import { CircuitGate } from './gate.js';
 import { CircuitGroup, namedGroup } from './group.js';
 import { SharedSettings } from './settings.js';
 
-/** Makes circuits. `@CircuitMethod` and `adaptivePolicy()` bring it, so a bundle that has neither has no circuit. */
+/**
+ * What it takes to make a circuit. Only `@CircuitMethod` and `adaptivePolicy()` import this object, and they pass it to
+ * the code that needs it, so that a bundle with neither holds no circuit code.
+ */
 export const circuitFactory = { CircuitGate, CircuitGroup, SharedSettings, namedGroup };
 
 export type CircuitFactory = typeof circuitFactory;

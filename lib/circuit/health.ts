@@ -1,6 +1,6 @@
 import { makeRule, type Trip, type TripRule } from './rule.js';
 
-/** What a circuit has seen of its dependency. */
+/** A circuit's counts of attempts, and the `trip` rule that decides from them when the circuit opens. */
 export class Health {
   failuresInARow = 0;
   successes = 0;
@@ -18,9 +18,11 @@ export class Health {
   /** Whether the attempt that was just counted opens the circuit. */
   trips(failed: boolean, trip: Trip, circuit: { readonly name: string }): boolean {
     if (typeof trip === 'number') return failed && this.failuresInARow >= trip;
-    return (this.rule ??= makeRule(trip, circuit.name)).record(failed);
+    this.rule ??= makeRule(trip, circuit.name);
+    return this.rule.record(failed);
   }
 
+  /** Forgets what counts towards opening. The totals, which `stats()` shows, stay. */
   reset(): void {
     this.failuresInARow = 0;
     this.rule?.reset();

@@ -19,11 +19,16 @@ import { readStore, type CircuitStore } from './store.js';
 
 /** The settings of a circuit. `undefined` inherits from a weaker layer; `null` restores the default. */
 export interface CircuitOptions<Result = unknown> {
-  /** When it opens: on the nth failure in a row, or by `trip.count()`, `trip.rate()` or a custom rule. Default: 5. */
+  /**
+   * When the circuit opens: on the nth failure in a row, or by `trip.count()`, `trip.rate()` or a custom rule.
+   * Default: 5.
+   */
   trip?: Trip | null | undefined;
-  /** Time spent open before a probe. A list or a builder makes it grow with each failed probe. Default: `'5s'`. */
+  /**
+   * Time spent open before a probe. A list or a builder makes the time grow with each failed probe. Default: `'5s'`.
+   */
   resetAfter?: OneOrMany<Duration> | Backoff | null | undefined;
-  /** Trial calls let through while half-open, up to 10,000. That many successes close it. Default: 1. */
+  /** Trial calls let through while half-open, up to 10,000. That many successes close the circuit. Default: 1. */
   probes?: number | null | undefined;
   /** The errors that count as failures; any other shows that the dependency is alive. Default: as `retryOn`'s. */
   failOn?: OneOrMany<Matcher> | null | undefined;
@@ -33,7 +38,7 @@ export interface CircuitOptions<Result = unknown> {
   failOnResult?: OneOrMany<Predicate<Result>> | null | undefined;
   /** A success slower than this is returned, but counts as a failure. Default: none. */
   slowCall?: Duration | null | undefined;
-  /** Makes it the one circuit of this name in the process. Default: none. */
+  /** Everything in the process that gives this name shares one circuit. Default: none. */
   name?: string | null | undefined;
   /** Told of each change of state. Listeners of all layers run, and cannot affect a call. Default: none. */
   onStateChange?: OneOrMany<(change: StateChange) => unknown> | null | undefined;
@@ -48,13 +53,16 @@ export interface MethodCircuitOptions<
   This = unknown,
 > extends CircuitOptions<Result> {
   /**
-   * Who shares it: an `'instance'`'s methods, one `'method'` of one instance, or the whole `'class'`.
+   * Who shares the circuit: an `'instance'`'s methods, one `'method'` of one instance, or the whole `'class'`.
    * Default: `'instance'`, but `'method'` for a method with its own `trip`, `resetAfter`, `probes` or `key`.
    */
   scope?: 'instance' | 'method' | 'class' | null | undefined;
-  /** Gives one circuit for each string that it returns from the arguments, such as a host. Default: none. */
+  /** Returns a string from the arguments, such as a host. Each string gets a circuit of its own. Default: none. */
   key?: { key(this: This, ...args: Args): string }['key'] | null | undefined;
-  /** How many keyed circuits are kept, up to 1,000,000. The least recently used goes, closed ones first. Default: 10,000. */
+  /**
+   * How many keyed circuits are kept, up to 1,000,000. The least recently used is dropped, closed circuits first.
+   * Default: 10,000.
+   */
   maxKeys?: number | null | undefined;
 }
 
@@ -66,7 +74,7 @@ export interface Matchers {
   readonly slowCall?: number;
 }
 
-/** What all the users of one circuit must have in common. */
+/** The settings of the state machine itself. All users of a circuit share these, while their `Matchers` may differ. */
 export interface Mechanics {
   readonly trip: Trip;
   readonly resetAfter: Schedule;
@@ -85,14 +93,16 @@ export interface CircuitValues extends Matchers, Partial<Mechanics> {
 
 export const BUILT_IN_MECHANICS: Mechanics = {
   trip: 5,
-  resetAfter: /* @__PURE__ */ listSchedule([5000], false),
+  resetAfter: /* @__PURE__ */ listSchedule([5000], /* isList */ false),
   probes: 1,
   maxKeys: 10_000,
 };
 
 const readResetAfter: Reader<Schedule> = (value, option, where) => {
   const schedule = readSchedule(value, option, where);
-  if (typeof value !== 'function' && schedule.check === undefined) return schedule;
+  // Only `backoff.spread()` has a `check`. It needs a number of attempts, which a circuit does not have.
+  const fitsCircuit = typeof value !== 'function' && schedule.check === undefined;
+  if (fitsCircuit) return schedule;
   return refuse(value, option, where, 'give a duration, a list, or a builder other than backoff.spread()');
 };
 
@@ -112,6 +122,7 @@ const READERS: Record<keyof CircuitValues, Reader<unknown>> = {
   store: readStore,
 };
 
+/** Advice for unknown options: other libraries' names for ours, and options that belong somewhere else. */
 const MENDS: [RegExp, string][] = [
   [/thresh|failures|breaker/i, 'use trip: a number of failures in a row, or trip.rate(…)'],
   [/reset|halfOpen|cool/i, 'use resetAfter'],
@@ -122,7 +133,7 @@ const MENDS: [RegExp, string][] = [
   ],
 ];
 
-/** `null`, for one option or for them all, becomes the built-in value. */
+/** Checks circuit options. `null`, given for one option or in place of all the options, becomes the built-in value. */
 export function readCircuitValues(options: unknown, where: string): CircuitValues {
   const known = Object.keys(READERS);
   const given =
@@ -131,10 +142,13 @@ export function readCircuitValues(options: unknown, where: string): CircuitValue
       : Object.entries(readObject(options, 'circuit', where));
   const values: Record<string, unknown> = {};
   for (const [key, value] of given) {
-    if (!known.includes(key))
-      refuseKey(key, value, where, known, MENDS.find(([near]) => near.test(key))?.[1]);
-    if (value === null) values[key] = BUILT_IN_MECHANICS[key as keyof Mechanics];
-    else if (value !== undefined) values[key] = READERS[key as keyof CircuitValues](value, key, where);
+    if (!known.includes(key)) {
+      const mend = MENDS.find(([pattern]) => pattern.test(key))?.[1];
+      refuseKey(key, value, where, known, mend);
+    }
+    if (value === undefined) continue;
+    const read = READERS[key as keyof CircuitValues];
+    values[key] = value === null ? BUILT_IN_MECHANICS[key as keyof Mechanics] : read(value, key, where);
   }
   return values;
 }

@@ -1,5 +1,6 @@
-// The one rule for the settings of a circuit that has several users. Each setting comes from the strongest
-// level that gives it. Among instances the latest `configure` wins, and on any other level all must agree.
+// The one rule for the settings of a circuit that has several users, such as methods and classes. Each setting comes
+// from the strongest level that gives the setting. Among instances the latest `configure` wins. On any other level, all
+// users must agree.
 import type { AnyFunction } from '../checks.js';
 import { ConfigError } from '../errors.js';
 import type { LogTarget } from '../observe/log.js';
@@ -13,60 +14,83 @@ import { identityOf } from './rule.js';
  */
 const LEVELS = ['method', 'instance', 'naming class', 'preset', 'class', 'process'] as const;
 
+type Level = (typeof LEVELS)[number];
+
 export const MECHANICS = ['trip', 'resetAfter', 'probes', 'maxKeys', 'store'] as const;
 
 /** What one user asks of a circuit. */
 export interface Declaration {
+  /** Names the user in the error about a conflict. */
   readonly where: string;
-  readonly values?: { readonly [Level in (typeof LEVELS)[number]]?: CircuitValues };
+  readonly values?: { readonly [L in Level]?: CircuitValues };
   /** For calls that bring no matchers of their own, as through `run()`. */
   readonly matchers?: Matchers;
   readonly listeners?: readonly AnyFunction[];
   readonly log?: LogTarget;
 }
 
-/** What the declarations come to. */
+/** The settings that result from all of a circuit's declarations. */
 export interface CircuitSettings extends Mechanics, Matchers {
   readonly listeners: readonly AnyFunction[];
   readonly logs: readonly LogTarget[];
 }
 
-// Users need not agree on the others.
+/** How to compare the settings on which users must agree. Users may differ on `maxKeys` and `store`. */
 const IDENTITIES: { [K in keyof Mechanics]?: (value: Mechanics[K]) => unknown } = {
   trip: identityOf,
   resetAfter: (schedule) => schedule.identity,
   probes: (probes) => probes,
 };
 
-function choose<K extends keyof Mechanics>(circuit: string, key: K, all: Declaration[]): Mechanics[K] {
-  const givenAt = (...levels: (typeof LEVELS)[number][]) =>
-    all.flatMap(({ where, values }) => {
-      const value = levels.map((level) => values?.[level]?.[key]).find((one) => one !== undefined);
-      return value === undefined ? [] : { where, value: value as Mechanics[K] };
-    });
-  const level = LEVELS.find((one) => givenAt(one).length > 0);
+/** The value that each declaration gives for `key`, at the first of `levels` where the declaration gives any. */
+function givenAt<K extends keyof Mechanics>(declarations: Declaration[], key: K, ...levels: Level[]) {
+  return declarations.flatMap(({ where, values }) => {
+    const candidates = levels.map((level) => values?.[level]?.[key]);
+    const value = candidates.find((candidate) => candidate !== undefined);
+    return value === undefined ? [] : { where, value: value as Mechanics[K] };
+  });
+}
+
+/** Settles one setting, or throws if the users at the deciding level disagree. */
+function choose<K extends keyof Mechanics>(
+  circuit: string,
+  key: K,
+  declarations: Declaration[],
+): Mechanics[K] {
+  const isGivenAt = (level: Level) => givenAt(declarations, key, level).length > 0;
+  const level = LEVELS.find(isGivenAt);
   if (level === undefined) return BUILT_IN_MECHANICS[key];
-  // To name a circuit is to speak for it, so such a class may not be overruled in silence.
-  const given =
-    level === 'method' && givenAt('instance').length === 0 ? givenAt(level, 'naming class') : givenAt(level);
+
+  // A class that names a circuit expects its settings to hold, so a method that overrules them is a conflict. Once
+  // `configure(instance)` has overruled the class, the class's value no longer matters.
+  const includesNamingClass = level === 'method' && !isGivenAt('instance');
+  const levels: Level[] = includesNamingClass ? [level, 'naming class'] : [level];
+  const given = givenAt(declarations, key, ...levels);
   const latest = given.at(-1) as (typeof given)[number];
-  const identity = level === 'instance' ? undefined : IDENTITIES[key];
-  const rival = identity && given.find(({ value }) => identity(value) !== identity(latest.value));
-  if (!rival) return latest.value;
+  const identity = IDENTITIES[key];
+  const mustAgree = identity !== undefined && level !== 'instance';
+  if (!mustAgree) return latest.value;
+
+  const conflicting = given.find(({ value }) => identity(value) !== identity(latest.value));
+  if (conflicting === undefined) return latest.value;
   throw new ConfigError(
-    `${latest.where}: circuit '${circuit}' already has a different ${key} from ${rival.where}; ` +
+    `${latest.where}: circuit '${circuit}' already has a different ${key} from ${conflicting.where}; ` +
       `set ${key} in one place, or give each its own circuit.`,
   );
 }
 
-/** Gives a user's declarations as they are now: a later `configure` or `definePolicy` may change them. */
+/** Returns a user's present declarations. A function, since a later `configure` or `definePolicy` may change them. */
 type Source = () => Declaration[];
 
-/** Users that a program may make without end, such as a client that is decorated for each request. */
+/**
+ * Users that a program may make without end, such as a client that is decorated for each request.
+ * A circuit keeps the declarations of only the latest `MAX_SHORT_LIVED` of these.
+ */
 export const shortLived = new WeakSet();
 
 const MAX_SHORT_LIVED = 100;
 
+/** Collects the declarations of a circuit's users, and keeps the resulting settings up to date. */
 export class SharedSettings {
   /** By user, the latest last. */
   private sources = new Map<unknown, Source>();
@@ -80,57 +104,73 @@ export class SharedSettings {
     return this.settings;
   }
 
-  /** Adds or replaces the declarations of `user`. After a conflict, all is as it was. */
+  /** Adds or replaces the declarations of `user`. A conflict throws, and changes nothing. */
   declare(user: unknown, source: Source): this {
     const sources = new Map(this.sources);
+    // Deleting first puts the user last, as the latest.
     sources.delete(user);
-    const brief = [...sources.keys()].filter((one) => shortLived.has(one as object));
-    for (const oldest of brief.slice(0, -MAX_SHORT_LIVED)) sources.delete(oldest);
-    this.settings = this.combine([...sources.set(user, source).values()]);
-    [this.sources, this.revision] = [sources, revision];
+    const shortLivedUsers = [...sources.keys()].filter((other) => shortLived.has(other as object));
+    for (const oldUser of shortLivedUsers.slice(0, -MAX_SHORT_LIVED)) sources.delete(oldUser);
+    sources.set(user, source);
+
+    this.settings = this.combine([...sources.values()]);
+    this.sources = sources;
+    this.revision = revision;
     return this;
   }
 
   /** For settings that never change: those of `getCircuit`, `new Circuit` or a decorator that names the circuit. */
   declareFixed(values: CircuitValues, where: string): void {
-    const given = MECHANICS.filter((key) => values[key]);
-    if (given.length > 0)
-      this.combine([...this.sources.values(), () => [{ where, values: { method: values } }]]);
-    for (const key of given) this.declare(key, () => [{ where, values: { method: { [key]: values[key] } } }]);
+    const givenKeys = MECHANICS.filter((key) => values[key]);
+    if (givenKeys.length === 0) return;
+    const sourceOf = (fixed: CircuitValues) => () => [{ where, values: { method: fixed } }];
+    // A dry run, so that a conflict throws before any of the values has been declared.
+    this.combine([...this.sources.values(), sourceOf(values)]);
+    // Each key is its own user, so that calling `getCircuit` again and again does not pile up declarations.
+    for (const key of givenKeys) this.declare(key, sourceOf({ [key]: values[key] }));
   }
 
+  /** Asks every source again. */
   refresh(): void {
     this.revision = revision;
     try {
       this.settings = this.combine([...this.sources.values()]);
     } catch {
-      // The settings stay as they were, and the methods that disagree report it when they are called.
+      // The settings stay as they were. The methods that disagree report the conflict when they are called.
     }
   }
 
   private combine(sources: Source[]): CircuitSettings {
-    const all = sources.flatMap((source) => source());
+    const declarations = sources.flatMap((source) => source());
+    const latestMatchers = declarations.findLast(({ matchers }) => matchers)?.matchers;
+    const listeners = declarations.flatMap((declaration) => declaration.listeners ?? []);
     return {
-      ...all.findLast(({ matchers }) => matchers)?.matchers,
-      trip: choose(this.name, 'trip', all),
-      resetAfter: choose(this.name, 'resetAfter', all),
-      probes: choose(this.name, 'probes', all),
-      maxKeys: choose(this.name, 'maxKeys', all),
-      store: choose(this.name, 'store', all),
-      listeners: [...new Set(all.flatMap(({ listeners }) => listeners ?? []))],
-      logs: all.flatMap(({ log }) => log ?? []),
+      ...latestMatchers,
+      trip: choose(this.name, 'trip', declarations),
+      resetAfter: choose(this.name, 'resetAfter', declarations),
+      probes: choose(this.name, 'probes', declarations),
+      maxKeys: choose(this.name, 'maxKeys', declarations),
+      store: choose(this.name, 'store', declarations),
+      listeners: withoutRepeats(listeners),
+      logs: declarations.flatMap(({ log }) => log ?? []),
     };
   }
 }
 
-/** Adds what `Circuit.configure()` was given to what it was given before. */
+const withoutRepeats = <T>(items: T[]) => [...new Set(items)];
+
+/** Merges the `values` of a `Circuit.configure()` call into those of `earlier` calls. */
 export function addOwn(earlier: CircuitValues | undefined, values: CircuitValues): CircuitValues {
-  const kept = 'onStateChange' in values && !values.onStateChange ? [] : (earlier?.onStateChange ?? []);
-  return { ...earlier, ...values, onStateChange: [...new Set([...kept, ...(values.onStateChange ?? [])])] };
+  // Listeners add up, unless the user gave `onStateChange: null`, which leaves the key with no value.
+  const dropsEarlier = 'onStateChange' in values && !values.onStateChange;
+  const kept = dropsEarlier ? [] : (earlier?.onStateChange ?? []);
+  const added = values.onStateChange ?? [];
+  return { ...earlier, ...values, onStateChange: withoutRepeats([...kept, ...added]) };
 }
 
-/** What `Circuit.configure()` was given lies over every level. */
+/** Lays `own`, which is what `Circuit.configure()` was given, over the settings of every level. */
 export function withOwn(shared: CircuitSettings, own: CircuitValues | undefined): CircuitSettings {
   if (own === undefined) return shared;
-  return { ...shared, ...own, listeners: [...new Set([...shared.listeners, ...(own.onStateChange ?? [])])] };
+  const ownListeners = own.onStateChange ?? [];
+  return { ...shared, ...own, listeners: withoutRepeats([...shared.listeners, ...ownListeners]) };
 }

@@ -4,9 +4,9 @@ import { LONGEST_DURATION } from '../time/duration.js';
 import type { Breaker } from './breaker.js';
 import type { PortableState } from './store.js';
 
-/** A circuit's state as plain JSON, for `restore()`. Its other fields are not for programs to read. */
+/** A circuit's state as plain JSON, for `restore()`. Fields other than `version` are not for programs to read. */
 export interface CircuitSnapshot {
-  /** The version of the format. Every later release opens it. */
+  /** The version of the format. Every later release opens this version. */
   readonly version: number;
 }
 
@@ -14,30 +14,30 @@ const VERSION = 1;
 
 export function takeSnapshot(breaker: Breaker): CircuitSnapshot {
   const portable = breaker.portable();
-  const opening = portable.state === 'open' && {
+  const snapshot = { version: VERSION, state: portable.state, failures: breaker.health.failuresInARow };
+  if (portable.state !== 'open') return snapshot;
+  const opening = {
+    // By the wall clock, since the monotonic clock starts again in the next process.
     openUntil: Math.round(wallTime() + portable.remaining),
     period: portable.period,
     openings: portable.openings,
   };
-  const snapshot = {
-    version: VERSION,
-    state: portable.state,
-    failures: breaker.health.failuresInARow,
-    ...opening,
-  };
-  return snapshot;
+  return { ...snapshot, ...opening };
 }
 
 function readPortable(snapshot: Record<string, unknown>, where: string): PortableState {
-  const state = oneOf<PortableState['state']>('closed', 'open', 'isolated')(snapshot.state, 'state', where);
+  const readState = oneOf<PortableState['state']>('closed', 'open', 'isolated');
+  const state = readState(snapshot.state, 'state', where);
   if (state !== 'open') return { state };
   const openUntil = numberIn(0, Number.MAX_VALUE)(snapshot.openUntil, 'openUntil', where);
   const period = numberIn(0, LONGEST_DURATION)(snapshot.period, 'period', where);
   const openings = wholeNumberIn(1, Number.MAX_SAFE_INTEGER)(snapshot.openings, 'openings', where);
+  const untilDue = Math.max(0, openUntil - wallTime());
   // However far this host's clock is behind, the circuit stays open for one period at most.
-  return { state, period, openings, remaining: Math.min(period, Math.max(0, openUntil - wallTime())) };
+  return { state, period, openings, remaining: Math.min(period, untilDue) };
 }
 
+/** Checks the whole snapshot before changing the breaker, so that a damaged snapshot changes nothing. */
 export function restoreSnapshot(breaker: Breaker, snapshot: unknown): void {
   if (!isObject(snapshot)) {
     refuse(

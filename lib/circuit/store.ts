@@ -1,4 +1,4 @@
-// The seam between a circuit and a store that shares its state with other processes.
+// The contract between a circuit and a store that shares the circuit's state with other processes.
 import { hiddenIn, refuse, type Reader } from '../checks.js';
 import { ConfigError } from '../errors.js';
 import type { CircuitStore } from '../gate/store.js';
@@ -6,7 +6,7 @@ import type { LogTarget } from '../observe/log.js';
 
 export type { CircuitStore };
 
-/** The part of a circuit's state that means the same elsewhere. Half-open is open with no time remaining. */
+/** The part of a circuit's state that means the same in another process. Half-open is open with no time remaining. */
 export type PortableState =
   | { readonly state: 'closed' | 'isolated' }
   | {
@@ -15,28 +15,36 @@ export type PortableState =
       readonly remaining: number;
       /** The length of this open period. */
       readonly period: number;
-      /** How many times it has opened since it was last closed. */
+      /** How many times the circuit has opened since it was last closed. */
       readonly openings: number;
     };
 
-/** One circuit's tie to a store. No method throws or blocks. */
+/** One circuit's connection to a store. No method throws or blocks. */
 export interface Link {
-  /** Brings the circuit and the store into line. Apart from `attach`, since a listener may act on the change. */
+  /**
+   * Makes the circuit and the store agree. Separate from `attach`, since a listener may act on a change, and needs the
+   * link.
+   */
   join(): void;
-  /** This process has opened, closed or isolated the circuit; `manual` if a user asked for it. */
+  /** This process has opened, closed or isolated the circuit; `manual` is whether the user did so by hand. */
   changed(state: PortableState, manual: boolean): void;
   /**
-   * Asks to run one probe: `true` uses up a lease; a number refuses, with the ms until it is worth
-   * asking again; a promise, which never rejects, says when to ask again. The call has `remaining` ms left.
+   * Asks to run one probe, for a call that has `remaining` ms left. The answer is one of:
+   * - `true`: the probe may run, and has used up a lease;
+   * - a number: refused, and worth asking again after that many ms;
+   * - a promise: ask again when it resolves. The promise never rejects.
    */
   lease(remaining: number): true | number | Promise<void>;
-  /** A probe that held a lease has ended with nothing to report, as when it is cancelled. */
+  /** A probe that held a lease has ended with nothing to report, as when the call is cancelled. */
   returnLease(): void;
-  /** A probe has succeeded, though not yet enough of them in this process to close the circuit. */
+  /** A probe has succeeded, but this process has not yet seen enough successes to close the circuit. */
   probed(): void;
-  /** An attempt has failed, after so many `successes` in all. */
+  /** An attempt has failed. `successes` is the circuit's total so far. */
   failed(successes: number): void;
-  /** For a key: its name has been closed by hand, `here` or in another process. The link sets the key's state. */
+  /**
+   * For a keyed circuit: the whole name was closed by hand, `here` or in another process. The link sets the key's
+   * state.
+   */
   nameClosed(here: boolean): void;
   detach(): void;
 }
@@ -49,7 +57,7 @@ export interface StoredCircuit {
   portable(): PortableState;
   /** Takes on what the other processes have decided. */
   follow(state: PortableState): void;
-  /** For a name: passes on to its keys what was done to it by hand in another process. */
+  /** For an unkeyed circuit: passes on to every key what another process did to the whole name by hand. */
   tellKeys(state: PortableState): void;
 }
 
@@ -57,10 +65,13 @@ export interface Store {
   attach(circuit: StoredCircuit): Link;
 }
 
+/** Where the user's `CircuitStore` keeps its `Store`. Global, so that two copies of the package agree. */
 export const STORE = Symbol.for('steadycall.store');
 
-export const readStore: Reader<CircuitStore> = (value, option, where) =>
-  storeIn(value) ? (value as CircuitStore) : refuse(value, option, where, 'make one with redisStore(client)');
+export const readStore: Reader<CircuitStore> = (value, option, where) => {
+  if (!storeIn(value)) refuse(value, option, where, 'make one with redisStore(client)');
+  return value as CircuitStore;
+};
 
 export function storeIn(given: unknown): Store | undefined {
   return hiddenIn(given, STORE) as Store | undefined;

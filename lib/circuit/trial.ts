@@ -1,28 +1,29 @@
 import { someCause } from '../classify/inspect.js';
 
-/** The probes of one method. Each method has slots of its own, so that one can call another. */
-interface Lane {
-  /** Oldest first. */
+/** The probes of one method. Each method has its own slots, so that a probe can call another method of the circuit. */
+interface Slots {
+  /** The probes that hold a slot, oldest first. */
   readonly probes: Set<Probe>;
-  /** The refusals that these probes caused. */
+  /** The errors with which calls were refused while these probes held the slots. */
   readonly refusals: WeakSet<object>;
 }
 
 export interface Probe {
   readonly name: 'probe';
   readonly trial: Trial;
-  readonly lane: Lane;
+  readonly slots: Slots;
+  /** When the probe loses its slot, so that a probe that hangs cannot block the circuit for ever. */
   readonly expires: number;
-  /** Whether it took a lease from a store. */
+  /** Whether the probe took a lease from a store. */
   readonly leased: boolean;
 }
 
-/** The probes of one half-open spell. */
+/** The probes of one half-open period. */
 export class Trial {
   successes = 0;
-  /** Set from when a store grants a probe until one starts, whichever call that is. */
+  /** True from when a store grants a lease until a probe starts. Whichever call probes next uses the lease. */
   hasLease = false;
-  private readonly lanes = new Map<unknown, Lane>();
+  private readonly byMethod = new Map<unknown, Slots>();
 
   constructor(
     /** How long a probe may keep its slot. */
@@ -31,57 +32,61 @@ export class Trial {
     public idleSince: number,
   ) {}
 
-  /** Milliseconds until `method` has a free slot; 0 if it has one now. */
-  waitFor(method: unknown, probes: number, time: number): number {
-    const running = this.runningIn(this.laneOf(method), time);
+  /** Milliseconds until `method` has a free slot, or 0 if a slot is free now. `needed` successes close the circuit. */
+  waitFor(method: unknown, needed: number, time: number): number {
+    const running = this.runningIn(this.slotsOf(method), time);
     const [oldest] = running;
-    return oldest && running.size + this.successes >= probes ? oldest.expires - time : 0;
+    const isFull = running.size + this.successes >= needed;
+    return oldest && isFull ? oldest.expires - time : 0;
   }
 
-  /** Whether a call of `method` may be nested in another method's probe. */
+  /** Whether only other methods have a probe running, in which a call of `method` may be nested. */
   hasProbeBesides(method: unknown, time: number): boolean {
-    const own = this.laneOf(method);
-    return (
-      own.probes.size === 0 && [...this.lanes.values()].some((lane) => this.runningIn(lane, time).size > 0)
-    );
+    if (this.slotsOf(method).probes.size > 0) return false;
+    return [...this.byMethod.values()].some((slots) => this.runningIn(slots, time).size > 0);
   }
 
   start(method: unknown, time: number): Probe {
     const probe: Probe = {
       name: 'probe',
       trial: this,
-      lane: this.laneOf(method),
+      slots: this.slotsOf(method),
       expires: time + this.period,
       leased: this.hasLease,
     };
     this.hasLease = false;
-    probe.lane.probes.add(probe);
+    probe.slots.probes.add(probe);
     this.idleSince = probe.expires;
     return probe;
   }
 
-  /** Frees the probe's slot, and says whether it still had one. */
+  /** Frees the probe's slot. Returns false if the probe had already lost the slot. */
   end(probe: Probe): boolean {
-    return probe.lane.probes.delete(probe);
+    return probe.slots.probes.delete(probe);
   }
 
+  /** Remembers a refusal for `blockedItself()`. */
   noteRefusal(method: unknown, refusal: object): void {
-    const lane = this.laneOf(method);
-    if (lane.probes.size > 0) lane.refusals.add(refusal);
+    const { probes, refusals } = this.slotsOf(method);
+    if (probes.size > 0) refusals.add(refusal);
   }
 
-  /** Whether the probe failed only because it stood in its own way, as in recursion. */
+  /** Whether the probe failed only because the probe held the slot that its own recursive call needed. */
   blockedItself(probe: Probe, error: unknown): boolean {
-    return someCause(error, (link) => probe.lane.refusals.has(link as object));
+    return someCause(error, (cause) => probe.slots.refusals.has(cause as object));
   }
 
-  private laneOf(method: unknown): Lane {
-    let lane = this.lanes.get(method);
-    if (lane === undefined) this.lanes.set(method, (lane = { probes: new Set(), refusals: new WeakSet() }));
-    return lane;
+  private slotsOf(method: unknown): Slots {
+    let slots = this.byMethod.get(method);
+    if (slots === undefined) {
+      slots = { probes: new Set(), refusals: new WeakSet() };
+      this.byMethod.set(method, slots);
+    }
+    return slots;
   }
 
-  private runningIn({ probes }: Lane, time: number): Set<Probe> {
+  /** Drops the probes that have expired by `time`, and returns the rest. */
+  private runningIn({ probes }: Slots, time: number): Set<Probe> {
     for (const probe of probes) {
       if (probe.expires > time) break;
       probes.delete(probe);

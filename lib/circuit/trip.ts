@@ -1,11 +1,13 @@
+// The built-in rules for when a circuit opens: `trip.count()` and `trip.rate()`.
 import { numberIn, readOptions, wholeNumberIn } from '../checks.js';
 import { ConfigError } from '../errors.js';
 import { now } from '../time/clock.js';
 import { readPeriod, type Duration } from '../time/duration.js';
 import { TimeWindow } from '../time/window.js';
+import { CallWindow } from './call-window.js';
 import { IDENTITY, type TripRule } from './rule.js';
 
-/** The recent calls that a rule looks at. Give one of the two. */
+/** The recent calls that a rule looks at. Give either `calls` or `period`. */
 interface Recent {
   /** The last so many calls, up to 100,000. */
   calls?: number | undefined;
@@ -13,35 +15,24 @@ interface Recent {
   period?: Duration | undefined;
 }
 
-/** Counts the last `size` calls, and the marked ones among them, in one byte each. */
-class CallWindow {
-  total = 0;
-  marked = 0;
-  private readonly marks: Uint8Array;
-  private next = 0;
-
-  constructor(size: number) {
-    this.marks = new Uint8Array(size);
-  }
-
-  add(marked: boolean): void {
-    this.marked += Number(marked) - (this.marks[this.next] ?? 0);
-    this.marks[this.next] = Number(marked);
-    this.next = (this.next + 1) % this.marks.length;
-    if (this.total < this.marks.length) this.total++;
-  }
-}
+const MAX_COUNT = 1_000_000_000;
+const DEFAULT_MINIMUM_CALLS = 10;
 
 const readCalls = /* @__PURE__ */ wholeNumberIn(1, 100_000);
-const readCount = /* @__PURE__ */ wholeNumberIn(1, 1_000_000_000);
+const readCount = /* @__PURE__ */ wholeNumberIn(1, MAX_COUNT);
 
+/**
+ * Makes the factory of a rule that opens the circuit when `trips` says so of the recent calls.
+ * `thresholds` are the numbers that `trips` goes by, so that two rules with the same options can be seen to be equal.
+ */
 function windowRule(
   where: string,
   { calls, period }: { calls?: number; period?: number },
-  values: number[],
+  thresholds: number[],
   trips: (failures: number, total: number) => boolean,
 ): () => TripRule {
-  if ((calls === undefined) === (period === undefined)) {
+  const hasBothOrNeither = (calls === undefined) === (period === undefined);
+  if (hasBothOrNeither) {
     throw new ConfigError(`${where}: give either calls or period, such as calls: 50 or period: '30s'.`);
   }
   const newWindow = () => (period === undefined ? new CallWindow(calls ?? 0) : new TimeWindow(period));
@@ -58,41 +49,49 @@ function windowRule(
       },
     };
   };
-  return Object.assign(factory, { [IDENTITY]: [where, calls, period, ...values].join() });
+  factory[IDENTITY] = [where, calls, period, ...thresholds].join();
+  return factory;
 }
 
 /** Opens a circuit when `failures` of the recent calls have failed, in a row or not. */
 export function count(
   options: Recent & {
-    /** How many failures open it; at most `calls`. Required. */
+    /** How many failures open the circuit; at most `calls`. Required. */
     failures: number;
   },
 ): () => TripRule {
   const where = 'trip.count()';
-  const read = readOptions(options, where, { failures: readCount, calls: readCalls, period: readPeriod });
-  const needed = wholeNumberIn(1, read.calls ?? 1_000_000_000)(read.failures, 'failures', where);
-  return windowRule(where, read, [needed], (failures) => failures >= needed);
+  const given = readOptions(options, where, { failures: readCount, calls: readCalls, period: readPeriod });
+  // `failures` is read again, since it is required, and bounded by `calls`.
+  const readNeeded = wholeNumberIn(1, given.calls ?? MAX_COUNT);
+  const needed = readNeeded(given.failures, 'failures', where);
+  return windowRule(where, given, [needed], (failures) => failures >= needed);
 }
 
 /** Opens a circuit when a share of the recent calls has failed. */
 export function rate(
   options: Recent & {
-    /** The share that opens it, as a fraction above 0: 0.5 is half. Required. */
+    /** The share that opens the circuit, as a fraction above 0: 0.5 is half. Required. */
     threshold: number;
-    /** It stays closed until it has seen this many calls. Default: `calls`, or 10 with a `period`. */
+    /** The circuit stays closed until it has seen this many calls. Default: `calls`, or 10 with a `period`. */
     minimumCalls?: number | undefined;
   },
 ): () => TripRule {
   const where = 'trip.rate()';
-  const read = readOptions(options, where, {
+  const given = readOptions(options, where, {
+    // Checked below, where a missing `threshold` is refused too.
     threshold: (value) => value,
     minimumCalls: readCount,
     calls: readCalls,
     period: readPeriod,
   });
-  const threshold = numberIn(1e-6, 1)(read.threshold, 'threshold (a fraction: 0.5 is 50%)', where);
-  const readMinimum = wholeNumberIn(1, read.calls ?? 1_000_000_000);
-  const minimum = readMinimum(read.minimumCalls ?? read.calls ?? 10, 'minimumCalls', where);
+  const threshold = numberIn(1e-6, 1)(given.threshold, 'threshold (a fraction: 0.5 is 50%)', where);
+  const readMinimum = wholeNumberIn(1, given.calls ?? MAX_COUNT);
+  const minimum = readMinimum(
+    given.minimumCalls ?? given.calls ?? DEFAULT_MINIMUM_CALLS,
+    'minimumCalls',
+    where,
+  );
   const trips = (failures: number, total: number) => total >= minimum && failures / total >= threshold;
-  return windowRule(where, read, [threshold, minimum], trips);
+  return windowRule(where, given, [threshold, minimum], trips);
 }

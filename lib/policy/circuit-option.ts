@@ -1,13 +1,14 @@
-// `circuit` is a `Circuit` to run through in some places, and settings in others.
+// The `circuit` option is a `Circuit` to run through in some places, and circuit settings in others.
 import { hiddenIn, isObject, refuse } from '../checks.js';
 import { readCircuitValues } from '../circuit/options.js';
 import { gateIn } from '../gate/option.js';
 import type { CircuitReader, Layer } from './layer.js';
-import { namedLayers } from './registry.js';
+import { layerOf } from './registry.js';
 
 /**
- * On the circuit settings of a preset, which may be given where settings have no use. It holds the settings
- * that the user gave to the preset. Global, so that two copies of the package agree.
+ * Marks the circuit settings of a preset such as `httpPolicy()`. Marked settings are no error where no circuit can use
+ * them, since the user did not write them. The mark's value is the part that the user did give to the preset.
+ * Global, so that two copies of the package agree.
  */
 const PRESET = Symbol.for('steadycall.ready');
 
@@ -15,7 +16,7 @@ export function markAsPreset<T extends object>(circuit: T, usersOwn: object = {}
   return Object.defineProperty(circuit, PRESET, { value: usersOwn, configurable: true });
 }
 
-/** What the user gave to the preset that made `circuit`, if one did. */
+/** The settings that the user gave to the preset that made `circuit`, or `undefined` if no preset made `circuit`. */
 export function givenToPreset(circuit: unknown): object | undefined {
   return hiddenIn(circuit, PRESET) as object | undefined;
 }
@@ -37,27 +38,37 @@ export const asSettings: CircuitReader = (value, where) => {
 export const asCircuit: CircuitReader = (value, where, extended) => {
   const through = gateIn(value, 'circuit');
   if (through) return { through };
+  // A preset or an extended policy may also serve a `@CircuitMethod`, so its settings are no mistake here.
   if (value === null || extended || givenToPreset(value)) return {};
   return refuse(value, 'circuit', where, 'give new Circuit(settings), or put the settings in @CircuitMethod');
 };
 
-/** Adds the circuit settings that the user wrote in `layer`, and in what it extends, to `weaker` ones. */
+/**
+ * Returns the `weaker` circuit settings, followed by those that the user wrote in `layer` and in what `layer` extends.
+ */
 export function addCircuitSettings(weaker: readonly object[], layer: Layer | undefined): readonly object[] {
-  let all = weaker;
-  for (const base of layer?.bases ?? [])
-    all = addCircuitSettings(all, typeof base === 'string' ? namedLayers.get(base) : base);
-  const given = layer?.givenCircuit;
+  if (layer === undefined) return weaker;
+  let inherited = weaker;
+  for (const base of layer.bases) inherited = addCircuitSettings(inherited, layerOf(base));
+
+  const given = layer.givenCircuit;
   if (given === null) return [];
-  if (!isObject(given) || gateIn(given, 'circuit')) return all;
-  const own = givenToPreset(given) ?? given;
-  return Object.keys(own).length > 0 ? [...all, own] : all;
+  const isSettings = isObject(given) && !gateIn(given, 'circuit');
+  if (!isSettings) return inherited;
+  const usersOwn = givenToPreset(given) ?? given;
+  return Object.keys(usersOwn).length > 0 ? [...inherited, usersOwn] : inherited;
 }
 
-/** For `@Retriable`, where a preset or `extends` may bring settings for a `@CircuitMethod`. */
+/**
+ * For `@Retriable`, which takes a `Circuit`, but where a preset or `extends` may bring settings for a `@CircuitMethod`.
+ */
 export function asCircuitOverSettings(policy: unknown): CircuitReader {
   const isPreset = isObject(policy) && givenToPreset(policy.circuit) !== undefined;
-  return (value, where, extended) => (isPreset || extended ? asSettings : asCircuit)(value, where, extended);
+  return (value, where, extended) => {
+    const read = isPreset || extended ? asSettings : asCircuit;
+    return read(value, where, extended);
+  };
 }
 
-/** For `explain`, which says nothing of circuits. */
+/** For options whose `circuit` is never used, such as those of `explain`. */
 export const asUnused: CircuitReader = () => ({});

@@ -22,27 +22,36 @@ export type PolicyInForce = {
   readonly circuit: { readonly [K in keyof MethodCircuitOptions]?: NonNullable<MethodCircuitOptions[K]> };
 };
 
-const LIMITS = ['within', 'timeout', 'idleTimeout', 'slowCall'];
+/** Settings keep these limits as `Infinity` when there is no limit, which as an option is shown by leaving it out. */
+const TIME_LIMITS = ['within', 'timeout', 'idleTimeout', 'slowCall'];
 
-function shown(key: string, value: unknown): unknown {
+/** Turns one setting back into an option's value, or into `undefined` if no value is in force. */
+function toOption(key: string, value: unknown): unknown {
+  // A list of one is shown as its item, and an empty list is left out.
   if (Array.isArray(value)) return value.length > 1 ? Object.freeze([...(value as unknown[])]) : value[0];
+  // Schedules, filters and gates remember what the user gave.
   if (isObject(value) && Object.hasOwn(value, 'given')) return value.given;
-  return value === Infinity && LIMITS.includes(key) ? undefined : value;
+  const isUnlimited = value === Infinity && TIME_LIMITS.includes(key);
+  return isUnlimited ? undefined : value;
 }
 
-function show(values: object): object {
-  const entries = Object.entries(values).map(([key, value]) => [key, shown(key, value)] as const);
+function toOptions(settings: object): object {
+  const entries = Object.entries(settings).map(([key, value]) => [key, toOption(key, value)] as const);
   return Object.fromEntries(entries.filter(([, value]) => value !== undefined));
 }
 
 /** Turns settings back into options, which can be given to any function that takes a policy. */
-export function inForce(merged: Settings, attempts: number): PolicyInForce {
-  const settings = {
-    ...merged,
+export function inForce(settings: Settings, attempts: number): PolicyInForce {
+  // Marked as a preset's, so that `retry()`, which takes no circuit settings, still accepts the result.
+  const circuit = markAsPreset(toOptions({ ...BUILT_IN_MECHANICS, ...settings.circuit }));
+  const options = toOptions({
+    ...settings,
+    attempts,
+    circuit: Object.freeze(circuit),
     through: undefined,
-    maxWait: merged.adaptive && merged.maxWait,
-    maxRetryAfter: maxRetryAfterOf(merged),
-  };
-  const circuit = markAsPreset(show({ ...BUILT_IN_MECHANICS, ...settings.circuit }));
-  return Object.freeze(show({ ...settings, attempts, circuit: Object.freeze(circuit) })) as PolicyInForce;
+    // `maxWait` is an option only beside `adaptive`.
+    maxWait: settings.adaptive ? settings.maxWait : undefined,
+    maxRetryAfter: maxRetryAfterOf(settings),
+  });
+  return Object.freeze(options) as PolicyInForce;
 }

@@ -6,27 +6,33 @@ import { MAX_EXTENDS_DEPTH, type Layer } from './layer.js';
 import { namedLayers, processLayers } from './registry.js';
 import { BUILT_IN, copyOf, type Settings } from './settings.js';
 
-/** Hooks and signals: the lists that grow from layer to layer. */
+/** Whether an option is a hook or a signal, whose list grows from layer to layer instead of being replaced. */
 export function addsUp(key: string): boolean {
   return key === 'signal' || key.startsWith('on');
 }
 
 export function mergeCircuits(weaker: CircuitValues, stronger: CircuitValues): CircuitValues {
-  const listeners = stronger.onStateChange && [...(weaker.onStateChange ?? []), ...stronger.onStateChange];
-  return { ...weaker, ...stronger, ...(listeners && { onStateChange: listeners }) };
+  const circuit = { ...weaker, ...stronger };
+  if (!stronger.onStateChange) return circuit;
+  const weakerListeners = weaker.onStateChange ?? [];
+  return { ...circuit, onStateChange: [...weakerListeners, ...stronger.onStateChange] };
 }
 
-// `definePolicy` has already refused any cycle.
+// `definePolicy` has already refused any cycle, so only a long chain of names can go too deep.
 function lookUp(name: string, where: string, depth: number): Layer {
   const layer = namedLayers.get(name);
-  if (layer && depth < MAX_EXTENDS_DEPTH) return layer;
-  throw new ConfigError(
-    layer
-      ? `${where}: extends goes more than ${MAX_EXTENDS_DEPTH} names deep; remove a link.`
-      : `${where}: no policy is named ${describeValue(name)}; call definePolicy() before the first call.`,
-  );
+  if (layer === undefined) {
+    throw new ConfigError(
+      `${where}: no policy is named ${describeValue(name)}; call definePolicy() before the first call.`,
+    );
+  }
+  if (depth >= MAX_EXTENDS_DEPTH) {
+    throw new ConfigError(`${where}: extends goes more than ${MAX_EXTENDS_DEPTH} names deep; remove a link.`);
+  }
+  return layer;
 }
 
+/** Changes `settings` in place: first by what the layer extends, and then by the layer's own values. */
 function apply(settings: Settings, { where, bases, values }: Layer, depth: number): void {
   for (const base of bases) {
     if (typeof base === 'string') apply(settings, lookUp(base, where, depth), depth + 1);
@@ -40,7 +46,9 @@ function apply(settings: Settings, { where, bases, values }: Layer, depth: numbe
     else if (Array.isArray(value) && addsUp(key)) target[key] = [...(target[key] as []), ...(value as [])];
     else target[key] = value;
   }
-  if (settings.attempts === 'while-within' && settings.within === Infinity) settings.attempts = undefined;
+  // The unlimited attempts of `retryFor` go when its time limit is cleared, or the call would be retried for ever.
+  const lostTimeLimit = settings.attempts === 'while-within' && settings.within === Infinity;
+  if (lostTimeLimit) settings.attempts = undefined;
 }
 
 /** Lays `layers` over `base`, weakest first. */
@@ -50,10 +58,10 @@ export function merge(base: Readonly<Settings>, layers: readonly Layer[]): Setti
   return settings;
 }
 
-let merged = { revision: 0, settings: BUILT_IN };
+let cached = { revision: 0, settings: BUILT_IN };
 
 /** The built-in values under whatever `configure()` has set. */
 export function processSettings(): Readonly<Settings> {
-  if (merged.revision !== revision) merged = { revision, settings: merge(BUILT_IN, processLayers) };
-  return merged.settings;
+  if (cached.revision !== revision) cached = { revision, settings: merge(BUILT_IN, processLayers) };
+  return cached.settings;
 }

@@ -16,10 +16,10 @@ export interface AdaptiveLimit {
   readonly [opaque]: 'AdaptiveLimit';
 }
 
-/** A callback of a call: `this` is the instance. Its parameter may be annotated with a narrower type. */
+/** A callback of a call: `this` is the instance. The callback's parameter may be annotated with a narrower type. */
 export type Hook<Info, This, Return = unknown> = { hook(this: This, info: Info): Return }['hook'];
 
-/** What `fallback` may return. Options for no result in particular take none, and so fit every method. */
+/** What `fallback` may return. Options with an unknown `Result` take no fallback, and so fit every method. */
 export type StandIn<Result> = unknown extends Result ? never : Result | PromiseLike<Result>;
 
 /**
@@ -27,19 +27,28 @@ export type StandIn<Result> = unknown extends Result ? never : Result | PromiseL
  * default. Hooks and signals add up across layers instead of replacing each other.
  */
 export interface CallOptions<Result = unknown, Args = unknown[], This = unknown, Fallback = StandIn<Result>> {
-  /** Calls in all, the first included: a whole number from 1, or `Infinity`. Default: 3, or a `backoff` list's length + 1. */
+  /**
+   * Calls in all, the first included: a whole number from 1, or `Infinity`.
+   * Default: 3, or a `backoff` list's length + 1.
+   */
   attempts?: number | null | undefined;
-  /** Keep trying for this long: `attempts: Infinity` with `within`. An `attempts` beside it caps the count. Default: none. */
+  /**
+   * Keep trying for this long: `attempts: Infinity` with `within`. An `attempts` in the same options caps the count.
+   * Default: none.
+   */
   retryFor?: Duration | null | undefined;
   /**
-   * A hard bound on the whole call: attempts, waits, queueing, `onError` and `onRetry`. Without `idleTimeout` it ends
-   * at a stream's first item. Default: none.
+   * A hard bound on the whole call: attempts, waits, queueing, `onError` and `onRetry`. Without `idleTimeout` the bound
+   * ends at a stream's first item. Default: none.
    */
   within?: Duration | null | undefined;
-  /** A bound on one attempt. It aborts the attempt's signal and fails it with `TimeoutError`. Default: none. */
+  /**
+   * A bound on one attempt. When time is up, the attempt's signal aborts and the attempt fails with `TimeoutError`.
+   * Default: none.
+   */
   timeout?: Duration | null | undefined;
   /**
-   * Guards a stream or an Observable to its end, and fails it with `TimeoutError` after this long a wait for its
+   * Guards a stream or an Observable to its end. The stream fails with `TimeoutError` after this long a wait for the
    * source's next item. Default: none, and the policy ends at the first item.
    */
   idleTimeout?: Duration | null | undefined;
@@ -59,13 +68,16 @@ export interface CallOptions<Result = unknown, Args = unknown[], This = unknown,
   /** Return `true` to try again. When attempts run out, the last result is returned. Default: none. */
   retryOnResult?: OneOrMany<Predicate<Result>> | null | undefined;
   /**
-   * The longest `Retry-After` to wait for; a longer one ends the call. `false` ignores hints. Default: `'60s'`, or
+   * The longest `Retry-After` to wait for; a longer hint ends the call. `false` ignores hints. Default: `'60s'`, or
    * `'1h'` for a `background` call.
    */
   maxRetryAfter?: Duration | false | null | undefined;
   /** Cancels the call at once, which then rejects with the signal's reason. Default: none. */
   signal?: OneOrMany<AbortSignal> | null | undefined;
-  /** Gives the result when the call gives up, unless it was cancelled or its error is not retriable. Default: none. */
+  /**
+   * Gives the result when the call gives up, unless the call was cancelled or its error is not retriable.
+   * Default: none.
+   */
   fallback?: Hook<GiveUpInfo<Result, Args, This>, This, Fallback> | null | undefined;
   /** More errors that `fallback` covers, without retrying them. Never a cancellation. Default: none. */
   fallbackOn?: OneOrMany<Matcher> | null | undefined;
@@ -76,7 +88,7 @@ export interface CallOptions<Result = unknown, Args = unknown[], This = unknown,
   wrapError?: boolean | Hook<GiveUpInfo<Result, Args, This>, This> | null | undefined;
   /** Awaited after each failed attempt that could be retried, the last included. Default: none. */
   onError?: OneOrMany<Hook<CallInfo<Result, Args, This>, This>> | null | undefined;
-  /** Awaited before each wait. If it throws, the call ends with that error. Default: none. */
+  /** Awaited before each wait. If the hook throws, the call ends with that error. Default: none. */
   onRetry?: OneOrMany<Hook<RetryInfo<Result, Args, This>, This>> | null | undefined;
   /** Awaited once when the call succeeds. Default: none. */
   onSuccess?:
@@ -86,8 +98,8 @@ export interface CallOptions<Result = unknown, Args = unknown[], This = unknown,
   /** Awaited once at the very end, however the call went. Default: none. */
   onFinally?: OneOrMany<Hook<CallInfo<Result, Args, This>, This>> | null | undefined;
   /**
-   * Gets each result that no caller will: one that was retried, replaced or came too late. Release it here. Like a
-   * listener, it is not awaited and cannot affect the call. Default: none.
+   * Gets each result that no caller will get, because it was retried, was replaced or came too late. Release the result
+   * here. Like a listener, this hook is not awaited and cannot affect the call. Default: none.
    */
   onDiscard?:
     OneOrMany<Hook<CallInfo<Result, Args, This> & { readonly result: Result }, This>> | null | undefined;
@@ -102,8 +114,8 @@ export interface CallOptions<Result = unknown, Args = unknown[], This = unknown,
   /** `true` lets the process exit during a wait. Default: `false`. */
   unref?: boolean | null | undefined;
   /**
-   * `true` says that nobody is waiting for the call. It lets other calls go first, and waits where they would be refused:
-   * for an open circuit, a backlog or a full bulkhead. Default: `true` inside `batch()`, and under
+   * `true` says that nobody is waiting for the call. Such a call lets other calls go first, and waits where they would
+   * be refused: for an open circuit, a backlog or a full bulkhead. Default: `true` inside `batch()`, and under
    * `adaptivePolicy({ maxWait: Infinity })` if there is no `fallback`.
    */
   background?: boolean | null | undefined;
@@ -114,7 +126,7 @@ export interface CallOptions<Result = unknown, Args = unknown[], This = unknown,
   sync?: boolean | null | undefined;
   /** A `retryBudget()` that pays for each retry. Default: none. */
   budget?: RetryBudget | null | undefined;
-  /** Set by `adaptivePolicy()`. `null` switches off what that holds back, for one method or call. Default: none. */
+  /** Set by `adaptivePolicy()`. `null` switches the adaptive limit off, for one method or call. Default: none. */
   adaptive?: AdaptiveLimit | null | undefined;
   /** A `bulkhead()` that each attempt must enter. Default: none. */
   bulkhead?: Bulkhead | null | undefined;
@@ -133,6 +145,9 @@ export interface CallOptions<Result = unknown, Args = unknown[], This = unknown,
 
 /** Options for `@RetryDefaults`, `configure`, `definePolicy` and `extends`. */
 export interface Policy<This = unknown> extends CallOptions<unknown, unknown[], This, unknown> {
-  /** Settings for the circuit of `adaptivePolicy()` or `@CircuitMethod()`. They switch none on. Default: see `CircuitOptions`. */
+  /**
+   * Settings for the circuit of `adaptivePolicy()` or `@CircuitMethod()`. Settings alone switch no circuit on.
+   * Default: see `CircuitOptions`.
+   */
   circuit?: MethodCircuitOptions<unknown, unknown[], This> | null | undefined;
 }

@@ -4,44 +4,48 @@ import type { Policy } from './options.js';
 
 /** The type of a method's optional last parameter, so that callers can pass `overrides({ … })`. */
 export interface Overrides {
-  // No symbol, since a user's declaration file must be able to spell it once it has been spread.
+  // The key is text and no symbol, since a user's declaration file must be able to spell the key after a spread.
   /** Exists only in the type, so that a plain object does not fit. */
   readonly '~made by overrides()': never;
 }
 
-// Each `overrides()` has a symbol of its own, so that none takes another's place when they are spread into one
-// object. They are known by their description, which holds for another copy of the package too.
+// Each `overrides()` is stored under a symbol of its own, so that several can be spread into one object without
+// replacing each other. The symbols are recognized by their description, which another copy of the package shares.
 const KEY_DESCRIPTION = 'steadycall.overrides';
 
-/** A new symbol costs as much as the rest of a call, so the object gets its key only when something asks for its keys. */
+/**
+ * One `overrides()`, and the handler of the Proxy that the user gets. Making a symbol costs as much as the rest of a
+ * call, so the Proxy gets its symbol only when something, such as a spread, asks for its keys.
+ */
 class Entry implements ProxyHandler<object> {
-  /** What `overrides()` returns. */
+  /** The Proxy that `overrides()` returns, as it is before being spread into another object. */
   readonly bare: object = new Proxy({}, this);
 
   constructor(readonly layer: Layer) {}
 
   ownKeys(target: object): (string | symbol)[] {
-    if (!keysIn(target)) Reflect.set(target, Symbol(KEY_DESCRIPTION), this);
+    if (!overrideKeysIn(target)) Reflect.set(target, Symbol(KEY_DESCRIPTION), this);
     return Reflect.ownKeys(target);
   }
 
   preventExtensions(target: object): boolean {
+    // This is the last chance to add the symbol.
     this.ownKeys(target);
     return Reflect.preventExtensions(target);
   }
 }
 
-/** Most are passed on as soon as they are made, and are then known without a look at their keys. */
+/** Most `overrides()` go straight into a call, which can then recognize the latest entry without asking for keys. */
 let latest: Entry | undefined;
 
-const noCircuit: CircuitReader = (value, where, extended) =>
-  extended
-    ? {}
-    : refuse(value, 'circuit', where, 'one call cannot change a shared circuit, so use configure()');
+const noCircuit: CircuitReader = (value, where, extended) => {
+  if (extended) return {};
+  return refuse(value, 'circuit', where, 'one call cannot change a shared circuit, so use configure()');
+};
 
 /**
- * Options for one call. Pass it as the last argument, or spread it into a last options object. The
- * method never sees it.
+ * Options for one call. Pass the result as the last argument, or spread it into a last options object. The
+ * method never sees these options.
  *
  * @example
  * ```ts
@@ -50,39 +54,50 @@ const noCircuit: CircuitReader = (value, where, extended) =>
  */
 export function overrides(options: Omit<Policy, 'circuit'>): Overrides {
   const layer = readLayer(readObject(options, 'options', 'overrides()'), 'overrides()', noCircuit);
-  return (latest = new Entry(layer)).bare as Overrides;
+  latest = new Entry(layer);
+  return latest.bare as Overrides;
 }
 
-const isOurs = (key: symbol) => key.description === KEY_DESCRIPTION;
+const isOverrideKey = (key: symbol) => key.description === KEY_DESCRIPTION;
 
-/** It reads no property, since a Proxy may throw on unknown keys, or answer them all. */
-function keysIn(value: object): symbol[] | undefined {
+/** Lists keys and reads no property, since a user's Proxy may throw on unknown keys, or answer to every key. */
+function overrideKeysIn(value: object): symbol[] | undefined {
   try {
-    const keys = Array.isArray(value) ? undefined : Object.getOwnPropertySymbols(value);
-    return keys?.some(isOurs) ? keys.filter(isOurs) : undefined;
+    if (Array.isArray(value)) return undefined;
+    const keys = Object.getOwnPropertySymbols(value);
+    return keys.some(isOverrideKey) ? keys.filter(isOverrideKey) : undefined;
   } catch {
     return undefined;
   }
 }
 
-/** Takes any `overrides()` out of `args`, which must be the wrapper's own array. */
+/**
+ * Takes any `overrides()` out of `args`, and returns their layers. `args` is changed, so it must be the wrapper's own
+ * array.
+ */
 export function takeOverrides(args: unknown[]): readonly Layer[] | undefined {
   const last = args.length > 0 ? args[args.length - 1] : undefined;
   if (typeof last !== 'object' || last === null) return undefined;
-  const made = latest;
+  const latestEntry = latest;
   latest = undefined;
-  if (made !== undefined && made.bare === last) {
+  if (latestEntry !== undefined && latestEntry.bare === last) {
     args.pop();
-    return [made.layer];
+    return [latestEntry.layer];
   }
 
-  const keys = keysIn(last);
+  const keys = overrideKeysIn(last);
   if (keys === undefined) return undefined;
   const entries = keys.map((key) => hiddenIn(last, key) as Entry);
   args.pop();
   if (entries[0]?.bare === last) return [entries[0].layer];
-  const rest = { ...last };
-  for (const key of keys) Reflect.deleteProperty(rest, key);
-  args.push(Object.setPrototypeOf(rest, Object.getPrototypeOf(last) as object | null));
+  // The overrides were spread into an argument that the method still needs.
+  args.push(copyWithout(last, keys));
   return entries.map(({ layer }) => layer);
+}
+
+function copyWithout(original: object, keys: symbol[]): object {
+  const copy = { ...original };
+  for (const key of keys) Reflect.deleteProperty(copy, key);
+  Object.setPrototypeOf(copy, Object.getPrototypeOf(original) as object | null);
+  return copy;
 }

@@ -17,7 +17,13 @@ const readAttempts: Reader<number> = (value, option, where) => {
   return value === Infinity ? value : readCount(value, option, where);
 };
 
-/** How each plain option is checked. `circuit` and `extends` depend on where they are given. */
+const readMaxRetryAfter: Reader<number | false> = (value, option, where) =>
+  value === false ? value : readCap(value, option, where);
+
+const readWrapError: Reader<unknown> = (value, option, where) =>
+  typeof value === 'function' ? value : readBoolean(value, option, where);
+
+/** How each plain option is checked. `readLayer` checks `circuit`, `extends` and `maxWait`, which depend on context. */
 export const READERS = /* @__PURE__ */ new Map<string, Reader<unknown>>([
   ['attempts', readAttempts],
   ['retryFor', readLimit],
@@ -28,14 +34,11 @@ export const READERS = /* @__PURE__ */ new Map<string, Reader<unknown>>([
   ['retryOn', readErrorFilter],
   ['neverRetryOn', readErrorFilter],
   ['retryOnResult', readResultFilter],
-  ['maxRetryAfter', (value, option, where) => value !== false && readCap(value, option, where)],
+  ['maxRetryAfter', readMaxRetryAfter],
   ['signal', /* @__PURE__ */ listOf(readSignal)],
   ['fallback', readFunction],
   ['fallbackOn', readErrorFilter],
-  [
-    'wrapError',
-    (value, option, where) => (typeof value === 'function' ? value : readBoolean(value, option, where)),
-  ],
+  ['wrapError', readWrapError],
   ['onError', readHooks],
   ['onRetry', readHooks],
   ['onSuccess', readHooks],
@@ -57,7 +60,7 @@ export const READERS = /* @__PURE__ */ new Map<string, Reader<unknown>>([
   ['propagate', readBoolean],
 ]);
 
-// What other libraries call these options.
+/** Advice for unknown options: other libraries' names for ours, and options that belong somewhere else. */
 const MENDS: [RegExp, string][] = [
   [/^max.?wait/i, 'maxWait is an option of adaptivePolicy() and rateLimit()'],
   [/^(max_?)?(retries|tries|attempts?)$/i, 'use attempts, which counts the first call'],
@@ -73,5 +76,6 @@ const MENDS: [RegExp, string][] = [
 
 export function refuseOption(key: string, value: unknown, where: string): never {
   const known = [...READERS.keys(), 'circuit', 'extends'];
-  return refuseKey(key, value, where, known, MENDS.find(([near]) => near.test(key))?.[1]);
+  const mend = MENDS.find(([pattern]) => pattern.test(key))?.[1];
+  return refuseKey(key, value, where, known, mend);
 }

@@ -1,30 +1,38 @@
-// Turns the text of one variable into the value of an option. The option's own reader then checks it.
+// Turns the text of one variable into the value of an option. The option's own reader then checks that value.
 import { refuse, type Reader } from '../../checks.js';
 import { readDuration } from '../../time/duration.js';
 
-type Parser = (text: string, variable: string, where: string) => unknown;
+export type Parser = (text: string, variable: string, where: string) => unknown;
 
 const QUOTED = /^(?:"(.*)"|'(.*)'|`(.*)`|“(.*)”|‘(.*)’)$/s;
 const YES = /^(true|1|yes|on)$/i;
 const NO = /^(false|0|no|off)$/i;
 const NONE = /^(none|false|no|off)$/i;
 const UNLIMITED = /^(infinity|unlimited)$/i;
+const ZERO = /^0+$/;
 
-/** Without the spaces, line ends and quotes that files and shells leave around a value. */
+/** Removes the spaces, line ends and quotes that files and shells leave around a value. */
 export function clean(text: string): string {
   const trimmed = text.trim();
-  return (QUOTED.exec(trimmed)?.slice(1).join('') ?? trimmed).trim();
+  // Only the group for the matching kind of quotes holds any text.
+  const unquoted = QUOTED.exec(trimmed)?.slice(1).join('') ?? trimmed;
+  return unquoted.trim();
 }
 
-export const readText: Reader<string> = (value, variable, where) =>
-  ['string', 'number', 'boolean'].includes(typeof value)
-    ? clean(String(value))
-    : refuse(value, variable, where, 'give text');
+export const readText: Reader<string> = (value, variable, where) => {
+  // A source such as NestJS's `ConfigService` may have converted the text already.
+  const isScalar = ['string', 'number', 'boolean'].includes(typeof value);
+  if (!isScalar) refuse(value, variable, where, 'give text');
+  return clean(String(value));
+};
 
+/** Splits a list, which has commas between its items, and may have brackets and quotes as in JSON. */
 function itemsOf(text: string): string[] {
-  const items = text.replace(/^\[(.*)\]$/s, '$1').split(',');
-  // The outer quotes of `"a", "b"` are gone already.
-  return items.map((item) => item.replace(/^[\s"']+|[\s"']+$/g, '')).filter((item) => item !== '');
+  const withoutBrackets = text.replace(/^\[(.*)\]$/s, '$1');
+  // Quotes need not be in pairs, since `clean()` has already taken the outermost two from `"a", "b"`.
+  const unquote = (item: string) => item.replace(/^[\s"']+|[\s"']+$/g, '');
+  const items = withoutBrackets.split(',').map(unquote);
+  return items.filter((item) => item !== '');
 }
 
 export const asGiven: Parser = (text) => text;
@@ -33,19 +41,22 @@ export const word: Parser = (text) => text.toLowerCase();
 
 export const names: Parser = itemsOf;
 
-export const flag: Parser = (text, variable, where) =>
-  YES.test(text) ||
-  (!NO.test(text) && refuse(text, variable, where, 'give true, 1, yes or on, or false, 0, no or off'));
+export const flag: Parser = (text, variable, where) => {
+  if (YES.test(text)) return true;
+  if (NO.test(text)) return false;
+  return refuse(text, variable, where, 'give true, 1, yes or on, or false, 0, no or off');
+};
 
 export const count: Parser = (text, variable, where) => {
   if (UNLIMITED.test(text)) return Infinity;
-  // In much of the world 1.000 is a thousand.
+  // 1.0 and 1.00 pass, but 1.000 does not: in much of the world that is a thousand.
   if (/^\+?\d+(\.00?)?$/.test(text)) return Number(text);
   return refuse(text, variable, where, 'give a whole number, in digits alone');
 };
 
+/** Zero is the only duration that needs no unit. */
 export const duration: Parser = (text, variable, where) =>
-  /^0+$/.test(text) ? 0 : readDuration(text, variable, where);
+  ZERO.test(text) ? 0 : readDuration(text, variable, where);
 
 /** A time limit, which can be switched off. */
 export const limit: Parser = (text, variable, where) => {
@@ -53,18 +64,20 @@ export const limit: Parser = (text, variable, where) => {
   return NONE.test(text) ? null : duration(text, variable, where);
 };
 
+/** For `maxRetryAfter`, where a bare 0 could mean either "ignore hints" or "wait for no hint". */
 export const hintLimit: Parser = (text, variable, where) => {
-  if (/^0+$/.test(text))
-    refuse(text, variable, where, "give 'off' to ignore hints, or '0ms' to wait for none");
+  if (ZERO.test(text)) refuse(text, variable, where, "give 'off' to ignore hints, or '0ms' to wait for none");
   return NONE.test(text) ? false : limit(text, variable, where);
 };
 
 export const waits: Parser = (text, variable, where) => {
-  if (/\d,\d/.test(text))
+  const mayHaveDecimalComma = /\d,\d/.test(text);
+  if (mayHaveDecimalComma) {
     refuse(text, variable, where, "a comma is ambiguous; write '1.5s', or a list such as '1s, 5s'");
-  const all = itemsOf(text).map((item) => duration(item, variable, where));
-  // A list also sets the number of attempts, and one wait does not.
-  return all.length === 1 ? all[0] : all;
+  }
+  const durations = itemsOf(text).map((item) => duration(item, variable, where));
+  // A list also sets the number of attempts, so a single wait must not become a list.
+  return durations.length === 1 ? durations[0] : durations;
 };
 
 // Codes that are always in capitals: those of sockets and files, Node.js, undici, MySQL, SQL's own, and ours.
@@ -72,10 +85,26 @@ const CAPITALS =
   /^(e(conn|timedout|pipe|ai_|notfound|host|net|addr|busy$|again$|[mn]file|noent|acces$|perm$|exist$|proto$)|(err|und_err|er|steadycall)_|\d\w{4}$)/i;
 const ERROR_NAMES = ['Abort', 'Timeout', 'CircuitOpen', 'BulkheadFull', 'Throttled', 'Type'];
 
+/** Puts a well-known error name or code in its right letter case, since matching is exact. */
+function fixLetterCase(item: string): string {
+  const name = ERROR_NAMES.find((known) => `${known}Error`.toLowerCase() === item.toLowerCase());
+  if (name) return `${name}Error`;
+  return CAPITALS.test(item) ? item.toUpperCase() : item;
+}
+
+/** Reads one item of a list of errors: a class of statuses such as `5xx`, a status, a code or a name. */
 function matchersFor(item: string, variable: string, where: string): (string | number)[] {
-  if (/^[1-5]xx$/i.test(item)) return Array.from({ length: 100 }, (_, last) => Number(item[0]) * 100 + last);
+  if (/^[1-5]xx$/i.test(item)) {
+    const firstStatus = Number(item[0]) * 100;
+    return Array.from({ length: 100 }, (_, offset) => firstStatus + offset);
+  }
   if (/^[1-5]\d\d$/.test(item)) return [Number(item)];
-  if (!/^[\w.:-]+$/.test(item) || /^\d{1,4}$|^\d+-\d+$/.test(item) || YES.test(item) || NONE.test(item)) {
+
+  // Each of these would pass for a code, and then silently match no error.
+  const hasOddCharacters = !/^[\w.:-]+$/.test(item);
+  const isBadStatusOrRange = /^\d{1,4}$|^\d+-\d+$/.test(item);
+  const isSwitch = YES.test(item) || NONE.test(item);
+  if (hasOddCharacters || isBadStatusOrRange || isSwitch) {
     refuse(
       item,
       variable,
@@ -83,12 +112,12 @@ function matchersFor(item: string, variable: string, where: string): (string | n
       "give statuses, codes or names with commas between them, as in '429, 5xx, ECONNRESET'",
     );
   }
-  const name = ERROR_NAMES.find((one) => `${one}Error`.toLowerCase() === item.toLowerCase());
-  return [name ? `${name}Error` : CAPITALS.test(item) ? item.toUpperCase() : item];
+  return [fixLetterCase(item)];
 }
 
 export const matchers: Parser = (text, variable, where) => {
   const items = itemsOf(text);
-  // Commas alone are refused, since an empty list would match nothing at all.
-  return (items.length > 0 ? items : [text]).flatMap((item) => matchersFor(item, variable, where));
+  // An empty list would match no error at all, so text with no items is passed on whole, to be refused.
+  if (items.length === 0) return matchersFor(text, variable, where);
+  return items.flatMap((item) => matchersFor(item, variable, where));
 };

@@ -13,7 +13,9 @@ export interface HttpCircuit extends NonNullable<Policy['circuit']> {
   readonly '~give new Circuit(settings), or use @CircuitMethod': never;
 }
 
-/** What `httpPolicy()` and `adaptivePolicy()` return. It can be given, or spread, wherever a policy is taken. */
+/**
+ * What `httpPolicy()` and `adaptivePolicy()` return. The object can be given, or spread, wherever a policy is taken.
+ */
 export interface HttpPolicy extends Omit<Policy, 'fallback'> {
   /** Circuit settings. Those of `httpPolicy()` apply only to `@CircuitMethod()` methods. */
   circuit: HttpCircuit;
@@ -31,6 +33,7 @@ export interface HttpPolicy extends Omit<Policy, 'fallback'> {
  * ```
  */
 export function httpPolicy(options: Policy = {}): HttpPolicy {
+  // Read only to check them, so that a mistake is reported here and not where the policy is used.
   readLayer(readObject(options, 'options', 'httpPolicy()'), 'httpPolicy()', asSettings);
   const circuit = {
     failOn: isTransient,
@@ -38,5 +41,6 @@ export function httpPolicy(options: Policy = {}): HttpPolicy {
     // A failures-in-a-row rule would turn a busy, partly failing service into a dead one.
     trip: rate({ threshold: 0.8, calls: 50, minimumCalls: 20 }),
   };
-  return overPreset({ ...NETWORK_CLIENT, budget: learningBudget() }, circuit, options) as HttpPolicy;
+  const preset = { ...NETWORK_CLIENT, budget: learningBudget() };
+  return overPreset(preset, circuit, options) as HttpPolicy;
 }

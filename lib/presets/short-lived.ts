@@ -1,23 +1,26 @@
-// Warns a program that keeps throwing away what `adaptivePolicy()` has learnt. One object for each request and one for
-// each tenant look the same while they are made, so it goes by those that the garbage collector has taken.
+// Warns a program that keeps throwing away what `adaptivePolicy()` has learnt. An object for each request (a mistake)
+// and an object for each tenant look the same when they are made, so only garbage-collected objects are counted.
 import { seams } from '../gate/seams.js';
 import { warn } from '../observe/safely.js';
 import { now } from '../time/clock.js';
 
-// It warns once this many circuits of one origin were collected, each within this many ms of its first call.
+// The warning comes once `WARN_AT` circuits of one origin were collected, each within `SHORT_LIFE` ms of its first
+// call.
 const WARN_AT = 100;
 const SHORT_LIFE = 60_000;
 const MAX_ORIGINS = 1000;
 
-/** A class, or a function's name. */
+/** Where circuits come from: a class, or the functions of one name. */
 interface Origin {
+  /** How many of the origin's circuits were collected after a short life. */
   lost: number;
   hasWarned: boolean;
 }
 
-interface Life {
+/** What is remembered of a circuit until it is collected. */
+interface Watched {
   readonly origin: Origin;
-  readonly since: number;
+  readonly firstCallAt: number;
 }
 
 const MENDS = {
@@ -29,28 +32,34 @@ const MENDS = {
     "reuse one instance, or give the policy circuit: { scope: 'class' }.",
 };
 
-const watched = new WeakSet();
+const watchedHolders = new WeakSet();
+/** By the text of their warning. */
 const origins = new Map<string, Origin>();
-let resets = 0;
-let registry: FinalizationRegistry<Life> | undefined;
+let resetsSeen = 0;
+let registry: FinalizationRegistry<Watched> | undefined;
 
-/** `holder` keeps what is learnt, for as long as the policy or instance that it belongs to lives. */
+/** `holder` is the object that keeps what is learnt. It lives as long as its `owner`, whom the warning calls `name`. */
 export function warnIfShortLived(holder: object, owner: keyof typeof MENDS, name: string): void {
-  if (watched.has(holder) || typeof FinalizationRegistry === 'undefined') return;
-  watched.add(holder);
-  // Each test may make its own, so the count starts again at `reset()`.
-  if (resets !== seams.resets) origins.clear();
-  resets = seams.resets;
+  if (watchedHolders.has(holder) || typeof FinalizationRegistry === 'undefined') return;
+  watchedHolders.add(holder);
+  // Each test may make its own policy, so the counts start again at `reset()`.
+  if (resetsSeen !== seams.resets) origins.clear();
+  resetsSeen = seams.resets;
 
   const message = `${name} ${MENDS[owner]}`;
+  const hasRoom = origins.size < MAX_ORIGINS || origins.has(message);
   const origin = origins.get(message) ?? { lost: 0, hasWarned: false };
-  if (origin.hasWarned || (origins.size >= MAX_ORIGINS && !origins.has(message))) return;
+  if (origin.hasWarned || !hasRoom) return;
   origins.set(message, origin);
-  origin.hasWarned = origin.lost >= WARN_AT;
-  if (origin.hasWarned) return warn(message);
-  (registry ??= new FinalizationRegistry(countLoss)).register(holder, { origin, since: now() });
+  if (origin.lost >= WARN_AT) {
+    origin.hasWarned = true;
+    warn(message);
+  } else {
+    registry ??= new FinalizationRegistry(countLoss);
+    registry.register(holder, { origin, firstCallAt: now() });
+  }
 }
 
-function countLoss({ origin, since }: Life): void {
-  if (now() - since < SHORT_LIFE) origin.lost++;
+function countLoss({ origin, firstCallAt }: Watched): void {
+  if (now() - firstCallAt < SHORT_LIFE) origin.lost++;
 }

@@ -1,63 +1,80 @@
-import { isObject, listOf, readFunction, readObject, refuse } from '../checks.js';
+import { isObject, listOf, readFunction, readObject, refuse, type AnyFunction } from '../checks.js';
 import type { Method } from '../functions/method-types.js';
 import { classNameOf, isClass, prototypeOf } from '../resolve/classes.js';
 import { bindMethods, ownClassOf } from '../resolve/own-class.js';
 
 const WHERE = 'decorate()';
 
-function findMember(start: unknown, key: string | symbol): PropertyDescriptor | undefined {
-  if (start === null || start === Object.prototype || start === Function.prototype) return undefined;
+type Key = string | symbol;
+
+/** A method to decorate, which has been checked but not changed. */
+interface Job {
+  /** The object on which the decorated method is to be defined. */
+  readonly holder: object;
+  readonly key: Key;
+  readonly isInherited: boolean;
+  readonly descriptor: PropertyDescriptor;
+  /** Outermost first. */
+  readonly decorators: AnyFunction[];
+}
+
+/** Looks up the prototype chain from `start`, but passes over the members that every object or function has. */
+function findMember(start: unknown, key: Key): PropertyDescriptor | undefined {
+  const isEnd = start === null || start === Object.prototype || start === Function.prototype;
+  if (isEnd) return undefined;
   return Object.getOwnPropertyDescriptor(start, key) ?? findMember(Object.getPrototypeOf(start), key);
 }
 
-/** Everything is checked first, so that a mistake leaves all as it was. */
-function jobsFor(methods: unknown, owner: string, holderOf: (key: string | symbol) => object) {
-  const given = readObject(methods, 'methods', WHERE) as Record<string | symbol, unknown>;
+/** Checks every method before any is changed, so that a mistake leaves the target as it was. */
+function jobsFor(methods: unknown, className: string, holderOf: (key: Key) => object): Job[] {
+  const given = readObject(methods, 'methods', WHERE) as Record<Key, unknown>;
   return Reflect.ownKeys(given).map((key) => {
     const holder = holderOf(key);
     const descriptor = findMember(holder, key);
-    if (typeof descriptor?.value !== 'function') refuse(key, 'the name', WHERE, `name a method of ${owner}`);
+    if (typeof descriptor?.value !== 'function')
+      refuse(key, 'the name', WHERE, `name a method of ${className}`);
     const own = Object.getOwnPropertyDescriptor(holder, key);
-    if (!(own ? own.configurable || own.writable : Object.isExtensible(holder))) {
+    const canDefine = own ? own.configurable || own.writable : Object.isExtensible(holder);
+    if (!canDefine)
       refuse(key, 'the name', WHERE, 'the object is frozen, so wrap the method with retriable()');
-    }
     const decorators = listOf(readFunction)(given[key], String(key), WHERE);
-    const apply = (target: object) =>
-      decorators.reduceRight<PropertyDescriptor>((inner, decorator) => {
-        const outer = decorator(target, key, inner) ?? inner;
-        return typeof outer === 'object'
-          ? outer
-          : refuse(outer, 'what a decorator returns', WHERE, 'call it, as in Retriable()');
-      }, descriptor);
-    return { holder, key, own, apply };
+    return { holder, key, isInherited: own === undefined, descriptor, decorators };
   });
+}
+
+/** Calls the decorators as `experimentalDecorators` would on a method of `target`, and returns the new descriptor. */
+function applyDecorators({ key, descriptor, decorators }: Job, target: object): PropertyDescriptor {
+  return decorators.reduceRight<PropertyDescriptor>((inner, decorator) => {
+    const outer = decorator(target, key, inner) ?? inner;
+    if (typeof outer === 'object') return outer;
+    return refuse(outer, 'what a decorator returns', WHERE, 'call it, as in Retriable()');
+  }, descriptor);
 }
 
 function decorateClass(type: { name: string; prototype: object }, methods: unknown): void {
   const { prototype } = type;
-  for (const { holder, key, apply } of jobsFor(methods, type.name, (key) =>
-    findMember(prototype, key) ? prototype : type,
-  )) {
-    Object.defineProperty(holder, key, apply(holder));
+  const holderOf = (key: Key) => (findMember(prototype, key) ? prototype : type);
+  for (const job of jobsFor(methods, type.name, holderOf)) {
+    Object.defineProperty(job.holder, job.key, applyDecorators(job, job.holder));
   }
 }
 
 function decorateObject(object: object, methods: unknown): void {
   const jobs = jobsFor(methods, classNameOf(prototypeOf(object)), () => object);
-  const prototype = ownClassOf(object);
-  for (const { key, own, apply } of jobs) {
-    // An inherited method stays out of the object's keys.
-    Object.defineProperty(object, key, {
-      ...apply(prototype),
-      ...(own ? {} : { enumerable: false, configurable: true }),
-    });
+  const ownClass = ownClassOf(object);
+  for (const job of jobs) {
+    const descriptor = applyDecorators(job, ownClass);
+    // An inherited method becomes the object's own, but must stay out of the object's keys.
+    const attributes = job.isInherited ? { enumerable: false, configurable: true } : {};
+    Object.defineProperty(object, job.key, { ...descriptor, ...attributes });
   }
-  bindMethods(object, prototype);
+  bindMethods(object, ownClass);
 }
 
 /**
- * Applies method decorators without decorator syntax, to a class or to one object, and returns it. A list reads as
- * it would above the method, outermost first. For a class, a name is an instance method or, failing that, a static one.
+ * Applies method decorators without decorator syntax, to a class or to one object, and returns that target. A list
+ * is in the order of decorators above a method, outermost first. For a class, a name means an instance method or,
+ * failing that, a static method.
  *
  * @example
  * ```ts

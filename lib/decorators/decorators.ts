@@ -22,13 +22,15 @@ export type CircuitMethodOptions<M extends Method = Method, This = unknown> = Me
 
 function readRetriable(policy: unknown, where: string): Layer {
   const layer = readLayer(policy, where, asCircuitOverSettings(policy));
-  const usersOwn = isObject(policy) && givenToPreset(policy.circuit);
-  return usersOwn ? { ...layer, withoutPreset: readLayer({ circuit: usersOwn }, where, asSettings) } : layer;
+  const usersOwn = isObject(policy) ? givenToPreset(policy.circuit) : undefined;
+  if (!usersOwn) return layer;
+  // The circuit settings that the user gave to a preset count as the method's own, and the preset's are weaker.
+  return { ...layer, withoutPreset: readLayer({ circuit: usersOwn }, where, asSettings) };
 }
 
 /**
  * Retries a method, which must be safe to repeat. `policy` is options or the name of a defined policy.
- * By default it makes 3 attempts, with jittered exponential waits.
+ * By default a call makes 3 attempts, with jittered exponential waits.
  *
  * @example
  * `@Retriable({ attempts: 4, timeout: '2s' }) async get(id: string) { … }`
@@ -47,8 +49,8 @@ export function Retriable(...args: unknown[]): PolicyDecorator {
 }
 
 /**
- * Guards a method with a circuit breaker, by default the one that its instance's methods share. That
- * opens on the 5th failure in a row, for 5 s. Without `@Retriable` the method is attempted once.
+ * Guards a method with a circuit breaker, by default the circuit that the instance's methods share. That
+ * circuit opens on the 5th failure in a row, for 5 s. Without `@Retriable` the method is attempted once.
  *
  * @example
  * `@CircuitMethod({ resetAfter: '30s', fallback: () => 0 }) async count(item: string) { … }`
@@ -60,8 +62,9 @@ export function CircuitMethod(...args: unknown[]): PolicyDecorator {
   const where = '@CircuitMethod';
   checkCalled(where, args);
   const { timeout, fallback, ...settings } = readObject(args[0] ?? {}, 'options', where);
-  const layer = readLayer({ timeout, fallback }, where, asUnused);
-  const circuit = (layer.values.circuit = readCircuitValues(settings, where));
+  const callLayer = readLayer({ timeout, fallback }, where, asUnused);
+  const circuit = readCircuitValues(settings, where);
+  const layer = { ...callLayer, values: { ...callLayer.values, circuit } };
   return methodDecorator(where, (method) => {
     addLayer(method, layer);
     useCircuit(method, circuit, `${where} on ${method.name}`);
@@ -69,7 +72,8 @@ export function CircuitMethod(...args: unknown[]): PolicyDecorator {
 }
 
 /**
- * Sets defaults for the decorated methods of a class and its subclasses, inherited ones included. It wraps nothing.
+ * Sets defaults for the decorated methods of a class and its subclasses, inherited methods included. Alone it guards
+ * nothing.
  *
  * @example
  * `@RetryDefaults(adaptivePolicy({ timeout: '2s' })) class Users { … }`
@@ -89,9 +93,9 @@ export function RetryDefaults(...args: unknown[]): (type: unknown, context?: unk
     const prototype = prototypeOf(type);
     addClassDefaults(prototype, layer);
     const tellMethods = () => defaultsAdded(prototype, layer);
-    // Under standard decorators, a class shows its methods only once it is whole.
-    if (typeof context?.addInitializer === 'function')
-      (context as unknown as ClassDecoratorContext).addInitializer(tellMethods);
+    // Under standard decorators a class has no metadata, and so shows no methods, until its initializers run.
+    const isStandard = typeof context?.addInitializer === 'function';
+    if (isStandard) (context as unknown as ClassDecoratorContext).addInitializer(tellMethods);
     else tellMethods();
   };
 }

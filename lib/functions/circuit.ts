@@ -20,9 +20,9 @@ import { RETRIED_BLOCK, runBlock } from './block.js';
 export interface CircuitStats {
   /** Attempts that showed the dependency to be alive. */
   readonly successes: number;
-  /** Attempts that counted against it. */
+  /** Attempts that counted against the dependency. */
   readonly failures: number;
-  /** Attempts that it refused. */
+  /** Attempts that the circuit refused. */
   readonly rejected: number;
 }
 
@@ -34,11 +34,13 @@ const readEvent = /* @__PURE__ */ oneOf(
 
 const circuitsByBreaker = new WeakMap<Breaker, Circuit>();
 
+/** Reads the options of a circuit that belongs to no method. */
 function readStandAlone(options: unknown, where: string): CircuitValues {
   const values = readCircuitValues(options ?? {}, where);
   for (const key of ['scope', 'key', 'maxKeys'] as const) {
-    if (values[key] !== undefined)
+    if (values[key] !== undefined) {
       refuse(values[key], key, where, 'it is for methods, so give it to @CircuitMethod');
+    }
   }
   return values;
 }
@@ -51,29 +53,43 @@ function breakerFrom({ name, ...values }: CircuitValues, where: string): Breaker
   if (name === undefined && values.store) refuseUnnamedStore(where);
   const group = name === undefined ? new CircuitGroup(new SharedSettings(UNNAMED)) : namedGroup(name);
   group.settings.declareFixed(values, where);
-  const { trip, resetAfter, probes, store, ...rest } = values;
+  // All users of a name must agree on the settings just declared. The others, such as listeners, are simply laid on
+  // top.
+  const { trip, resetAfter, probes, store, ...undeclared } = values;
   const breaker = group.breaker();
-  if (Object.keys(rest).length > 0) configureBreaker(breaker, rest);
+  if (Object.keys(undeclared).length > 0) configureBreaker(breaker, undeclared);
   return breaker;
 }
 
+function readRunOptions(options: unknown): Layer {
+  const where = 'run()';
+  const given = readObject(options ?? {}, 'options', where);
+  for (const [key, value] of Object.entries(given)) {
+    if (!RUN_OPTIONS.includes(key)) refuseKey(key, value, where, RUN_OPTIONS);
+  }
+  return readLayer(options, where, asUnused);
+}
+
+/** Makes `circuit` the public face of `breaker`. */
 function attach(circuit: Circuit, breaker: Breaker): Circuit {
   if (!circuitsByBreaker.has(breaker)) circuitsByBreaker.set(breaker, circuit);
   return Object.defineProperty(circuit, GATE, { value: new CircuitGate(breaker), configurable: true });
 }
 
-/** The one `Circuit` that stands for a breaker. */
+/** The `Circuit` that stands for a breaker. Each call for the same breaker returns the same object. */
 export function circuitFor(breaker: Breaker): Circuit {
-  return circuitsByBreaker.get(breaker) ?? attach(Object.create(Circuit.prototype) as Circuit, breaker);
+  const existing = circuitsByBreaker.get(breaker);
+  // The constructor is passed over, since it would make a breaker of its own.
+  return existing ?? attach(Object.create(Circuit.prototype) as Circuit, breaker);
 }
 
-// A Proxy that only forwards reads has no descriptor to show.
+// A Proxy that only forwards reads has no descriptor for `hiddenIn` to find, so a plain read follows.
 const gateOf = (circuit: Circuit) => (hiddenIn(circuit, GATE) ?? Reflect.get(circuit, GATE)) as CircuitGate;
 
 const breakerOf = (circuit: Circuit) => gateOf(circuit).breaker.refresh();
 
 /**
- * A circuit breaker. It holds no timer and needs no disposal.
+ * A circuit breaker, which holds no timer and needs no disposal.
  *
  * @example
  * ```ts
@@ -82,22 +98,24 @@ const breakerOf = (circuit: Circuit) => gateOf(circuit).breaker.refresh();
  * ```
  */
 export class Circuit {
-  /** A stand-alone circuit; with a `name`, the one of that name in the process. */
+  /** Makes a stand-alone circuit. With a `name`, the result is the process's one circuit of that name. */
   constructor(options?: CircuitOptions) {
-    attach(this, breakerFrom(readStandAlone(options, 'new Circuit()'), 'new Circuit()'));
+    const where = 'new Circuit()';
+    const values = readStandAlone(options, where);
+    attach(this, breakerFrom(values, where));
   }
 
-  /** Its `name` option; or else `Class` or `Class.method`, or `'circuit'` if it stands alone. */
+  /** The `name` option. Without that: `Class` or `Class.method`, or `'circuit'` for a stand-alone circuit. */
   get name(): string {
     return breakerOf(this).name;
   }
 
-  /** Its key, if it is one of a keyed set. */
+  /** The circuit's key, if the circuit is keyed. */
   get key(): string | undefined {
     return breakerOf(this).key;
   }
 
-  /** Its state now. An open circuit is `'half-open'` as soon as `resetAfter` has passed. */
+  /** The present state. An open circuit is `'half-open'` as soon as `resetAfter` has passed. */
   get state(): CircuitState {
     return breakerOf(this).advance().name;
   }
@@ -110,60 +128,58 @@ export class Circuit {
   /** @internal What `console.log` shows in Node.js. */
   [Symbol.for('nodejs.util.inspect.custom')](): object {
     const { name, key, state, failures } = this;
-    return { name, ...(key !== undefined && { key }), state, failures };
+    return key === undefined ? { name, state, failures } : { name, key, state, failures };
   }
 
-  /** Counts since it was made. */
+  /** Counts since the circuit was made. */
   stats(): CircuitStats {
     const { successes, failures, rejected } = breakerOf(this).health;
     return { successes, failures, rejected };
   }
 
-  /** Makes one attempt through the circuit. Rejects with `CircuitOpenError` if it is refused. */
+  /** Makes one attempt through the circuit. Rejects with `CircuitOpenError` if the attempt is refused. */
   run<T, Fallback = never>(
     fn: (attempt: AttemptInfo) => T | PromiseLike<T>,
     options?: Pick<CallOptions<NoInfer<T>, [], undefined, Fallback>, 'timeout' | 'signal' | 'fallback'>,
   ): Promise<T | Awaited<Fallback>> {
     return runBlock(GUARDED_BLOCK, `${this.name}.run`, fn, (): Layer[] => {
-      for (const [key, value] of Object.entries(readObject(options ?? {}, 'options', 'run()'))) {
-        if (!RUN_OPTIONS.includes(key)) refuseKey(key, value, 'run()', RUN_OPTIONS);
-      }
-      const layer = readLayer(options, 'run()', asUnused);
+      const layer = readRunOptions(options);
       layer.values.through = gateOf(this);
       return [layer];
     });
   }
 
-  /** Opens it for one `resetAfter`, unless it is isolated. */
+  /** Opens the circuit for one `resetAfter`. An isolated circuit stays isolated. */
   open(): void {
     breakerOf(this).open('user');
   }
 
-  /** Closes it and forgets its failures. */
+  /** Closes the circuit and forgets its failures. */
   close(): void {
     breakerOf(this).close('user');
   }
 
-  /** Opens it until `close()`, with no probes. */
+  /** Opens the circuit until `close()`, with no probes. */
   isolate(): void {
     breakerOf(this).follow({ state: 'isolated' }, 'user');
   }
 
-  /** Changes its options, and keeps its state. A new `trip` rule starts with an empty window. */
+  /** Changes the circuit's options, and keeps its state. A new `trip` rule starts with an empty window. */
   configure(options: Omit<CircuitOptions, 'name' | 'store'>): void {
-    const values = readStandAlone(readObject(options, 'options', 'configure()'), 'configure()');
+    const where = 'configure()';
+    const values = readStandAlone(readObject(options, 'options', where), where);
     for (const key of ['name', 'store'] as const) {
-      if (key in values) refuse(values[key], key, 'configure()', 'it is fixed when a circuit is made');
+      if (key in values) refuse(values[key], key, where, 'it is fixed when a circuit is made');
     }
     configureBreaker(breakerOf(this), values);
   }
 
-  /** Its state as plain JSON, for `restore()`. The windows of `trip` rules are not included. */
+  /** The circuit's state as plain JSON, for `restore()`. The windows of `trip` rules are not included. */
   toJSON(): CircuitSnapshot {
     return takeSnapshot(breakerOf(this));
   }
 
-  /** Takes on a snapshot, even from another process. A damaged one throws and changes nothing. */
+  /** Takes on a snapshot, even from another process. A damaged snapshot throws and changes nothing. */
   restore(snapshot: CircuitSnapshot): void {
     restoreSnapshot(breakerOf(this), snapshot);
   }
@@ -181,7 +197,7 @@ export class Circuit {
 }
 
 /**
- * The one circuit of this name in the process, made on first use. Two uses must not disagree on its settings.
+ * The one circuit of this name in the process, made on first use. Two uses must not disagree on the settings.
  *
  * @example
  * ```ts
@@ -191,18 +207,19 @@ export class Circuit {
 export function getCircuit(name: string, options?: Omit<CircuitOptions, 'name'>): Circuit {
   const where = 'getCircuit()';
   const values = readStandAlone(options, where);
-  if ((values.name ?? name) !== name)
-    refuse(values.name, 'name', where, 'give the name as the first argument only');
-  return circuitFor(breakerFrom({ ...values, name: readName(name, 'name', where) }, where));
+  const hasOtherName = (values.name ?? name) !== name;
+  if (hasOtherName) refuse(values.name, 'name', where, 'give the name as the first argument only');
+  const breaker = breakerFrom({ ...values, name: readName(name, 'name', where) }, where);
+  return circuitFor(breaker);
 }
 
-/** The named circuits made so far, with one entry for each key of a keyed one. */
+/** The named circuits made so far, with one entry for each key of a keyed circuit. */
 export function circuits(): Circuit[] {
   return namedBreakers().map(circuitFor);
 }
 
 /**
- * Every circuit in the process that is not closed, named or not. It keeps no instance alive.
+ * Every circuit in the process that is not closed, named or not. Being listed keeps no instance alive.
  *
  * @example
  * ```ts

@@ -7,10 +7,10 @@ import { stack } from '../policy/stack.js';
 import { methodsOf } from '../resolve/class-methods.js';
 import { classNameOf, isClass } from '../resolve/classes.js';
 import { Defaults } from '../resolve/defaults.js';
-import { classOf, createState, peekState } from '../resolve/instance-state.js';
+import { classOf, stateOf } from '../resolve/instance-state.js';
 
 /**
- * Sets options for the whole process, under those of classes and methods. They merge into earlier ones.
+ * Sets options for the whole process, under the options of classes and methods. A second call adds to the first.
  *
  * @example
  * ```ts
@@ -27,18 +27,28 @@ export function configure<This extends object>(
   policy: Policy<This> | string | undefined,
 ): void;
 export function configure(...args: [unknown, unknown?]): void {
-  const [first, policy] = args;
-  if (args.length < 2)
-    return setProcessLayers(stack(processLayers, readLayer(first, 'configure()', asSettings)));
-  if (!isObject(first) && typeof first !== 'function') {
-    refuse(first, 'the instance', 'configure()', 'pass the object whose methods are decorated, such as this');
+  // The arguments are counted, since an instance's policy may be `undefined`.
+  if (args.length < 2) configureProcess(args[0]);
+  else configureInstance(args[0], args[1]);
+}
+
+function configureProcess(policy: unknown): void {
+  const layer = readLayer(policy, 'configure()', asSettings);
+  setProcessLayers(stack(processLayers, layer));
+}
+
+/** `owner` is an instance or, for static methods, a class. */
+function configureInstance(owner: unknown, policy: unknown): void {
+  if (!isObject(owner) && typeof owner !== 'function') {
+    refuse(owner, 'the instance', 'configure()', 'pass the object whose methods are decorated, such as this');
   }
-  const prototype = classOf(first);
+  const prototype = classOf(owner);
   const layer = readLayer(policy, `configure() of ${classNameOf(prototype)}`, asSettings);
-  const state = peekState(first) ?? createState(first);
-  const defaults = (state.defaults ??= new Defaults(prototype));
+  const state = stateOf(owner);
+  state.defaults ??= new Defaults(prototype);
+  const { defaults } = state;
   defaults.configure(layer);
-  for (const method of methodsOf(prototype, isClass(first)).values()) {
-    method.circuitLookup?.update(method, defaults, layer);
-  }
+  // A circuit that is shared with other instances must get the new settings now, and not at this instance's next call.
+  const methods = methodsOf(prototype, isClass(owner) ? 'static' : 'instance');
+  for (const method of methods.values()) method.circuitLookup?.update(method, defaults, layer);
 }

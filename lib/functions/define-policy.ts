@@ -3,21 +3,20 @@ import { describeValue } from '../text.js';
 import { asSettings } from '../policy/circuit-option.js';
 import { readLayer, type Layer } from '../policy/layer.js';
 import type { Policy } from '../policy/options.js';
-import { namedLayers, setNamedLayer } from '../policy/registry.js';
+import { layerOf, namedLayers, setNamedLayer } from '../policy/registry.js';
 
 const MAX_POLICIES = 100_000;
 
-function reaches(layer: Layer | undefined, name: string, seen: Set<Layer>): boolean {
+/** Whether `layer` extends the policy `name`, directly or through other policies. */
+function extendsName(layer: Layer | undefined, name: string, seen: Set<Layer>): boolean {
   if (layer === undefined || seen.has(layer)) return false;
   seen.add(layer);
-  return layer.bases.some(
-    (base) => base === name || reaches(typeof base === 'string' ? namedLayers.get(base) : base, name, seen),
-  );
+  return layer.bases.some((base) => base === name || extendsName(layerOf(base), name, seen));
 }
 
 /**
  * Names a policy, for `@Retriable('name')`, `retry(fn, 'name')` and `extends`. Names are looked up at
- * call time, so a class may use one that is defined later.
+ * call time, so a class may use a name that is defined later.
  *
  * @example
  * ```ts
@@ -36,10 +35,11 @@ export function definePolicy(
   readName(name, 'name', 'definePolicy()');
   const where = `definePolicy(${describeValue(name)})`;
   const { replace } = readOptions(options, where, { replace: oneOf(true, false) });
-  if (namedLayers.has(name)) {
-    if (!replace)
-      refuse(name, 'name', where, 'it is already defined, so choose another or pass { replace: true }');
-  } else if (namedLayers.size >= MAX_POLICIES) {
+  const isDefined = namedLayers.has(name);
+  if (isDefined && !replace) {
+    refuse(name, 'name', where, 'it is already defined, so choose another or pass { replace: true }');
+  }
+  if (!isDefined && namedLayers.size >= MAX_POLICIES) {
     refuse(
       name,
       'name',
@@ -48,7 +48,7 @@ export function definePolicy(
     );
   }
   const layer = readLayer(policy, where, asSettings);
-  if (reaches(layer, name, new Set())) {
+  if (extendsName(layer, name, new Set())) {
     refuse(name, 'name', where, 'extends leads back to it in a cycle, so remove a link');
   }
   setNamedLayer(name, layer);

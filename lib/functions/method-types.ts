@@ -5,7 +5,7 @@ import type { RetryOptions } from './retry.js';
 // eslint-disable-next-line @typescript-eslint/no-explicit-any
 export type Method = (...args: any[]) => any;
 
-/** An RxJS Observable, but no Subject, which passes through as it is. */
+/** An RxJS Observable, but not a Subject: a method that returns a Subject has it passed through unchanged. */
 type ObservableOf<Item> = {
   next?: never;
   pipe: unknown;
@@ -13,7 +13,9 @@ type ObservableOf<Item> = {
   forEach(next: (value: Item) => void, promiseClass: never): unknown;
 };
 
-/** What a policy sees as the result of `M`: what it resolves to, or the first item of a stream or an Observable. */
+/**
+ * What a policy sees as the result of `M`: what the method resolves to, or the first item of a stream or an Observable.
+ */
 export type ResultOf<M extends Method> =
   ReturnType<M> extends AsyncGenerator<infer Item, unknown, never>
     ? Item

@@ -18,8 +18,8 @@ export interface RetryOptions<
 }
 
 /**
- * Runs `fn` now, and again when it fails. `policy` is options or the name of a defined policy. By
- * default it makes 3 attempts, with jittered exponential waits. Always returns a promise.
+ * Runs `fn` now, and again whenever `fn` fails. `policy` is options or the name of a defined policy. By
+ * default a call makes 3 attempts, with jittered exponential waits. Always returns a promise.
  *
  * @example
  * ```ts

@@ -1,4 +1,4 @@
-// What the decorators store for a class. A class is known by its prototype, which a Proxy of it shares.
+// What the decorators store for a class. A class is known by its prototype, which a Proxy of the class shares.
 import { defineMetadata, getOwnMetadata } from 'reflect-metadata/no-conflict';
 import { hiddenIn, isObject } from '../checks.js';
 import type { Layer } from '../policy/layer.js';
@@ -6,19 +6,20 @@ import { revise } from '../revision.js';
 
 const DEFAULTS = Symbol('steadycall.defaults');
 
-/** The prototype that stands for the class of an instance, or for a class itself. */
+/** The prototype that stands for the class of `owner`, which is an instance or the class itself. */
 export function prototypeOf(owner: object): object {
   const prototype: unknown = typeof owner === 'function' ? owner.prototype : Object.getPrototypeOf(owner);
-  if (prototype !== Object.prototype && prototype != null) return prototype;
+  const showsClass = prototype !== Object.prototype && prototype != null;
+  if (showsClass) return prototype;
   try {
-    // A Proxy that only forwards reads, as lazy injection makes, still tells its class.
+    // A Proxy that only forwards reads, as lazy injection makes, hides the prototype but not the constructor.
     return (owner.constructor.prototype as object | undefined) ?? Object.prototype;
   } catch {
     return Object.prototype;
   }
 }
 
-/** An arrow function that has methods is no class, but an object. */
+/** An arrow function has no prototype, and so counts as an object with methods and not as a class. */
 export function isClass(owner: unknown): owner is { name: string; prototype: object } {
   return typeof owner === 'function' && isObject(owner.prototype);
 }
@@ -34,9 +35,10 @@ export function lineageOf(prototype: object): object[] {
   return base === null ? [prototype] : [...lineageOf(base), prototype];
 }
 
-/** What standard decorators were given in place of the class. */
+/** The class's own metadata object, which standard method decorators are given in place of the class. */
 export function metadataOf(prototype: object): unknown {
-  return hiddenIn(hiddenIn(prototype, 'constructor'), (Symbol as unknown as { metadata: symbol }).metadata);
+  const type = hiddenIn(prototype, 'constructor');
+  return hiddenIn(type, (Symbol as unknown as { metadata: symbol }).metadata);
 }
 
 const ownDefaults = (prototype: object) => (getOwnMetadata(DEFAULTS, prototype) ?? []) as Layer[];

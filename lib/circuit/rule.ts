@@ -14,10 +14,7 @@ export type Trip = number | (() => TripRule);
 /** Where a built-in rule's factory keeps its options as text. Global, so that two copies of the package agree. */
 export const IDENTITY = Symbol.for('steadycall.trip');
 
-/**
- * A value to compare `trip` options by. Built-in rules are equal if their options are, and a custom rule only to
- * itself.
- */
+/** A value to compare `trip` options by. Built-in rules are equal by their options, and custom rules by identity. */
 export function identityOf(trip: Trip): unknown {
   return (trip as { [IDENTITY]?: string })[IDENTITY] ?? trip;
 }

@@ -55,8 +55,7 @@ function refuseOverlap(method: GuardedMethod, inner: Layer, outer: Layer): void 
   );
 }
 
-// The options of `@CircuitMethod` lie over the circuit settings that `@Retriable` brings, whichever decorator comes
-// first.
+// The options of `@CircuitMethod` lie over the circuit settings that `@Retriable` brings, in either order.
 const strengthOf = ({ where }: Layer) => (where === '@CircuitMethod' ? 1 : 0);
 
 export function addLayer(method: GuardedMethod, layer: Layer): void {

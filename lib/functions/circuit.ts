@@ -53,8 +53,7 @@ function breakerFrom({ name, ...values }: CircuitValues, where: string): Breaker
   if (name === undefined && values.store) refuseUnnamedStore(where);
   const group = name === undefined ? new CircuitGroup(new SharedSettings(UNNAMED)) : namedGroup(name);
   group.settings.declareFixed(values, where);
-  // All users of a name must agree on the settings just declared. The others, such as listeners, are simply laid on
-  // top.
+  // All users of a name must agree on the settings just declared. The others, such as listeners, are laid on top.
   const { trip, resetAfter, probes, store, ...undeclared } = values;
   const breaker = group.breaker();
   if (Object.keys(undeclared).length > 0) configureBreaker(breaker, undeclared);

@@ -1,6 +1,5 @@
 // A refusal is made deep inside our own frames, where a stack trace is slow to capture and is cut off before the
-// caller's frame. So a refusal is made without a trace, and the interceptor later adds a trace that leads to the
-// caller.
+// caller's frame. So a refusal is made without a trace, and the interceptor later adds the caller's trace.
 
 // Not every engine has `stackTraceLimit` and `captureStackTrace`.
 const errorClass = Error as Partial<ErrorConstructor>;

@@ -112,8 +112,7 @@ export type SteadycallEvent =
   | ({ readonly type: 'adaptive' } & AdaptiveChange)
   | ({ readonly type: 'circuit' } & StateChange);
 
-// The list is replaced and never changed in place, so that a listener may unsubscribe while an event is being
-// delivered.
+// The list is replaced and never changed in place, so that a listener may unsubscribe during a delivery.
 let subscriptions: readonly { listener: (event: SteadycallEvent) => unknown }[] = [];
 
 /**

@@ -4,8 +4,7 @@ import { seams } from '../gate/seams.js';
 import { warn } from '../observe/safely.js';
 import { now } from '../time/clock.js';
 
-// The warning comes once `WARN_AT` circuits of one origin were collected, each within `SHORT_LIFE` ms of its first
-// call.
+// The warning comes once `WARN_AT` circuits of one origin were collected within `SHORT_LIFE` ms of their first calls.
 const WARN_AT = 100;
 const SHORT_LIFE = 60_000;
 const MAX_ORIGINS = 1000;

@@ -129,8 +129,7 @@ export const circuitLookup: CircuitLookup = {
 export function useCircuit(method: GuardedMethod, values: CircuitValues, where: string): void {
   method.circuitLookup = circuitLookup;
   if (values.name === undefined) return;
-  // Declared now, so that a conflict shows early, and `getCircuit` has the settings and listeners before the first
-  // call.
+  // Declared now, so that a conflict shows early, and `getCircuit` has the settings and listeners before any call.
   const { settings } = namedGroup(values.name);
   settings.declareFixed(values, where);
   settings.declare(method, () => {

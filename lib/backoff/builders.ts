@@ -1,14 +1,18 @@
 import { numberIn, readFunction, refuse } from '../checks.js';
 import { LONGEST_DURATION, formatDuration, readDuration, type Duration } from '../time/duration.js';
-import { between, curve, shapeRange, shapeWait, type Shape } from './curve.js';
+import { curve, randomBetween, shapeRange, shapeWait, type Shape } from './curve.js';
+import { iterableSchedule } from './iterable.js';
 import { nameOf, readShape, type BackoffOptions } from './options.js';
 import { toBackoff, type Backoff, type Schedule } from './schedule.js';
 
-const MAX_CATCH_UP = 10_000;
-
 const readFactor = /* @__PURE__ */ numberIn(1, 1000);
 
-function formula(builder: string, values: number[], shape: Shape, waitAt: (n: number) => number): Backoff {
+function fromFormula(
+  builder: string,
+  values: number[],
+  shape: Shape,
+  waitAt: (n: number) => number,
+): Backoff {
   const name = nameOf(builder, values, shape);
   return toBackoff(curve(name, waitAt, shape), name);
 }
@@ -17,14 +21,14 @@ function formula(builder: string, values: number[], shape: Shape, waitAt: (n: nu
 export function constant(wait: Duration, options?: BackoffOptions): Backoff {
   const where = 'backoff.constant()';
   const ms = readDuration(wait, 'wait', where);
-  return formula('constant', [ms], readShape(options, where, {}), () => ms);
+  return fromFormula('constant', [ms], readShape(options, where, {}), () => ms);
 }
 
 /** Wait n is `step` × n. */
 export function linear(step: Duration, options?: BackoffOptions): Backoff {
   const where = 'backoff.linear()';
   const ms = readDuration(step, 'step', where);
-  return formula('linear', [ms], readShape(options, where, {}), (n) => ms * n);
+  return fromFormula('linear', [ms], readShape(options, where, {}), (n) => ms * n);
 }
 
 /** Wait n is `first` × `factor`^(n−1). */
@@ -38,7 +42,7 @@ export function exponential(
   const where = 'backoff.exponential()';
   const ms = readDuration(first, 'first', where);
   const { factor = 2, ...shape } = readShape(options, where, { factor: readFactor });
-  return formula('exponential', [ms, factor], shape, (n) => ms * factor ** (n - 1));
+  return fromFormula('exponential', [ms, factor], shape, (n) => ms * factor ** (n - 1));
 }
 
 /** Waits `first`, then `second`, then the sum of the last two. */
@@ -52,10 +56,17 @@ export function fibonacci(
   const where = 'backoff.fibonacci()';
   const ms = readDuration(first, 'first', where);
   const { second = ms, ...shape } = readShape(options, where, { second: readDuration });
-  return formula('fibonacci', [ms, second], shape, (n) => {
-    let [wait, next] = [ms, second];
-    for (let i = 1; i < n && wait + next > 0 && wait < LONGEST_DURATION; i++)
-      [wait, next] = [next, wait + next];
+  return fromFormula('fibonacci', [ms, second], shape, (n) => {
+    let wait = ms;
+    let next = second;
+    for (let i = 1; i < n; i++) {
+      // An endless retry has an ever larger `n`, so the loop ends once further steps can change nothing.
+      const staysZero = wait + next === 0;
+      if (staysZero || wait >= LONGEST_DURATION) break;
+      const sum = wait + next;
+      wait = next;
+      next = sum;
+    }
     return wait;
   });
 }
@@ -71,20 +82,21 @@ export function polynomial(
   const where = 'backoff.polynomial()';
   const ms = readDuration(unit, 'unit', where);
   const { power = 2, ...shape } = readShape(options, where, { power: numberIn(0, 100) });
-  return formula('polynomial', [ms, power], shape, (n) => ms * n ** power);
+  return fromFormula('polynomial', [ms, power], shape, (n) => ms * n ** power);
 }
 
 /** Wait n is `unit` × log2(n + 1). */
 export function logarithmic(unit: Duration, options?: BackoffOptions): Backoff {
   const where = 'backoff.logarithmic()';
   const ms = readDuration(unit, 'unit', where);
-  return formula('logarithmic', [ms], readShape(options, where, {}), (n) => ms * Math.log2(n + 1));
+  return fromFormula('logarithmic', [ms], readShape(options, where, {}), (n) => ms * Math.log2(n + 1));
 }
 
 /** Every wait is drawn evenly from `min` to `max`. */
 export function random(min: Duration, max: Duration, options?: BackoffOptions): Backoff {
   const where = 'backoff.random()';
-  const [low, high] = [readDuration(min, 'min', where), readDuration(max, 'max', where)];
+  const low = readDuration(min, 'min', where);
+  const high = readDuration(max, 'max', where);
   if (high < low) refuse(max, 'max', where, `give at least min (${formatDuration(low)}), or swap the two`);
   const shape = readShape(options, where, {});
   const name = nameOf('random', [low, high], shape);
@@ -92,7 +104,7 @@ export function random(min: Duration, max: Duration, options?: BackoffOptions): 
     given: undefined,
     identity: name,
     wait: ({ previous }) => {
-      const wait = between(low, high);
+      const wait = randomBetween(low, high);
       return shapeWait(wait, wait, previous, shape);
     },
     range: (n) => ({ min: shapeRange(n, low, low, shape).min, max: shapeRange(n, high, high, shape).max }),
@@ -108,55 +120,30 @@ export function spread(
     factor?: number | undefined;
   },
 ): Backoff {
-  const ms = readDuration(total, 'total', 'backoff.spread()');
-  const { factor = 2, ...shape } = readShape(options, 'backoff.spread()', { factor: readFactor });
+  const where = 'backoff.spread()';
+  const ms = readDuration(total, 'total', where);
+  const { factor = 2, ...shape } = readShape(options, where, { factor: readFactor });
   const name = nameOf('spread', [ms, factor], shape);
   const waitAt = (n: number, attempts: number) => {
     const waits = attempts - 1;
     if (factor === 1) return ms / waits;
     // Counted down from the last wait, so that no power overflows.
     const wait = (ms * (factor - 1) * factor ** (n - 1 - waits)) / (1 - factor ** -waits);
+    // Drops floating-point noise, which a timer would round up to a whole extra millisecond.
     return Number(wait.toPrecision(14));
   };
-  const check: Schedule['check'] = (attempts, within, where) => {
-    if (attempts === Infinity) refuse(attempts, 'attempts', where, 'backoff.spread() needs finite attempts');
+  const check: Schedule['check'] = (attempts, within, usedIn) => {
+    if (attempts === Infinity) refuse(attempts, 'attempts', usedIn, 'backoff.spread() needs finite attempts');
     if (ms < within) return;
-    refuse(within, 'within', where, `give more than the ${formatDuration(ms)} that backoff.spread() waits`);
+    refuse(within, 'within', usedIn, `give more than the ${formatDuration(ms)} that backoff.spread() waits`);
   };
   return toBackoff({ ...curve(name, waitAt, shape), check }, name);
 }
 
-/** Each call takes its waits from a fresh `waits()`. When that ends, so do the retries; `attempts` still holds. */
+/** Each call takes its waits from a fresh `waits()`. When the iterable ends, so do the retries; `attempts` still holds. */
 export function from(waits: () => Iterable<Duration>, options?: BackoffOptions): Backoff {
   const where = 'backoff.from()';
   readFunction(waits, 'waits', where);
   const shape = readShape(options, where, {});
-  const progress = new WeakMap<object, { drawn: number; first?: number }>();
-  const open = () => {
-    const source = waits() as Partial<Iterable<Duration>> | undefined;
-    return (
-      source?.[Symbol.iterator]?.() ?? refuse(source, 'the result of waits', where, 'return an iterable')
-    );
-  };
-  const schedule: Schedule = {
-    given: undefined,
-    identity: waits,
-    wait: ({ attempt, previous }, _attempts, cursor) => {
-      // A circuit that was restored, or that follows a store, may stand anywhere in the sequence.
-      let known = cursor.iterator && progress.get(cursor.iterator);
-      if (known === undefined || known.drawn >= attempt)
-        progress.set((cursor.iterator = open()), (known = { drawn: 0 }));
-      let wait: number | undefined;
-      for (let left = Math.min(attempt - known.drawn, MAX_CATCH_UP); left > 0; left--) {
-        const step = (cursor.iterator as Iterator<Duration>).next();
-        wait = step.done ? undefined : readDuration(step.value, 'a wait', where);
-        known.first ??= wait;
-        if (step.done) break;
-      }
-      known.drawn = attempt;
-      return wait === undefined ? wait : shapeWait(wait, known.first ?? wait, previous, shape);
-    },
-    range: () => ({ min: 0, max: shape.max ?? Infinity }),
-  };
-  return toBackoff(schedule, nameOf('from', [], shape));
+  return toBackoff(iterableSchedule(waits, shape, where), nameOf('from', [], shape));
 }

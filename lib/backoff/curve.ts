@@ -8,6 +8,7 @@ import type { Schedule, WaitRange } from './schedule.js';
  */
 export type Jitter = 'full' | 'equal' | 'decorrelated' | number;
 
+/** The options that adjust every wait of a schedule. */
 export interface Shape {
   readonly max?: number;
   readonly jitter?: Jitter;
@@ -15,11 +16,11 @@ export interface Shape {
 
 const capOf = ({ max = Infinity }: Shape) => Math.min(max, LONGEST_DURATION);
 
-export function between(min: number, max: number): number {
+export function randomBetween(min: number, max: number): number {
   return min === max ? min : min + random() * (max - min);
 }
 
-function spreadOf(wait: number, first: number, previous: number, shape: Shape): WaitRange {
+function jitterRange(wait: number, first: number, previous: number, shape: Shape): WaitRange {
   const { jitter = 0 } = shape;
   if (jitter === 'decorrelated') return { min: first, max: Math.max(first, 3 * previous) };
   const max = Math.min(wait, capOf(shape));
@@ -29,13 +30,15 @@ function spreadOf(wait: number, first: number, previous: number, shape: Shape): 
 
 /** Applies `jitter` and `max` to one wait. */
 export function shapeWait(wait: number, first: number, previous: number | undefined, shape: Shape): number {
-  const { min, max } = spreadOf(wait, first, previous ?? first, shape);
-  return Math.min(between(min, max), capOf(shape));
+  const { min, max } = jitterRange(wait, first, previous ?? first, shape);
+  return Math.min(randomBetween(min, max), capOf(shape));
 }
 
 /** The bounds of `shapeWait` for the nth wait. */
 export function shapeRange(n: number, wait: number, first: number, shape: Shape): WaitRange {
-  const { min, max } = spreadOf(wait, first, first && first * 3 ** (n - 1), shape);
+  // Decorrelated jitter can triple each wait. The power may overflow, and 0 times Infinity would be NaN.
+  const longestPrevious = first && first * 3 ** (n - 1);
+  const { min, max } = jitterRange(wait, first, longestPrevious, shape);
   return { min: Math.min(min, capOf(shape)), max: Math.min(max, capOf(shape)) };
 }
 
@@ -46,12 +49,12 @@ export function curve(
   shape: Shape,
 ): Schedule {
   // Zero times an overflowed factor is NaN, and means zero.
-  const at = (n: number, attempts: number) => waitAt(n, attempts) || 0;
+  const plainWait = (n: number, attempts: number) => waitAt(n, attempts) || 0;
   return {
     given: undefined,
     identity,
     wait: ({ attempt, previous }, attempts) =>
-      shapeWait(at(attempt, attempts), at(1, attempts), previous, shape),
-    range: (n, attempts) => shapeRange(n, at(n, attempts), at(1, attempts), shape),
+      shapeWait(plainWait(attempt, attempts), plainWait(1, attempts), previous, shape),
+    range: (n, attempts) => shapeRange(n, plainWait(n, attempts), plainWait(1, attempts), shape),
   };
 }

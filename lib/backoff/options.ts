@@ -15,16 +15,17 @@ const readJitter: Reader<Jitter> = (value, option, where) =>
     ? numberIn(0, 1)(value, option, where)
     : oneOf<Jitter>('full', 'equal', 'decorrelated')(value, `${option} (if no fraction)`, where);
 
+/** Reads `max` and `jitter`, along with the options that only one builder has. */
 export function readShape<T>(
   options: unknown,
   where: string,
-  own: { [K in keyof T]: Reader<T[K]> },
+  ownReaders: { [K in keyof T]: Reader<T[K]> },
 ): Shape & Partial<T> {
-  return readOptions<Shape>(options, where, { max: readCap, jitter: readJitter, ...own }) as Shape &
-    Partial<T>;
+  const readers = { max: readCap, jitter: readJitter, ...ownReaders };
+  return readOptions<Shape>(options, where, readers) as Shape & Partial<T>;
 }
 
-/** The same text for builders that were given the same values. */
+/** A name such as `linear(100, max 500)`. Equal settings give equal names, so schedules can be compared by name. */
 export function nameOf(builder: string, values: number[], { max, jitter }: Shape): string {
   const parts: unknown[] = [...values];
   if (max !== undefined) parts.push(`max ${max}`);

@@ -10,21 +10,21 @@ export interface Backoff {
 
 /** What a `backoff` function is told about the attempt that has just failed. */
 export interface BackoffInfo<Result = unknown> {
-  /** Its number, from 1. */
+  /** The attempt's number, from 1. */
   readonly attempt: number;
-  /** What it threw, if it threw. */
+  /** What the attempt threw, if it threw. */
   readonly error: unknown;
-  /** What it returned, if `retryOnResult` rejected that. */
+  /** What the attempt returned, if `retryOnResult` rejected that result. */
   readonly result: Result | undefined;
-  /** The wait before it in ms; `undefined` for the first attempt. */
+  /** The wait before the attempt, in ms; `undefined` for the first attempt. */
   readonly previous: number | undefined;
 }
 
 /** The bounds of one wait. */
 export interface WaitRange {
-  /** The shortest that it can be, in ms. */
+  /** The shortest that the wait can be, in ms. */
   readonly min: number;
-  /** The longest that it can be, in ms. */
+  /** The longest that the wait can be, in ms. */
   readonly max: number;
 }
 
@@ -33,9 +33,9 @@ export interface Cursor {
   iterator: Iterator<Duration> | undefined;
 }
 
-/** Every form of the `backoff` option becomes one of these. */
+/** The internal form of the `backoff` option, whether that was a duration, a list, a function or a builder's result. */
 export interface Schedule {
-  /** In ms, or as the user gave it, for `policyOf`. */
+  /** What `policyOf` shows: durations in ms, and anything else as the user gave it. */
   given: unknown;
   /** Equal for two schedules that wait alike. */
   readonly identity: unknown;
@@ -43,6 +43,7 @@ export interface Schedule {
   readonly length?: number;
   /** The next wait, or `undefined` when there are no more. */
   wait(failed: BackoffInfo, attempts: number, cursor: Cursor): number | undefined;
+  /** The bounds of the nth wait. */
   range(n: number, attempts: number): WaitRange;
   /** Throws if the schedule cannot work under these limits. */
   check?(attempts: number, within: number, where: string): void;
@@ -50,11 +51,14 @@ export interface Schedule {
 
 const SCHEDULE = Symbol.for('steadycall.backoff');
 
-/** Gives a schedule its public face. */
+/** Wraps a schedule in the opaque value that users hold, and makes that value the schedule's `given`. */
 export function toBackoff(schedule: Schedule, name: string): Backoff {
-  return (schedule.given = Object.freeze({ name, [SCHEDULE]: schedule }) as unknown as Backoff);
+  const backoff = Object.freeze({ name, [SCHEDULE]: schedule }) as unknown as Backoff;
+  schedule.given = backoff;
+  return backoff;
 }
 
+/** Fixed waits, of which the last repeats. `isList` is false if the user gave a single duration. */
 export function listSchedule(waits: number[], isList: boolean): Schedule {
   const waitAt = (n: number) => waits[Math.min(n, waits.length) - 1] ?? 0;
   return {

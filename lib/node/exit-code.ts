@@ -24,7 +24,7 @@ export const ExitCode = Object.freeze({
   CANTCREAT: 73,
   /** Reading or writing failed. */
   IOERR: 74,
-  /** A passing failure: worth another try later. */
+  /** A temporary failure: worth another try later. */
   TEMPFAIL: 75,
   /** The other side broke the protocol. */
   PROTOCOL: 76,

@@ -9,25 +9,30 @@ const OTHER = '_OTHER';
 const LABEL = 'steadycall.call.label';
 const ERROR_TYPE = 'error.type';
 
-// The SDK merges a metric's points past 2,000 series, and drops their attributes. Four states for each name
-// stay below that, and so does one series for each label beside the two tiers of `boundedSeries`.
+// Past 2,000 series, the SDK merges a metric's points and drops their attributes. These limits stay below that:
+// a circuit's name has four series, one for each state, and `boundedSeries` allows the two tiers of `MAX_SERIES`
+// beside one series for each label.
 const MAX_NAMES = 400;
 const MAX_LABELS = 400;
 const MAX_ERROR_TYPES = 100;
 const MAX_SERIES = { whole: 1000, withoutErrorType: 500 };
 
-/** Says whether a value is among the first `limit` distinct ones that it was given. */
+/** Makes a test of whether a value is among the first `limit` distinct values that the test was given. */
 function firstSeen(limit: number): (value: string) => boolean {
   const seen = new Set<string>();
-  return (value) => (seen.size < limit ? seen.add(value) : seen).has(value);
+  return (value) => {
+    if (seen.size < limit) seen.add(value);
+    return seen.has(value);
+  };
 }
 
+/** Makes a function that lets `limit` distinct values through, and turns any others into `OTHER`. */
 function boundedValues(limit: number): (value: string | undefined) => string {
   const fits = firstSeen(limit);
   return (value) => (value !== undefined && fits(value) ? value : OTHER);
 }
 
-/** Bounds the series of one metric. Once there are too many, a new one loses its error type, and then its label. */
+/** Bounds the series of one metric. Once there are too many, a new series loses its error type, and then its label. */
 export function boundedSeries(): (attributes: Attributes) => Attributes {
   const fitsWhole = firstSeen(MAX_SERIES.whole);
   const fitsWithoutErrorType = firstSeen(MAX_SERIES.withoutErrorType);
@@ -38,7 +43,7 @@ export function boundedSeries(): (attributes: Attributes) => Attributes {
   };
 }
 
-/** Makes attributes, and holds each to its number of distinct values. */
+/** Makes attributes, and bounds the number of distinct values that each attribute takes. */
 export class BoundedAttributes {
   private readonly labels = boundedValues(MAX_LABELS);
   private readonly errorTypes = boundedValues(MAX_ERROR_TYPES);

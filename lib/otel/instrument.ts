@@ -2,7 +2,7 @@ import { metrics, type Meter, type MeterProvider } from '@opentelemetry/api';
 import { readOptions, refuse, type Reader } from '../checks.js';
 import { field } from '../classify/inspect.js';
 import { BoundedAttributes } from './attributes.js';
-import { recordMetrics, type Meters } from './metrics.js';
+import { recordMetrics, type MeterSource } from './metrics.js';
 import { recordSpanEvents } from './span-events.js';
 
 /** Where `instrument` records. */
@@ -23,8 +23,8 @@ const readMeter: Reader<Meter> = (value, option, where) =>
     ? (value as Meter)
     : refuse(value, option, where, "give a Meter, such as provider.getMeter('steadycall')");
 
-/** Unlike a tracer, a meter from before the SDK started does nothing for ever, so it is looked up again. */
-function globalMeters(): Meters {
+/** Unlike a tracer, a meter that was made before the SDK started never records, so the provider is checked on each use. */
+function globalMeterSource(): MeterSource {
   let last: { provider: MeterProvider; meter: Meter } | undefined;
   return () => {
     const provider = metrics.getMeterProvider();
@@ -33,24 +33,36 @@ function globalMeters(): Meters {
   };
 }
 
-/** The calls of `instrument` that are not undone, oldest first. Only the last records. */
-let inForce: readonly { meters: Meters; attributes: BoundedAttributes }[] = [];
-let stops: (() => void)[] = [];
+/** What one call of `instrument` asked for. */
+interface Registration {
+  readonly getMeter: MeterSource;
+  readonly attributes: BoundedAttributes;
+}
 
-function putInForce(next: typeof inForce): void {
+/** The calls of `instrument` that are not undone, oldest first. Only the newest records. */
+let registrations: readonly Registration[] = [];
+let stopFunctions: (() => void)[] = [];
+
+/** Gives the functions that stop the recording. */
+function startRecording({ getMeter, attributes }: Registration): (() => void)[] {
+  const stopMetrics = recordMetrics(getMeter, attributes);
+  const stopSpanEvents = recordSpanEvents(attributes);
+  return [stopMetrics, stopSpanEvents];
+}
+
+function setRegistrations(next: readonly Registration[]): void {
   const newest = next.at(-1);
-  // The new one starts first, so that a meter that throws leaves all as it was.
-  const started = newest
-    ? [recordMetrics(newest.meters, newest.attributes), recordSpanEvents(newest.attributes)]
-    : [];
-  for (const stop of stops) stop();
-  [inForce, stops] = [next, started];
+  // The new recording starts before the old recording stops, so that a meter that throws changes nothing.
+  const nextStopFunctions = newest ? startRecording(newest) : [];
+  for (const stop of stopFunctions) stop();
+  registrations = next;
+  stopFunctions = nextStopFunctions;
 }
 
 /**
  * Reports every call and circuit in the process to OpenTelemetry: metrics, and an event on the active
- * span for each retry and refusal. A second call takes over from the first until it is undone, so nothing
- * is counted twice. Returns its undo.
+ * span for each retry and refusal. A second call takes over from the first until the second is undone, so
+ * nothing is counted twice. Returns a function that undoes this call.
  *
  * @example
  * ```ts
@@ -59,10 +71,11 @@ function putInForce(next: typeof inForce): void {
  * ```
  */
 export function instrument(options?: InstrumentOptions): () => void {
-  const { meter } = readOptions(options, 'instrument()', {
-    meter: readMeter,
-  });
-  const use = { meters: meter ? () => meter : globalMeters(), attributes: new BoundedAttributes() };
-  putInForce([...inForce, use]);
-  return () => putInForce(inForce.filter((other) => other !== use));
+  const { meter } = readOptions(options, 'instrument()', { meter: readMeter });
+  const registration: Registration = {
+    getMeter: meter ? () => meter : globalMeterSource(),
+    attributes: new BoundedAttributes(),
+  };
+  setRegistrations([...registrations, registration]);
+  return () => setRegistrations(registrations.filter((other) => other !== registration));
 }

@@ -4,12 +4,16 @@ import { isObject } from '../checks.js';
 import { field } from '../classify/inspect.js';
 import { warn } from '../observe/safely.js';
 
-// Those of `http.client.request.duration`, so that the two compare, and four more, since a call includes its waits.
+// The buckets of `http.client.request.duration`, so that the two metrics can be compared. Four longer buckets
+// follow, since a call's duration includes its waits.
 const DURATION_BUCKETS = [
   0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.25, 0.5, 0.75, 1, 2.5, 5, 7.5, 10, 30, 60, 120, 300,
 ];
 
-/** The API has no way to ask, but the SDK keeps the advice in a descriptor from the version that heeds it. */
+/**
+ * Whether the SDK is too old to use the buckets that a histogram advises. The API has no way to ask, but every
+ * version that uses the advice also keeps it in the histogram's private descriptor.
+ */
 function ignoresAdvice(histogram: Histogram): boolean {
   const descriptor = field(histogram, '_descriptor');
   return isObject(descriptor) && !('advice' in descriptor);
@@ -18,11 +22,15 @@ function ignoresAdvice(histogram: Histogram): boolean {
 export type Instruments = ReturnType<typeof createInstruments>;
 
 export function createInstruments(meter: Meter) {
-  const whole = (unit: string, description: string) => ({ unit, description, valueType: ValueType.INT });
+  const integerOptions = (unit: string, description: string) => ({
+    unit,
+    description,
+    valueType: ValueType.INT,
+  });
   const counter = (name: string, unit: string, description: string) =>
-    meter.createCounter(`steadycall.${name}`, whole(unit, description));
-  const level = (name: string, unit: string, description: string) =>
-    meter.createObservableUpDownCounter(`steadycall.${name}`, whole(unit, description));
+    meter.createCounter(`steadycall.${name}`, integerOptions(unit, description));
+  const upDownCounter = (name: string, unit: string, description: string) =>
+    meter.createObservableUpDownCounter(`steadycall.${name}`, integerOptions(unit, description));
   const duration = (name: string, description: string) =>
     meter.createHistogram(`steadycall.${name}`, {
       unit: 's',
@@ -42,11 +50,11 @@ export function createInstruments(meter: Meter) {
     gateLimit: meter.createObservableGauge('steadycall.gate.limit', {
       description: 'What a gate lets through now.',
     }),
-    gateWaiting: level('gate.waiting', '{attempt}', 'Attempts that wait at a gate now.'),
-    stores: level('store.count', '{store}', 'Stores that are in a state now.'),
-    unsent: level('store.unsent', '{change}', 'Changes that Redis has not taken yet.'),
+    gateWaiting: upDownCounter('gate.waiting', '{attempt}', 'Attempts that wait at a gate now.'),
+    stores: upDownCounter('store.count', '{store}', 'Stores that are in a state now.'),
+    unsent: upDownCounter('store.unsent', '{change}', 'Changes that Redis has not taken yet.'),
     transitions: counter('circuit.transitions', '{transition}', 'Times that a circuit entered a state.'),
-    circuits: level('circuit.count', '{circuit}', 'Named circuits that are in a state now.'),
+    circuits: upDownCounter('circuit.count', '{circuit}', 'Named circuits that are in a state now.'),
   };
   if (ignoresAdvice(instruments.callDuration)) {
     warn(

@@ -3,16 +3,16 @@ import { subscribe, type SteadycallEvent } from '../observe/events.js';
 import { monitors, type Measurement } from '../observe/monitor.js';
 import { boundedSeries, type BoundedAttributes } from './attributes.js';
 import { createInstruments, type Instruments } from './instruments.js';
-import { Levels } from './levels.js';
+import { ObservedMetrics } from './observed-metrics.js';
 
 const OUTCOME = 'steadycall.call.outcome';
 
 /** Gives the meter to record on now. */
-export type Meters = () => Meter;
+export type MeterSource = () => Meter;
 
 /** Records on one meter. */
 class Recorder {
-  readonly levels: Levels;
+  readonly observed: ObservedMetrics;
   private readonly instruments: Instruments;
   private readonly series = {
     calls: boundedSeries(),
@@ -26,10 +26,10 @@ class Recorder {
     private readonly attributes: BoundedAttributes,
   ) {
     this.instruments = createInstruments(meter);
-    this.levels = new Levels(this.instruments, attributes);
+    this.observed = new ObservedMetrics(this.instruments, attributes);
   }
 
-  record(event: SteadycallEvent): void {
+  recordEvent(event: SteadycallEvent): void {
     const { instruments, attributes, series } = this;
     switch (event.type) {
       case 'retry':
@@ -43,21 +43,21 @@ class Recorder {
         );
       case 'success':
       case 'give-up': {
-        const ending =
+        const callAttributes =
           event.type === 'success'
             ? { ...attributes.ofCall(event), [OUTCOME]: 'success' }
             : series.calls({ ...attributes.ofFailure(event), [OUTCOME]: event.reason });
-        instruments.calls.add(1, ending);
-        instruments.callDuration.record(event.elapsed / 1000, ending);
+        instruments.calls.add(1, callAttributes);
+        instruments.callDuration.record(event.elapsed / 1000, callAttributes);
       }
     }
   }
 
-  measure(measurement: Measurement): void {
+  recordMeasurement(measurement: Measurement): void {
     const { instruments, attributes, series } = this;
     switch (measurement.type) {
       case 'entry':
-        return this.levels.meet(measurement.gate, measurement.label);
+        return this.observed.addGate(measurement.gate, measurement.label);
       case 'wait':
         return instruments.gateWait.record(measurement.duration / 1000, {
           ...attributes.ofCall(measurement),
@@ -81,23 +81,23 @@ class Recorder {
   }
 }
 
-/** Records metrics until the function that it returns is called. */
-export function recordMetrics(meters: Meters, attributes: BoundedAttributes): () => void {
-  let recorder = new Recorder(meters(), attributes);
-  function current(): Recorder {
-    const meter = meters();
+/** Records metrics until the returned function is called. */
+export function recordMetrics(getMeter: MeterSource, attributes: BoundedAttributes): () => void {
+  let recorder = new Recorder(getMeter(), attributes);
+  function currentRecorder(): Recorder {
+    const meter = getMeter();
     if (meter !== recorder.meter) {
-      recorder.levels.stop();
+      recorder.observed.stop();
       recorder = new Recorder(meter, attributes);
     }
     return recorder;
   }
-  const unsubscribe = subscribe((event) => current().record(event));
-  const monitor = (measurement: Measurement) => current().measure(measurement);
+  const unsubscribe = subscribe((event) => currentRecorder().recordEvent(event));
+  const monitor = (measurement: Measurement) => currentRecorder().recordMeasurement(measurement);
   monitors.add(monitor);
   return () => {
     unsubscribe();
     monitors.delete(monitor);
-    recorder.levels.stop();
+    recorder.observed.stop();
   };
 }

@@ -4,7 +4,7 @@ import { subscribe } from '../observe/events.js';
 import { monitors, type Measurement } from '../observe/monitor.js';
 import type { BoundedAttributes } from './attributes.js';
 
-/** Adds retries and refusals to the caller's span until the function that it returns is called. */
+/** Adds retries and refusals to the caller's span until the returned function is called. */
 export function recordSpanEvents(attributes: BoundedAttributes): () => void {
   const unsubscribe = subscribe((event) => {
     if (event.type !== 'retry') return;
@@ -31,7 +31,7 @@ export function recordSpanEvents(attributes: BoundedAttributes): () => void {
   };
 }
 
-// A call may outlive its span, and the SDK warns of each event that is added to one that has ended.
+// A call may outlive its span, and the SDK warns of each event that is added to an ended span.
 function recordingSpan() {
   const span = trace.getActiveSpan();
   return span?.isRecording() ? span : undefined;

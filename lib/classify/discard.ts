@@ -17,13 +17,15 @@ interface Body {
 const isStream = (value: unknown) =>
   typeof (field(value, 'getReader') ?? field(value, 'pipe')) === 'function';
 
-/** What holds the socket of a response, or of the one that an error carries. */
+/** Only a response's streams may be closed: the streams in any other value may be in use elsewhere. */
+const isResponse = (value: unknown) => statusOf(value) !== undefined || field(value, 'bodyUsed') === false;
+
+/** What holds the socket of a response, or of the response that an error carries. */
 function bodyOf(value: unknown): Body | undefined {
   // OpenAI and Anthropic keep nothing else of a streamed answer.
   if (field(value, 'tee') && field(value, 'controller')) return field(value, 'controller') as Body;
-  // Without a status it is no response, and others may be using the streams in it.
   return [value, field(value, 'response')]
-    .filter((response) => statusOf(response) ?? field(response, 'bodyUsed') === false)
+    .filter(isResponse)
     .flatMap((response) => [
       field(response, 'body'), // fetch, ky, undici
       field(response, 'data'), // axios, gaxios, Octokit
@@ -34,11 +36,13 @@ function bodyOf(value: unknown): Body | undefined {
 }
 
 function destroy(stream: Body): void {
-  if (stream.listenerCount('data') > 0) return;
+  const isBeingRead = stream.listenerCount('data') > 0;
+  if (isBeingRead) return;
   // node-fetch 2 gives the far end of a pipe, whose source holds the socket. The pipe is undone first, by 'close',
   // since a write to a destroyed stream would stall the source for a clone too.
   stream.on('error', ignore).on('unpipe', destroy);
-  if (stream.listenerCount('unpipe') > 1) stream.emit('close');
+  const isPipedInto = stream.listenerCount('unpipe') > 1;
+  if (isPipedInto) stream.emit('close');
   stream.destroy();
 }
 
@@ -51,8 +55,9 @@ export function discard(value: unknown, kept?: unknown): void {
     // A web stream that someone is reading refuses to be cancelled.
     body.cancel?.().catch(ignore);
     // superagent lets a body that it does not buffer flow, whether or not anyone listens.
-    if (body.readableFlowing === null || body.buffered === false) destroy(body);
+    const mayBeUnread = body.readableFlowing === null || body.buffered === false;
+    if (mayBeUnread) destroy(body);
   } catch {
-    // It only looked like a body.
+    // The value only looked like a body.
   }
 }

@@ -12,31 +12,37 @@ const IDENTIFIER = /^[\w.-]{1,64}$/;
  * `undefined` if the value offers none. A good status names only a response that is no error. Never throws.
  */
 export function faultOf(errorOrResponse: unknown): string | undefined {
-  const found = diagnose(errorOrResponse);
+  const diagnosis = diagnose(errorOrResponse);
   const isError = field(errorOrResponse, 'message') !== undefined;
-  const names = [
-    found && whatTold(found),
-    // Every failed `fetch` is a `TypeError`, so a code below says more than a name above.
-    ...codesDown(errorOrResponse),
-    ...(found ? namesOf(found.facts.error) : []),
+  // The most telling name comes first.
+  const candidates = [
+    diagnosis && nameFromDiagnosis(diagnosis),
+    // Every failed `fetch` is a `TypeError`, so the code of a cause says more than the name of its wrapper.
+    ...codesInChain(errorOrResponse),
+    ...(diagnosis ? namesOf(diagnosis.facts.error) : []),
     ...(isError ? namesOf(errorOrResponse) : [statusOf(errorOrResponse)?.toString()]),
-  ].filter((name) => name !== undefined && name !== 'Object' && IDENTIFIER.test(name));
+  ];
+  const names = candidates.filter((name) => name !== undefined && name !== 'Object' && IDENTIFIER.test(name));
   return names.find((name) => name !== 'Error') ?? names[0];
 }
 
-function whatTold({ facts, sign }: Diagnosis): string | undefined {
+/** The code, name or status that decided a diagnosis. */
+function nameFromDiagnosis({ facts, sign }: Diagnosis): string | undefined {
   if (typeof sign === 'string') return sign;
-  if (typeof sign === 'number') return text(facts.error, 'codeName') || String(sign); // MongoDB names its numbers
+  // MongoDB gives a name for each numeric code.
+  if (typeof sign === 'number') return text(facts.error, 'codeName') || String(sign);
   // AWS gives the fault as the name, beside a status of 400.
   if (sign && field(facts.error, '$metadata')) return facts.name;
-  return !sign || facts.status === 403 ? String(facts.status) : undefined;
+  const isNamedByStatus = !sign || facts.status === 403;
+  return isNamedByStatus ? String(facts.status) : undefined;
 }
 
-function codesDown(error: unknown): string[] {
+/** The codes of an error and of every error that it wraps, outermost first. */
+function codesInChain(error: unknown): string[] {
   const codes: string[] = [];
   const collect = (link: unknown) => {
     codes.push(grpcStatusOf(factsOf(link)) ?? text(link, 'code'));
-    return false;
+    return false; // Keeps `someCause` walking to the end.
   };
   someCause(error, collect, wrappedBy);
   return codes;

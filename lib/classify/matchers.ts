@@ -22,7 +22,7 @@ export interface ErrorPattern {
   message?: OneOrMany<string | RegExp> | undefined;
   /** The `code` of the error or of one of its causes. Default: any. */
   code?: OneOrMany<string | number> | undefined;
-  /** The HTTP status of the error or, if it has none, of one of its causes. Default: any. */
+  /** The HTTP status of the error or, if the error has none, of one of its causes. Default: any. */
   status?: OneOrMany<number> | undefined;
 }
 
@@ -37,9 +37,9 @@ type Test = (value: unknown) => boolean;
 /** Checked matchers, ready to run. */
 export interface Filter {
   readonly test: Test;
-  /** As the user wrote them, for `policyOf`. */
+  /** The matchers as the user wrote them, for `policyOf`. */
   readonly given: unknown;
-  /** Whether they ask for `CircuitOpenError` itself. A catch-all does not. */
+  /** Whether the matchers ask for `CircuitOpenError` itself. A catch-all does not. */
   readonly listsCircuitOpen?: boolean;
 }
 
@@ -47,31 +47,37 @@ export interface Filter {
 export function isFailureByDefault(error: unknown): boolean {
   if (isRefusal(error) || error instanceof ConfigError || isCancellation(error)) return false;
   const status = statusOf(error) ?? 0;
-  return status < 400 || status > 499 || status === 408 || status === 429;
+  const isClientError = status >= 400 && status <= 499;
+  return !isClientError || status === 408 || status === 429;
 }
 
+/** Reads one matcher or a list of them, into a test that passes if any of them does. */
 function anyOf(read: Reader<Test>): Reader<Test> {
   return (value, option, where) => {
     const tests = listOf(read)(value, option, where);
     const [only] = tests;
-    return only && tests.length === 1 ? only : (candidate) => tests.some((test) => test(candidate));
+    if (only && tests.length === 1) return only;
+    return (candidate) => tests.some((test) => test(candidate));
   };
 }
 
-// Classes and built-ins have a read-only `prototype`; error types in the older style inherit `message`.
+/** Tells an error class from a predicate, though both are functions. */
 function isClass(value: unknown): value is ErrorClass {
-  const prototype = typeof value === 'function' && Object.getOwnPropertyDescriptor(value, 'prototype');
-  return !!prototype && (!prototype.writable || 'message' in Object(prototype.value));
+  if (typeof value !== 'function') return false;
+  const prototype = Object.getOwnPropertyDescriptor(value, 'prototype');
+  if (!prototype) return false;
+  // Classes and built-ins have a read-only `prototype`; error types in the older style inherit `message`.
+  return !prototype.writable || 'message' in Object(prototype.value);
 }
 
+/** Such as `'RegExp'`. Unlike `instanceof`, the tag also knows a value from another realm. */
 const tagOf = (value: unknown) => Object.prototype.toString.call(value).slice(8, -1);
 
 const readClass: Reader<Test> = (type, option, where) =>
   isClass(type) ? (error) => error instanceof type : refuse(type, option, where, 'give an error class');
 
-const predicateOn =
-  (subject: 'error' | 'result'): Reader<Test> =>
-  (predicate, option, where) => {
+function predicateOn(subject: 'error' | 'result'): Reader<Test> {
+  return (predicate, option, where) => {
     const mend = subject === 'error' ? 'to await something, use onError' : 'await inside the method';
     const asyncError = () =>
       new ConfigError(`${where}: ${option} must answer at once, but it returns a promise; ${mend}.`);
@@ -80,11 +86,14 @@ const predicateOn =
     return (value) => {
       const answer = (predicate as AnyFunction)(value);
       if (!isThenable(answer)) return Boolean(answer);
+      // Nobody awaits the promise, so a rejection would otherwise go unhandled.
       answer.then(ignore, ignore);
       if (subject === 'result') throw asyncError();
+      // The error that was being tested is kept as the `cause`, so that it is not lost.
       throw Object.defineProperty(asyncError(), 'cause', { value, writable: true, configurable: true });
     };
   };
+}
 
 const readMessage: Reader<Test> = (part, option, where) => {
   if (typeof part !== 'string' && tagOf(part) !== 'RegExp')
@@ -97,10 +106,11 @@ const readMessage: Reader<Test> = (part, option, where) => {
   };
 };
 
-const readCode: Reader<Test> = (code, option, where) =>
-  typeof code === 'string' || typeof code === 'number'
-    ? (error) => someCause(error, (link) => codesOf(link).includes(code))
-    : refuse(code, option, where, 'give text or a number');
+const readCode: Reader<Test> = (code, option, where) => {
+  if (typeof code !== 'string' && typeof code !== 'number')
+    refuse(code, option, where, 'give text or a number');
+  return (error) => someCause(error, (link) => codesOf(link).includes(code));
+};
 
 // A 400 that was caused by a 503 is a 400.
 const causesWithoutStatus = (error: unknown) => (statusOf(error) ? [] : causesOf(error));
@@ -110,37 +120,47 @@ const readStatus: Reader<Test> = (value, option, where) => {
   return (error) => someCause(error, (link) => statusOf(link) === status, causesWithoutStatus);
 };
 
+/** Reads an `ErrorPattern`, and refuses anything else. */
+const readPattern: Reader<Test> = (pattern, option, where) => {
+  const givenParts = tagOf(pattern) === 'Object' ? pattern : {};
+  const testsByPart = readOptions(givenParts, `${where}: ${option}`, {
+    error: anyOf(readClass),
+    message: anyOf(readMessage),
+    code: anyOf(readCode),
+    status: anyOf(readStatus),
+  });
+  const tests = Object.values<Test>(testsByPart);
+  if (tests.length > 0) return (error) => tests.every((test) => test(error));
+  const mend = 'give a class, RegExp, code, status, predicate or { error, message, code, status }';
+  return refuse(pattern, option, where, mend);
+};
+
 const readMatcher: Reader<Test> = (matcher, option, where) => {
-  if (typeof matcher === 'function')
-    return (isClass(matcher) ? readClass : predicateOn('error'))(matcher, option, where);
+  if (typeof matcher === 'function') {
+    const read = isClass(matcher) ? readClass : predicateOn('error');
+    return read(matcher, option, where);
+  }
   if (typeof matcher === 'number') return readStatus(matcher, option, where);
   if (tagOf(matcher) === 'RegExp') return readMessage(matcher, option, where);
   if (typeof matcher === 'string' && matcher !== '') {
-    return (error) => someCause(error, (link) => [...codesOf(link), ...namesOf(link)].includes(matcher));
+    const hasCodeOrName = (link: unknown) => [...codesOf(link), ...namesOf(link)].includes(matcher);
+    return (error) => someCause(error, hasCodeOrName);
   }
-  const parts = Object.values<Test>(
-    readOptions(tagOf(matcher) === 'Object' ? matcher : {}, `${where}: ${option}`, {
-      error: anyOf(readClass),
-      message: anyOf(readMessage),
-      code: anyOf(readCode),
-      status: anyOf(readStatus),
-    }),
-  );
-  if (parts.length > 0) return (error) => parts.every((test) => test(error));
-  const mend = 'give a class, RegExp, code, status, predicate or { error, message, code, status }';
-  return refuse(matcher, option, where, mend);
+  return readPattern(matcher, option, where);
 };
 
 function listsCircuitOpen(matchers: unknown): boolean {
   return [matchers]
     .flat()
     .flatMap((matcher) => (isObject(matcher) ? [matcher.error, matcher.code].flat() : matcher))
-    .some(
-      (matcher) =>
-        matcher === CircuitOpenError ||
-        matcher === 'STEADYCALL_CIRCUIT_OPEN' ||
-        (isClass(matcher) ? matcher.name : matcher) === 'CircuitOpenError',
-    );
+    .some(namesCircuitOpen);
+}
+
+function namesCircuitOpen(matcher: unknown): boolean {
+  if (matcher === CircuitOpenError || matcher === 'STEADYCALL_CIRCUIT_OPEN') return true;
+  // The class may come from another copy of the package.
+  const name = isClass(matcher) ? matcher.name : matcher;
+  return name === 'CircuitOpenError';
 }
 
 const copyOf = (value: unknown) => (Array.isArray(value) ? Object.freeze([...(value as unknown[])]) : value);

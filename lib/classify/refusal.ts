@@ -6,18 +6,26 @@ import { retryAfterOf as serverHintOf } from './retry-after.js';
 // Supabase (PostgrestBuilder.ts) keeps only the name and the message.
 const COPIED_REFUSAL = /^(CircuitOpen|BulkheadFull|Throttled)Error: /;
 
-/** The refusals that are the whole reason for `error`. There are none if anything else had a part in it. */
+const isCopiedRefusal = (error: unknown) =>
+  field(error, 'hint') !== undefined && COPIED_REFUSAL.test(text(error, 'message'));
+
+/** The `cause` of these two errors is whatever the call had last met, and not why the call ended. */
+const isTimeoutOrConfigError = (error: unknown) => /^STEADYCALL_(TIMEOUT|CONFIG)$/.test(text(error, 'code'));
+
+/** The refusals that are the whole reason for `error`. There are none if any other fault had a part. */
 function refusalsIn(error: unknown): unknown[] {
   let linksLeft = MAX_LINKS;
   const walk = (link: unknown): unknown[] => {
-    // The `cause` of these two is whatever the call had last met, and not why it ended.
-    if (linksLeft-- <= 0 || /^STEADYCALL_(TIMEOUT|CONFIG)$/.test(text(link, 'code'))) return [];
-    if (hasRefusalCode(link)) return [link];
-    if (field(link, 'hint') !== undefined && COPIED_REFUSAL.test(text(link, 'message'))) return [link];
+    if (linksLeft <= 0) return [];
+    linksLeft--;
+    if (isTimeoutOrConfigError(link)) return [];
+    if (hasRefusalCode(link) || isCopiedRefusal(link)) return [link];
     if (text(link, 'name') !== 'AggregateError') return wrappedBy(link).flatMap(walk);
     const parts = itemsOf(field(link, 'errors'));
-    const found = parts.map((part) => (hasRefusalCode(part) ? [part] : walk(part)));
-    return found.every((refusals) => refusals.length > 0) ? found.flat() : [];
+    // A part that is itself a refusal uses up no link, so that a long list of refusals is still recognised.
+    const refusalsByPart = parts.map((part) => (hasRefusalCode(part) ? [part] : walk(part)));
+    const isEveryPartRefused = refusalsByPart.every((refusals) => refusals.length > 0);
+    return isEveryPartRefused ? refusalsByPart.flat() : [];
   };
   return isCancellation(error) ? [] : walk(error);
 }
@@ -48,5 +56,6 @@ export function retryAfterOf(errorOrResponse: unknown): number | undefined {
   const waits = refusalsIn(errorOrResponse)
     .map((refusal) => field(refusal, 'retryAfter'))
     .filter((wait): wait is number => typeof wait === 'number' && wait > 0 && wait < Infinity);
-  return serverHintOf(errorOrResponse) ?? (waits.length > 0 ? Math.min(...waits) : undefined);
+  const shortestWait = waits.length > 0 ? Math.min(...waits) : undefined;
+  return serverHintOf(errorOrResponse) ?? shortestWait;
 }

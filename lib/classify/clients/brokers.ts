@@ -2,11 +2,11 @@
 import { field, text } from '../inspect.js';
 import { hasBadCertificate, type Client } from './client.js';
 
-/** errors.js, protocol/error.js. When its own retries run out, the last error is the `cause`. */
+/** errors.js, protocol/error.js. When kafkajs's own retries run out, the last error is the `cause`. */
 const kafkajs: Client = {
   owns: ({ name }) => name.startsWith('KafkaJS'),
-  // It marks these as retriable too. The second is the caller's own `disconnect()`.
-  lasting: [hasBadCertificate, /^The producer is disconnected/],
+  // kafkajs marks these as retriable too. The second is the caller's own `disconnect()`.
+  permanent: [hasBadCertificate, /^The producer is disconnected/],
   transient: [
     ({ error }) => field(error, 'retriable') === true,
     ...['KafkaJSLockTimeout', 'KafkaJSGroupCoordinatorNotFound'],

@@ -8,7 +8,7 @@ export interface Facts {
   readonly name: string;
   readonly message: string;
   readonly status: number | undefined;
-  /** Its codes, its name and its class's name. */
+  /** The error's codes, its name and the name of its class. */
   readonly codes: readonly unknown[];
 }
 
@@ -17,17 +17,17 @@ export type Sign = string | number | RegExp | ((facts: Facts) => boolean);
 
 /** The signs of a client's faults. The lists are tried in this order, each across all clients. */
 export interface Client {
-  /** Whether an error is this client's, if its signs could mean something else in another. */
+  /** Whether an error is this client's, for signs that could mean something else in another client. */
   owns?: (facts: Facts) => boolean;
   /** Never worth another try, whatever the status or the cause. Also looked for in the body. */
-  lasting?: Sign[];
+  permanent?: Sign[];
   /** The server asks for fewer calls, whatever the status. Also looked for in the body. */
   throttling?: Sign[];
   /** Worth another try, whatever the status. */
   transientAtAnyStatus?: Sign[];
   /** Worth another try, unless an HTTP status of 400 or more has answered the question. */
   transient?: Sign[];
-  /** Says only that there is no connection. The error that it wraps, if any, has the last word. */
+  /** Says only that there is no connection. A wrapped error, if there is any, has the last word. */
   noConnection?: Sign[];
 }
 
@@ -41,7 +41,7 @@ export function factsOf(error: unknown): Facts {
   };
 }
 
-/** The same, with the codes and messages of the body that the client has parsed, if it has. */
+/** Adds the codes and messages of the response body, if the client has parsed the body. */
 export function withBody(facts: Facts): Facts {
   const parts = bodiesOf(facts.error);
   if (parts.length === 0) return facts;

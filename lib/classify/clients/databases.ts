@@ -10,7 +10,7 @@ const postgresql: Client = {
     ...['08000', '08001', '08003', '08004', '08006', '25P03', '57P05'], // a lost connection
     ...['40001', '40P01', '55P03'], // a conflict
     ...['53300', '57P01', '57P02', '57P03'], // a server that is full or restarting
-    // A statement that timed out has the same code, 57014, as one that was cancelled.
+    // A statement that timed out has the same code, 57014, as a statement that was cancelled.
     /(^| - )canceling statement due to statement timeout$/,
   ],
 };
@@ -45,25 +45,25 @@ const qdrant: Client = { throttling: ['QdrantClientResourceExhaustedError'] };
 
 const sqlite: Client = { transient: ['SQLITE_BUSY', 'SQLITE_BUSY_SNAPSHOT', 'SQLITE_BUSY_RECOVERY'] };
 
-/** runtime/client.js. P1002 and P2024 are its engine's timeouts, and the words are its driver adapters'. */
+/** runtime/client.js. P1002 and P2024 are timeouts of Prisma's engine, and the names come from its driver adapters. */
 const prisma: Client = {
   transient: [
     ...['P1001', 'P1002', 'P1008', 'P1017', 'P2024', 'P2034', 'P2037'],
     ...['DatabaseNotReachable', 'SocketTimeout', 'TransactionWriteConflict', 'TooManyConnections'],
-    // These follow a code excerpt, with no code or with one that has other meanings too (P2028).
+    // These messages follow a source excerpt. Their errors have no code, or a code with other meanings too (P2028).
     ({ name, message }) =>
       name.startsWith('Prisma') &&
       /Can't reach database server|Unable to start a transaction in the given time/.test(message),
   ],
 };
 
-/** tedious (connection.js, transient-error-lookup.js), and mssql, which wraps it. */
+/** tedious (connection.js, transient-error-lookup.js), and mssql, which wraps tedious. */
 const sqlServer: Client = {
   owns: ({ codes, error }) =>
     ['RequestError', 'ConnectionError'].some((name) => codes.includes(name)) ||
     field(error, 'number') !== undefined,
   // The caller's own `close()` of the pool, in the words that ioredis has for a lost connection.
-  lasting: ['ECONNCLOSED'],
+  permanent: ['ECONNCLOSED'],
   throttling: [10928, 10929, 40501], // Azure SQL's limits
   transient: [
     ...[1205, 1222, 3960], // a deadlock, a lock that timed out, a snapshot conflict
@@ -78,7 +78,7 @@ const sqlServer: Client = {
   noConnection: ['ESOCKET'],
 };
 
-/** retry/retryUtility.js. Its errors have the HTTP status as their `code`. */
+/** retry/retryUtility.js. Cosmos DB's errors have the HTTP status as their `code`. */
 const cosmos: Client = {
   owns: ({ error, status }) =>
     (status !== undefined && field(error, 'code') === status) ||
@@ -90,7 +90,7 @@ const cosmos: Client = {
     ({ error, status }) => status === 404 && field(error, 'substatus') === 1002,
     ({ error, status }) => status === 403 && [3, 1008].includes(field(error, 'substatus') as number),
   ],
-  // It parses a gateway's error page as JSON, and drops the status.
+  // The SDK parses a gateway's error page as JSON, and drops the status.
   transient: [/^Unexpected token '?</],
 };
 
@@ -101,7 +101,7 @@ const supabase: Client = {
   transient: [
     ...['PGRST000', 'PGRST001', 'PGRST002', 'PGRST003'], // PostgREST cannot reach the database
     /^TimeoutError: /,
-    // It drops the status of a gateway's error page, and keeps the page as the message.
+    // The client drops the status of a gateway's error page, and keeps the page as the message.
     /^\s*<[^]*<title>[^<]*\b(50[0234]|52[0-4])\b/i,
   ],
   noConnection: [
@@ -116,9 +116,9 @@ const MONGO_LABELS = ['TransientTransactionError', 'RetryableWriteError', 'Retry
 const mongodb: Client = {
   owns: ({ name }) => name.startsWith('Mongo') || name.startsWith('PoolCleared'),
   // The driver labels any failed handshake as retryable.
-  lasting: [hasBadCertificate],
+  permanent: [hasBadCertificate],
   transient: [
-    ...[6, 7, 89, 91, 134, 189, 262, 9001, 10107, 11600, 11602, 13435, 13436], // its retryable codes
+    ...[6, 7, 89, 91, 134, 189, 262, 9001, 10107, 11600, 11602, 13435, 13436], // the driver's retryable codes
     ...[50, 112], // MaxTimeMSExpired, WriteConflict
     ...['MongoPoolClearedError', 'PoolClearedOnNetworkError'],
     ({ error }) =>

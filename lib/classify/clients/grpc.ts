@@ -19,28 +19,29 @@ export function grpcStatusOf({ error, codes }: Facts): string | undefined {
   return isGrpc && typeof code === 'number' ? STATUS_NAMES[code] : undefined;
 }
 
-const is =
-  (status: string, wording = /^/) =>
-  (facts: Facts) =>
+/** Makes a sign for a gRPC status, and optionally for the wording that comes with the status. */
+function hasStatus(status: string, wording = /^/): (facts: Facts) => boolean {
+  return (facts) =>
     grpcStatusOf(facts) === status && wording.test(text(facts.error, 'details') || facts.message);
+}
 
 export const grpc: Client = {
   owns: (facts) => grpcStatusOf(facts) !== undefined,
-  lasting: [
+  permanent: [
     // Negative pushback is the server saying "do not retry".
     ({ error }) => headerOf(error, 'grpc-retry-pushback-ms').startsWith('-'),
     // A quota refills, but a message stays too large.
-    is('RESOURCE_EXHAUSTED', /larger than/),
+    hasStatus('RESOURCE_EXHAUSTED', /larger than/),
     hasBadCertificate,
   ],
-  throttling: [is('RESOURCE_EXHAUSTED')],
+  throttling: [hasStatus('RESOURCE_EXHAUSTED')],
   transient: [
-    is('UNAVAILABLE'),
-    is('DEADLINE_EXCEEDED'),
-    is('ABORTED'), // a conflict, which running the whole method again can resolve
+    hasStatus('UNAVAILABLE'),
+    hasStatus('DEADLINE_EXCEEDED'),
+    hasStatus('ABORTED'), // a conflict, which running the whole method again can resolve
     // ConnectRPC's statuses for a lost connection, AbortSignal.timeout(), and a gateway's error page.
-    is('CANCELLED', /^\[canceled\] (http\/2 stream closed|.*time(out|d out))/),
-    is('UNKNOWN', /^\[unknown\] HTTP (408|500|52[0-49])$/),
-    is('INTERNAL', /^Received RST_STREAM|http\/2 stream closed with error code INTERNAL_ERROR/),
+    hasStatus('CANCELLED', /^\[canceled\] (http\/2 stream closed|.*time(out|d out))/),
+    hasStatus('UNKNOWN', /^\[unknown\] HTTP (408|500|52[0-49])$/),
+    hasStatus('INTERNAL', /^Received RST_STREAM|http\/2 stream closed with error code INTERNAL_ERROR/),
   ],
 };

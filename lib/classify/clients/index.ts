@@ -6,7 +6,7 @@ import { grpc } from './grpc.js';
 import { NETWORK_CLIENTS } from './network.js';
 import { SERVICE_CLIENTS } from './services.js';
 
-const steadycall: Client = { lasting: [({ error }) => hasRefusalCode(error), 'STEADYCALL_CONFIG'] };
+const steadycall: Client = { permanent: [({ error }) => hasRefusalCode(error), 'STEADYCALL_CONFIG'] };
 
 export const CLIENTS: readonly Client[] = [
   steadycall,

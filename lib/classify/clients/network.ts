@@ -39,7 +39,7 @@ const undici: Client = {
   ],
 };
 
-/** The is-network-error package keeps track of these. */
+/** The is-network-error package keeps track of these messages. */
 const fetch: Client = {
   owns: ({ name }) => name === 'TypeError',
   noConnection: [
@@ -54,7 +54,7 @@ const fetch: Client = {
 
 const bun: Client = { transient: ['ConnectionRefused', 'ConnectionClosed', 'FailedToOpenSocket'] };
 
-/** It passes on the wording of its HTTP library. */
+/** Deno passes on the wording of its HTTP library. */
 const deno: Client = {
   transient: [/^error (sending request|reading a body from connection)(?!.*certificate)/],
 };
@@ -71,7 +71,7 @@ const got: Client = { transient: ['ERR_HTTP_CONTENT_LENGTH_MISMATCH'] };
 /** lib/index.js of version 2 */
 const nodeFetch: Client = { transient: [/^(network timeout at:|Response timeout while trying to fetch) /] };
 
-/** client.js, in a browser. Its timeout is axios's. */
+/** client.js, in a browser. A timeout has the same code as in axios. */
 const superagent: Client = { transient: [/^Request has been terminated\n/] };
 
 export const NETWORK_CLIENTS = [

@@ -11,32 +11,34 @@ const SPENT_CODE =
 const SPENT_MESSAGE =
   /spend(ing)? (limit|cap)|credits are depleted|credit balance|insufficient (credit|balance)/i;
 
-/** Credit or a spending cap that is used up often comes as a 429, though only a payment ends it. */
+const isSpentCode = (code: unknown) => typeof code === 'string' && SPENT_CODE.test(code);
+
+/** Credit or a spending cap that is used up often comes as a 429, though only a payment ends the refusals. */
 const billing: Client = {
-  lasting: [
+  permanent: [
     'insufficient_quota', // OpenAI
     ({ status, codes, message }) =>
-      status === 429 &&
-      (codes.some((code) => typeof code === 'string' && SPENT_CODE.test(code)) ||
-        SPENT_MESSAGE.test(message)),
+      status === 429 && (codes.some(isSpentCode) || SPENT_MESSAGE.test(message)),
   ],
 };
 
 // OpenAI and Groq; Gemini, for a model that the plan lacks; and Google's other services, in a body kept as text.
-const IMPOSSIBLE =
+const NEVER_FITS_QUOTA =
   /Request too large for |Quota exceeded for metric: \S+ limit: 0\b|quota_limit_value\W+0\\*"/;
 
-const hasNoQuota = (body: unknown) =>
-  itemsOf(field(body, 'details')).some((one) => text(field(one, 'metadata'), 'quota_limit_value') === '0');
+const hasZeroQuota = (body: unknown) =>
+  itemsOf(field(body, 'details')).some(
+    (detail) => text(field(detail, 'metadata'), 'quota_limit_value') === '0',
+  );
 
-/** A request that is larger than the whole quota, or a quota of nothing, is refused however long it waits. */
-const impossible: Client = {
+/** A request that is larger than the whole quota, or whose quota is zero, is refused however long the caller waits. */
+const neverFitsQuota: Client = {
   owns: ({ status }) => status === 429 || status === 413,
-  lasting: [IMPOSSIBLE, ({ error }) => bodiesOf(error).some(hasNoQuota)],
+  permanent: [NEVER_FITS_QUOTA, ({ error }) => bodiesOf(error).some(hasZeroQuota)],
 };
 
 /** OpenAI (core/streaming.js) and Anthropic. A fault inside a stream has a type, but no status. */
-const models: Client = {
+const aiModels: Client = {
   throttling: ['rate_limit_exceeded', 'rate_limit_error'],
   transient: ['server_error', 'server_is_overloaded', 'overloaded_error', 'api_error', 'timeout_error'],
   noConnection: ['APIConnectionError'],
@@ -46,7 +48,7 @@ const models: Client = {
 const stripe: Client = {
   // Another request holds the object, or the same idempotency key. The first is a 429, but no rate limit.
   transientAtAnyStatus: ['lock_timeout', 'idempotency_key_in_use'],
-  // It drops the status of a gateway's HTML error page.
+  // The SDK drops the status of a gateway's HTML error page.
   transient: [/^Invalid JSON received from the Stripe API$/],
   noConnection: ['StripeConnectionError'],
 };
@@ -54,8 +56,8 @@ const stripe: Client = {
 /** Octokit reports whatever `fetch` threw, even a bad URL, as status 500 (fetch-wrapper.js). */
 export function hasMadeUpStatus({ error, name, status, codes }: Facts): boolean {
   const cause = field(error, 'cause');
-  const isOctokits = codes.includes('RequestError') || field(cause, 'name') === 'TypeError';
-  return name === 'HttpError' && status === 500 && cause !== undefined && isOctokits;
+  const isFromOctokit = codes.includes('RequestError') || field(cause, 'name') === 'TypeError';
+  return name === 'HttpError' && status === 500 && cause !== undefined && isFromOctokit;
 }
 
 const github: Client = {
@@ -76,7 +78,7 @@ const slack: Client = {
   transient: [/^An API error occurred: (internal_error|fatal_error|service_unavailable|request_timeout)$/],
 };
 
-/** @discordjs/rest, errors/RateLimitError.ts. It has no status. */
+/** @discordjs/rest, errors/RateLimitError.ts. The error has no status. */
 const discord: Client = { throttling: [({ name }) => name.startsWith('RateLimitError[')] };
 
 /** grammY (core/error.js) and Telegraf (core/network/error.js) keep the status that Telegram put in the body. */
@@ -100,7 +102,7 @@ const google: Client = {
   ],
 };
 
-/** GraphQL has no standard code for it: these are GitHub's two, Shopify's and Linear's. */
+/** GraphQL has no standard code for throttling: these are GitHub's two, Shopify's and Linear's. */
 const graphql: Client = { throttling: ['RATE_LIMITED', 'RATE_LIMIT', 'THROTTLED', 'RATELIMITED'] };
 
 /** @smithy/core, service-error-classification/constants.js. The status is often 400. */
@@ -131,7 +133,7 @@ const azure: Client = {
 /** @elastic/transport, errors.js */
 const elasticsearch: Client = {
   owns: ({ error }) => field(field(error, 'meta'), 'meta') !== undefined,
-  // Its cause is a copy of itself, and has no more to say.
+  // A ConnectionError's cause is a copy of the error, and has no more to say.
   transient: [
     (facts) => facts.name === 'ConnectionError' && !hasBadCertificate(facts),
     'NoLivingConnectionsError',
@@ -140,8 +142,8 @@ const elasticsearch: Client = {
 
 export const SERVICE_CLIENTS = [
   billing,
-  impossible,
-  models,
+  neverFitsQuota,
+  aiModels,
   stripe,
   github,
   slack,

@@ -1,5 +1,5 @@
-// Quotas in a format of one service's own, or of those that imitate it.
-import { parseMoment, parseNumber, parseReset } from '../delay.js';
+// Quotas in formats that a single service invented, and that some others imitate.
+import { parseNumber, parseReset, parseTimestamp } from '../delay.js';
 import type { HeaderReader } from '../headers.js';
 import { field } from '../inspect.js';
 import type { Quota } from './windows.js';
@@ -8,68 +8,80 @@ const GO_DURATION = /^(?:(\d+)h)?(?:(\d+)m)?(?:([\d.]{1,20})s)?(?:([\d.]{1,20})m
 
 /** Such as `6m0s` or `12ms`. */
 function parseGoDuration(text: string): number | undefined {
-  if (!text || !GO_DURATION.test(text)) return undefined;
-  const [, h = 0, m = 0, s = 0, ms = 0] = GO_DURATION.exec(text) ?? [];
-  return ((Number(h) * 60 + Number(m)) * 60 + Number(s)) * 1000 + Number(ms);
+  const match = text ? GO_DURATION.exec(text) : null;
+  if (!match) return undefined;
+  const [, hours = 0, minutes = 0, seconds = 0, ms = 0] = match;
+  return ((Number(hours) * 60 + Number(minutes)) * 60 + Number(seconds)) * 1000 + Number(ms);
 }
 
-const BUCKETS = [
-  // OpenAI, Azure, Groq
-  ...['requests', 'tokens'].map((name) => ({ name, pattern: `x-ratelimit-*-${name}` })),
-  ...['requests', 'tokens', 'input-tokens', 'output-tokens'].map((name) => ({
+/** The names of the three headers that describe a bucket. `pattern` has a `*` where the names differ. */
+function headersOfBucket(name: string, pattern: string) {
+  return {
     name,
-    pattern: `anthropic-ratelimit-${name}-*`,
-  })),
-].map(({ name, pattern }) => ({
-  name,
-  headers: ['remaining', 'limit', 'reset'].map((part) => pattern.replace('*', part)) as [
-    string,
-    string,
-    string,
-  ],
-}));
+    remaining: pattern.replace('*', 'remaining'),
+    limit: pattern.replace('*', 'limit'),
+    reset: pattern.replace('*', 'reset'),
+  };
+}
 
-/** Their reset is when the bucket is full, and not when the next request may go. */
+const MODEL_BUCKETS = [
+  // OpenAI, Azure, Groq
+  ...['requests', 'tokens'].map((name) => headersOfBucket(name, `x-ratelimit-*-${name}`)),
+  ...['requests', 'tokens', 'input-tokens', 'output-tokens'].map((name) =>
+    headersOfBucket(name, `anthropic-ratelimit-${name}-*`),
+  ),
+];
+
+/** The quotas of AI models. Their reset is when the bucket is full, and not when the next request may go. */
 function modelQuotasIn(header: HeaderReader): Quota[] {
   const quotas: Quota[] = [];
-  for (const { name, headers } of BUCKETS) {
-    const remaining = parseNumber(header(headers[0]));
+  for (const bucket of MODEL_BUCKETS) {
+    const remaining = parseNumber(header(bucket.remaining));
     if (remaining === undefined) continue;
-    const reset = header(headers[2]);
+    const reset = header(bucket.reset);
+    const limit = header(bucket.limit);
     quotas.push({
-      name,
+      name: bucket.name,
       remaining,
-      limit: parseNumber(header(headers[1])),
+      limit: parseNumber(limit),
       resetIn: parseGoDuration(reset) ?? parseReset(reset, header),
-      resetAt: parseMoment(reset),
+      resetAt: parseTimestamp(reset),
       refills: true,
-      unit: name === 'requests' ? undefined : 'tokens',
+      unit: bucket.name === 'requests' ? undefined : 'tokens',
       // Each model has buckets of its own, and only their size tells them apart.
-      partition: header(headers[1]),
+      partition: limit,
     });
   }
   return quotas;
 }
 
-function bucket(name: string, remaining: number, limit: number, perSecond: number, unit?: string): Quota[] {
-  return [{ name, remaining, limit, resetIn: (1000 * (limit - remaining)) / perSecond, refills: true, unit }];
+function refillingQuota(
+  name: string,
+  remaining: number,
+  limit: number,
+  perSecond: number,
+  unit?: string,
+): Quota {
+  const timeUntilFull = (1000 * (limit - remaining)) / perSecond;
+  return { name, remaining, limit, resetIn: timeUntilFull, refills: true, unit };
 }
 
-/** Used, and the size of a bucket that takes 20 s to drain on every plan. */
-function shopifyIn(header: HeaderReader): Quota[] {
+/** Shopify's REST API gives `used/size`, for a bucket that takes 20 s to drain on every plan. */
+function shopifyQuotasIn(header: HeaderReader): Quota[] {
   const [used, size] = header('x-shopify-shop-api-call-limit').split('/').map(parseNumber);
-  return used === undefined || !size ? [] : bucket('calls', size - used, size, size / 20);
+  if (used === undefined || !size) return [];
+  return [refillingQuota('calls', size - used, size, size / 20)];
 }
 
-/** HubSpot and Atlassian Data Center name no reset, but it is at most one interval away. */
-function intervalsIn(header: HeaderReader): Quota[] {
-  const read = (prefix: string, limit: string, interval: string, unit: number) => {
-    const length = parseNumber(header(prefix + interval));
-    const remaining = length && parseNumber(header(`${prefix}remaining`));
-    if (!length || remaining === undefined) return [];
-    return [
-      { name: 'interval', remaining, limit: parseNumber(header(prefix + limit)), resetIn: length * unit },
-    ];
+/** HubSpot and Atlassian Data Center name no reset, but the reset is at most one interval away. */
+function intervalQuotasIn(header: HeaderReader): Quota[] {
+  const read = (prefix: string, limitSuffix: string, intervalSuffix: string, msPerUnit: number) => {
+    const interval = parseNumber(header(prefix + intervalSuffix));
+    if (!interval) return [];
+    const remaining = parseNumber(header(`${prefix}remaining`));
+    if (remaining === undefined) return [];
+    const limit = parseNumber(header(prefix + limitSuffix));
+    return [{ name: 'interval', remaining, limit, resetIn: interval * msPerUnit }];
   };
   return [
     ...read('x-hubspot-ratelimit-', 'max', 'interval-milliseconds', 1),
@@ -78,17 +90,17 @@ function intervalsIn(header: HeaderReader): Quota[] {
 }
 
 export function serviceQuotasIn(header: HeaderReader): Quota[] {
-  return [...modelQuotasIn(header), ...shopifyIn(header), ...intervalsIn(header)];
+  return [...modelQuotasIn(header), ...shopifyQuotasIn(header), ...intervalQuotasIn(header)];
 }
 
-/** Shopify's GraphQL has it in the `extensions` of each body. */
+/** Shopify's GraphQL gives its quota in the `extensions` of each body. */
 export function graphqlQuotasIn(extensions: unknown): Quota[] {
   const status = field(field(extensions, 'cost'), 'throttleStatus');
   if (!status) return [];
-  const [remaining, limit, perSecond] = ['currentlyAvailable', 'maximumAvailable', 'restoreRate'].map((key) =>
-    field(status, key),
-  );
-  return typeof remaining === 'number' && typeof limit === 'number' && typeof perSecond === 'number'
-    ? bucket('cost', remaining, limit, perSecond, 'points')
-    : [];
+  const remaining = field(status, 'currentlyAvailable');
+  const limit = field(status, 'maximumAvailable');
+  const perSecond = field(status, 'restoreRate');
+  const isComplete =
+    typeof remaining === 'number' && typeof limit === 'number' && typeof perSecond === 'number';
+  return isComplete ? [refillingQuota('cost', remaining, limit, perSecond, 'points')] : [];
 }

@@ -2,45 +2,52 @@ import type { CircuitRecord } from './record.js';
 
 const MAX_RECORDS = 50_000;
 
-/** Records by id, so that a circuit starts in the shared state. When full, the oldest goes, closed ones first. */
+/** Records by id, so that a circuit starts in the shared state. A full cache drops its oldest closed record first. */
 export class RecordCache {
   private readonly byState = {
     closed: new Map<string, CircuitRecord>(),
     open: new Map<string, CircuitRecord>(),
     isolated: new Map<string, CircuitRecord>(),
   };
-  private readonly shelves = Object.values(this.byState);
+  /** In the order in which records are dropped: closed, then open, then isolated. */
+  private readonly maps = Object.values(this.byState);
 
   get(id: string): CircuitRecord | undefined {
-    return this.shelves.find((shelf) => shelf.has(id))?.get(id);
+    return this.maps.find((records) => records.has(id))?.get(id);
   }
 
   ids(): string[] {
-    return this.shelves.flatMap((shelf) => [...shelf.keys()]);
+    return this.maps.flatMap((records) => [...records.keys()]);
   }
 
   get isolations(): number {
     return this.byState.isolated.size;
   }
 
-  /** For each state, the id that was set longest ago. Records that `counts` turns down on the way are dropped. */
-  oldest(counts: (record: CircuitRecord) => unknown): string[] {
-    return this.shelves.flatMap((shelf) => {
-      for (const [id, record] of shelf) {
-        if (counts(record)) return id;
-        shelf.delete(id);
+  /** For each state, the id that was set longest ago. Expired records that are met on the way are dropped. */
+  oldestIds(isExpired: (record: CircuitRecord) => boolean): string[] {
+    return this.maps.flatMap((records) => {
+      for (const [id, record] of records) {
+        if (!isExpired(record)) return id;
+        records.delete(id);
       }
       return [];
     });
   }
 
   set(id: string, record: CircuitRecord): void {
-    for (const shelf of this.shelves) shelf.delete(id);
+    for (const records of this.maps) records.delete(id);
     this.byState[record.state].set(id, record);
-    if (this.shelves.reduce((sum, shelf) => sum + shelf.size, 0) <= MAX_RECORDS) return;
-    this.shelves.some((shelf) => {
-      const [oldest] = shelf.keys();
-      return oldest !== undefined && shelf.delete(oldest);
-    });
+    const size = this.maps.reduce((sum, records) => sum + records.size, 0);
+    if (size > MAX_RECORDS) this.dropOne();
+  }
+
+  private dropOne(): void {
+    for (const records of this.maps) {
+      const [oldestId] = records.keys();
+      if (oldestId === undefined) continue;
+      records.delete(oldestId);
+      return;
+    }
   }
 }

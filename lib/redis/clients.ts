@@ -1,20 +1,20 @@
 // All that differs between ioredis and node-redis.
 import { ignore, isObject, isThenable, refuse, type Reader } from '../checks.js';
 
-/** A connection of the store's own, since a subscribed one can do nothing else. */
+/** A connection of the store's own, since a subscribed connection can do nothing else. */
 export interface Subscriber {
-  subscribe(channel: string, hear: (message: unknown) => void): Promise<void>;
+  subscribe(channel: string, onMessage: (message: unknown) => void): Promise<void>;
   close(): void;
 }
 
 export interface Client {
-  /** `'closed'` is by the user's choice, before connecting or after; `'offline'` is not. */
+  /** `'closed'` means that the user has closed the client or not yet connected it. `'offline'` is a fault. */
   status(): 'ready' | 'offline' | 'closed';
   /** Connects a client that was told to wait for its first command. */
-  wake(): void;
+  connectIfLazy(): void;
   eval(script: string, keys: string[], args: string[]): Promise<unknown>;
-  /** `lost` may be called any number of times. */
-  subscriber(lost: (error?: unknown) => void): Subscriber;
+  /** `onLost` may be called any number of times. */
+  subscriber(onLost: (error?: unknown) => void): Subscriber;
 }
 
 interface Connection {
@@ -26,7 +26,7 @@ interface Connection {
 interface Ioredis extends Connection {
   readonly status: string;
   readonly isCluster?: boolean;
-  /** Since it was last ready. */
+  /** The attempts to reconnect since the client was last ready. */
   readonly retryAttempts?: number;
   readonly options: { readonly retryStrategy?: unknown; readonly clusterRetryStrategy?: unknown };
   duplicate(...args: object[]): Ioredis;
@@ -36,18 +36,18 @@ interface Ioredis extends Connection {
 
 interface NodeRedis extends Connection {
   readonly isOpen: boolean;
-  /** Clusters lack it before version 6. */
+  /** Clusters lack this field before version 6. */
   readonly isReady?: boolean;
   duplicate(overrides: object): NodeRedis;
   eval(script: string, options: { keys: string[]; arguments: string[] }): Promise<unknown>;
   subscribe(channel: string, listener: (message: unknown) => void): Promise<unknown>;
   unsubscribe(channel: string, listener: (message: unknown) => void): Promise<unknown>;
-  /** Only what `createSentinel()` returns has it. */
+  /** Only a client from `createSentinel()` has this method. */
   getSentinelNode?(): unknown;
   /** Takes over from `disconnect` in version 5. */
   destroy?(): unknown;
   unref?(): void;
-  /** Only clusters have these, in this form. */
+  /** Only a cluster has `masters`, and a `sendCommand` with these parameters. */
   readonly masters?: unknown;
   sendCommand(firstKey: string | undefined, isReadonly: boolean, args: string[]): Promise<unknown>;
 }
@@ -56,24 +56,26 @@ function fromIoredis(client: Ioredis): Client {
   return {
     status() {
       if (client.status === 'ready') return 'ready';
-      if (client.status !== 'end') return client.status === 'wait' ? 'closed' : 'offline';
-      // One that never reconnects ends in the same way whether it was closed or cut off.
+      if (client.status === 'wait') return 'closed';
+      if (client.status !== 'end') return 'offline';
+      // A client that never reconnects ends in the same way whether it was closed or cut off, so it counts as cut off.
       const strategy = client.options[client.isCluster ? 'clusterRetryStrategy' : 'retryStrategy'];
-      return typeof strategy === 'function' && !client.retryAttempts ? 'closed' : 'offline';
+      const wasClosedByUser = typeof strategy === 'function' && !client.retryAttempts;
+      return wasClosedByUser ? 'closed' : 'offline';
     },
-    wake() {
+    connectIfLazy() {
       if (client.status === 'wait') client.connect().catch(ignore);
     },
     eval: (script, keys, args) => client.eval(script, keys.length, ...keys, ...args),
-    subscriber(lost) {
+    subscriber(onLost) {
       const copy = client.isCluster
         ? client.duplicate([], { lazyConnect: true, clusterRetryStrategy: null })
         : client.duplicate({ lazyConnect: true, retryStrategy: null });
-      copy.on('error', lost);
-      copy.on('end', lost);
+      copy.on('error', onLost);
+      copy.on('end', onLost);
       return {
-        async subscribe(channel, hear) {
-          copy.on('message', (_channel, message) => hear(message));
+        async subscribe(channel, onMessage) {
+          copy.on('message', (_channel, message) => onMessage(message));
           await copy.connect();
           await copy.subscribe(channel);
         },
@@ -85,26 +87,26 @@ function fromIoredis(client: Ioredis): Client {
   };
 }
 
-/** Whether each node-redis client lost its connection, which is how one that gave up differs from one that was closed. */
-const cutOff = new WeakMap<NodeRedis, boolean>();
+/** Whether each node-redis client lost its connection. Nothing else tells a client that gave up from a closed client. */
+const hasLostConnection = new WeakMap<NodeRedis, boolean>();
 
 function watchConnection(client: NodeRedis): void {
-  if (cutOff.has(client)) return;
-  cutOff.set(client, false);
+  if (hasLostConnection.has(client)) return;
+  hasLostConnection.set(client, false);
   // Unlike a listener for 'error', this leaves an error unhandled if the user has no listener.
   const { errorMonitor } = client.constructor as { errorMonitor?: symbol };
-  if (errorMonitor) client.on(errorMonitor, () => cutOff.set(client, client.isReady === false));
-  client.on('ready', () => cutOff.set(client, false));
+  if (errorMonitor) client.on(errorMonitor, () => hasLostConnection.set(client, client.isReady === false));
+  client.on('ready', () => hasLostConnection.set(client, false));
 }
 
-/** A Sentinel client keeps a connection for subscribers, and moves it to each new master. */
+/** A Sentinel client keeps a connection for subscribers, and moves that connection to each new master. */
 function sentinelSubscriber(client: NodeRedis): Subscriber {
   let unsubscribe = (): Promise<unknown> | undefined => undefined;
   return {
-    async subscribe(channel, hear) {
-      await client.subscribe(channel, hear);
-      // On a closed client, it would connect again.
-      unsubscribe = () => (client.isOpen ? client.unsubscribe(channel, hear) : undefined);
+    async subscribe(channel, onMessage) {
+      await client.subscribe(channel, onMessage);
+      // Unsubscribing would make a closed client connect again.
+      unsubscribe = () => (client.isOpen ? client.unsubscribe(channel, onMessage) : undefined);
     },
     close: () => void unsubscribe()?.catch(ignore),
   };
@@ -114,42 +116,47 @@ function fromNodeRedis(client: NodeRedis): Client {
   watchConnection(client);
   return {
     status() {
-      if (!client.isOpen) return cutOff.get(client) ? 'offline' : 'closed';
+      if (!client.isOpen) return hasLostConnection.get(client) ? 'offline' : 'closed';
       return client.isReady === false ? 'offline' : 'ready';
     },
-    wake: ignore,
+    connectIfLazy: ignore,
     eval(script, keys, args) {
       // The `eval` of a version 4 cluster overlooks the keys, and picks a node at random.
-      return !client.destroy && client.masters
-        ? client.sendCommand(keys[0], false, ['EVAL', script, String(keys.length), ...keys, ...args])
-        : client.eval(script, { keys, arguments: args });
+      const isVersion4Cluster = !client.destroy && client.masters;
+      if (!isVersion4Cluster) return client.eval(script, { keys, arguments: args });
+      const isReadonly = false;
+      return client.sendCommand(keys[0], isReadonly, ['EVAL', script, String(keys.length), ...keys, ...args]);
     },
-    subscriber(lost) {
+    subscriber(onLost) {
       if (client.getSentinelNode) return sentinelSubscriber(client);
       // Without the option, a cluster's copy would connect to every node.
       const copy = client.duplicate({ minimizeConnections: true });
-      copy.on('error', lost);
+      copy.on('error', onLost);
       // Before version 6, a socket that is still connecting outlives `destroy()`.
       copy.unref?.();
       const destroy = async () => await (copy.destroy ? copy.destroy() : copy.disconnect());
       return {
-        async subscribe(channel, hear) {
+        async subscribe(channel, onMessage) {
           await copy.connect();
-          await copy.subscribe(channel, hear);
+          await copy.subscribe(channel, onMessage);
         },
-        // It throws if the copy has closed already.
+        // node-redis throws if the copy has closed already.
         close: () => void destroy().catch(ignore),
       };
     },
   };
 }
 
+function canRunScriptsAndSubscribe(client: Record<PropertyKey, unknown>): boolean {
+  return typeof client.eval === 'function' && Boolean(client.duplicate ?? client.getSentinelNode);
+}
+
 export const readClient: Reader<Client> = (value, option, where) => {
-  if (isObject(value) && typeof value.eval === 'function' && (value.duplicate ?? value.getSentinelNode)) {
+  if (isObject(value) && canRunScriptsAndSubscribe(value)) {
     if (typeof value.status === 'string') return fromIoredis(value as unknown as Ioredis);
     if (typeof value.isOpen === 'boolean') return fromNodeRedis(value as unknown as NodeRedis);
   }
-  // A URL may hold a password, so it stays out of the message.
+  // A URL may hold a password, so the credentials stay out of the message.
   const shown = typeof value === 'string' ? value.replace(/\/\/.*@/s, '//…@') : value;
   const mend = 'give an ioredis Redis or Cluster, or a node-redis client, cluster or sentinel (not a pool)';
   return refuse(shown, option, where, isThenable(value) ? 'await it first' : mend);

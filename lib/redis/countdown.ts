@@ -6,21 +6,23 @@ const STEP = 25;
 /** The most that one step counts for, however late its timer is. */
 const LONGEST_STEP = 40;
 
-/** A timer for Redis's answers. It counts in steps, so that a stall of this process uses up only one. */
+/** A timer for Redis's answers. Time is counted in steps, so that a stall of this process uses up only one step. */
 export class Countdown {
   elapsed = 0;
   private timer: Timer;
 
-  constructor(ms: number, callback: () => void, unref = false) {
-    const step = (from: number): Timer => {
-      const count = () => {
-        this.elapsed += Math.min(now() - from, LONGEST_STEP);
+  /** With `unref`, the countdown does not keep the process alive. */
+  constructor(ms: number, callback: () => void, { unref = false } = {}) {
+    const startStep = (): Timer => {
+      const startedAt = now();
+      const endStep = () => {
+        this.elapsed += Math.min(now() - startedAt, LONGEST_STEP);
         if (this.elapsed >= ms) callback();
-        else this.timer = step(now());
+        else this.timer = startStep();
       };
-      return new Timer(Math.min(STEP, ms - this.elapsed), count, unref);
+      return new Timer(Math.min(STEP, ms - this.elapsed), endStep, unref);
     };
-    this.timer = step(now());
+    this.timer = startStep();
   }
 
   cancel(): void {

@@ -2,11 +2,11 @@ import { readName, readOptions, refuse, type Reader } from '../checks.js';
 import { STORE, type CircuitStore } from '../circuit/store.js';
 import { stores } from '../observe/monitor.js';
 import { LIMITS } from '../rate-limit/store.js';
+import { CircuitCommands } from './circuit-commands.js';
 import { readClient } from './clients.js';
-import { Fleet } from './fleet.js';
-import { Limits } from './limits/limits.js';
-import { Outages } from './outages.js';
-import { Server } from './server.js';
+import { SharedLimits } from './limits/limits.js';
+import { OutageReporter } from './outages.js';
+import { SharedCircuits } from './shared-circuits.js';
 
 /** An ioredis `Redis` or `Cluster`, or what node-redis's `createClient()`, `createCluster()` or `createSentinel()` returns. */
 export interface RedisClient {
@@ -24,19 +24,19 @@ export interface RedisStoreOptions {
 
 /** What `store.status()` gives. */
 export interface RedisStoreStatus {
-  /** `'alone'` before Redis first answers, while it fails or refuses writes, and after `close()`. */
+  /** `'alone'` before Redis first answers, while Redis fails or refuses writes, and after `close()`. */
   readonly state: 'shared' | 'alone';
-  /** How many circuits have a change, and quotas have calls, that Redis has not heard of. After `close()`, it never will. */
+  /** How many circuits have a change, and quotas have calls, that Redis has not heard of. After `close()`, Redis never will. */
   readonly unsent: number;
-  /** What went wrong, if that is why it is alone. */
+  /** What went wrong, if a fault is why the process is alone. */
   readonly error?: unknown;
 }
 
-/** Shares named circuits and rate limits through Redis. Give it to each as `store`. */
+/** Shares named circuits and rate limits through Redis. Pass the store as their `store` option. */
 export interface RedisStore extends CircuitStore {
   /**
-   * Resolves once this process knows the shared state and has sent its own changes. It never rejects:
-   * after 2 s without Redis it reports the fault and resolves, and the store goes on trying.
+   * Resolves once this process knows the shared state and has sent its own changes. The promise never
+   * rejects: after 2 s without Redis the fault is reported, the promise resolves, and the store goes on trying.
    */
   ready(): Promise<void>;
   /**
@@ -44,7 +44,7 @@ export interface RedisStore extends CircuitStore {
    * client stays open, and the circuits go on working within this process.
    */
   close(): Promise<void>;
-  /** Whether Redis is reached, and how many changes it has yet to take. It sends nothing. */
+  /** Whether Redis is reached, and how many changes Redis has yet to take. Asking sends no command. */
   status(): RedisStoreStatus;
 }
 
@@ -67,20 +67,27 @@ export function redisStore(client: RedisClient, options?: RedisStoreOptions): Re
   const where = 'redisStore()';
   const { prefix = 'steadycall' } = readOptions(options, where, { prefix: readPrefix });
   const redis = readClient(client, 'client', where);
-  const outages = new Outages(prefix, () => fleet.logs());
-  const limits = new Limits(redis, prefix, outages);
-  const fleet: Fleet = new Fleet(new Server(redis, prefix), outages, () => limits.cutOff());
+  const outages = new OutageReporter(prefix, () => circuits.logTargets());
+  const limits = new SharedLimits(redis, prefix, outages);
+  const commands = new CircuitCommands(redis, prefix);
+  const circuits: SharedCircuits = new SharedCircuits(commands, outages, () => limits.connectionLost());
   const status = (): RedisStoreStatus => {
-    const { state, unsent, ...fault } = fleet.status();
-    const { trouble } = limits;
-    return { state: trouble ? 'alone' : state, unsent: unsent + limits.unsent, ...trouble, ...fault };
+    const { state, unsent, ...circuitsFault } = circuits.status();
+    const limitsFault = limits.fault;
+    return {
+      state: limitsFault ? 'alone' : state,
+      unsent: unsent + limits.unsent,
+      // Each fault is `{ error }` or nothing. If both have failed, the circuits' error is shown.
+      ...limitsFault,
+      ...circuitsFault,
+    };
   };
   const monitored = { name: prefix, status };
   stores.add(monitored);
   const close = async () => {
     stores.delete(monitored);
-    await Promise.all([fleet.close(), limits.close()]);
+    await Promise.all([circuits.close(), limits.close()]);
   };
-  const store = { [STORE]: fleet, [LIMITS]: limits, ready: () => fleet.ready(), close, status };
+  const store = { [STORE]: circuits, [LIMITS]: limits, ready: () => circuits.ready(), close, status };
   return Object.freeze(store) as unknown as RedisStore;
 }

@@ -11,26 +11,27 @@ const WORK = {
 
 type Work = keyof typeof WORK;
 
-/** Reports each outage once. Each kind of work has its own, so that one which never mends hides no other. */
-export class Outages {
-  private readonly current = new Set<Work>();
+/** Reports each outage once. Each kind of work has its own outages, so that a lasting fault in one hides no other. */
+export class OutageReporter {
+  private readonly ongoing = new Set<Work>();
 
   constructor(
     private readonly prefix: string,
-    /** Where the store's users log. */ private readonly logs: () => LogTarget[],
+    /** Gives the loggers of the circuits that use the store. */
+    private readonly logTargets: () => LogTarget[],
   ) {}
 
-  /** `outage` is the work whose outage this is part of. */
-  begin(work: Work, error: unknown, outage = work): void {
-    if (this.current.has(outage)) return;
-    this.current.add(outage);
-    const culprit = `${WORK[work]} under ${describeValue(this.prefix)}`;
-    const targets = [processSettings(), ...this.logs()].filter(({ logger }) => logger.length > 0);
-    if (targets.length === 0) reportFault(culprit, error);
-    else logToAll(targets, `steadycall: ${culprit} failed: ${describeError(error)}`);
+  /** Reports that `work` has failed. `partOf` names the outage that the failure belongs to, if that is other work's. */
+  begin(work: Work, error: unknown, partOf = work): void {
+    if (this.ongoing.has(partOf)) return;
+    this.ongoing.add(partOf);
+    const activity = `${WORK[work]} under ${describeValue(this.prefix)}`;
+    const targets = [processSettings(), ...this.logTargets()].filter(({ logger }) => logger.length > 0);
+    if (targets.length === 0) reportFault(activity, error);
+    else logToAll(targets, `steadycall: ${activity} failed: ${describeError(error)}`);
   }
 
   end(work: Work): void {
-    this.current.delete(work);
+    this.ongoing.delete(work);
   }
 }

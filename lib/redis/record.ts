@@ -1,26 +1,26 @@
 // Version 1 of a circuit's stored format. `decode` in scripts.ts must accept the same records.
 // A record is a JSON object whose numbers are whole. Once probing starts, the scripts add `leased`, `leasedUntil`
-// and `successes`: the leases used in this period, its end, and the probes that have succeeded.
+// and `successes`: the leases used in this period, the period's end, and the probes that have succeeded.
 import { isObject } from '../checks.js';
 import { describeValue } from '../text.js';
 
 /** One circuit's shared state. Times are milliseconds on Redis's clock. */
 export type CircuitRecord = {
   readonly version: typeof VERSION;
-  /** The time of the change, or the last generation + 1 if that is more. So it goes on rising after a flush. */
+  /** The time of the change, or the last generation + 1 if that is more. Being a time, the generation survives a flush. */
   readonly generation: number;
   /** When a user last opened, closed or isolated the circuit; 0 if never. */
   readonly manual: number;
-  /** When a user last closed it, if that is known. It overrules what happened to the name's keys before. */
+  /** When a user last closed the circuit, if known. That closing overrules earlier changes to the name's keys. */
   readonly closed?: number;
   /**
-   * When it stops counting: 0, for never, if isolated. Otherwise an hour after the change or `until`, and no
-   * sooner than a week after `manual` or than the record that it replaced.
+   * When the record stops counting. An isolation has 0, for never. Other records expire an hour after the change
+   * or after `until`, but no sooner than a week after `manual`, and no sooner than the record that they replaced.
    */
   readonly expires: number;
 } & (
   | { readonly state: 'closed' | 'isolated' }
-  // A probe is due at `until`, so half-open is not stored. `openings` are counted since it was last closed.
+  // A probe is due at `until`, so half-open is not stored. `openings` are counted since the last closing.
   | { readonly state: 'open'; readonly until: number; readonly period: number; readonly openings: number }
 );
 
@@ -32,7 +32,7 @@ const LARGEST_NUMBER = 1e14 - 1;
 /** About 31 years, which keeps every time below `LARGEST_NUMBER`. */
 export const LONGEST_PERIOD = 1e12;
 
-/** JSON escapes lone surrogates, which UTF-8 would merge, so no two circuits have one id. */
+/** JSON escapes lone surrogates, which UTF-8 would merge, so no two circuits have the same id. */
 export function circuitId(name: string, key: string | undefined): string {
   return JSON.stringify(key === undefined ? [name] : [name, key]);
 }
@@ -55,7 +55,7 @@ function isWhole(value: unknown): value is number {
   return typeof value === 'number' && Number.isInteger(value) && value >= 0 && value <= LARGEST_NUMBER;
 }
 
-/** Gives the record, or what is wrong with it. Fields that a later release adds are passed over. */
+/** Gives the record, or a phrase that says what is wrong. Fields that a later release adds are passed over. */
 export function parseRecord(text: string): CircuitRecord | string {
   const fields = parseJson(text);
   const damaged = 'is damaged';
@@ -69,17 +69,21 @@ export function parseRecord(text: string): CircuitRecord | string {
   return { ...common, state, until, period, openings };
 }
 
-/** Which of two records stands. `manual` comes first, so that a trip just after a flush cannot lift an isolation. */
-export function outranks(one: CircuitRecord, other: CircuitRecord): boolean {
-  return one.manual === other.manual ? one.generation > other.generation : one.manual > other.manual;
+/** Whether `record` wins over `other`. `manual` comes first, so a trip just after a flush lifts no isolation. */
+export function outranks(record: CircuitRecord, other: CircuitRecord): boolean {
+  if (record.manual !== other.manual) return record.manual > other.manual;
+  return record.generation > other.generation;
 }
 
-/** Whether a user's `open()` began this open period. One that began by itself began later. */
+/** Whether a user's `open()` began this open period. An automatic period begins later than the last manual change. */
 export function isOpenedByHand(record: CircuitRecord): boolean {
-  return record.state === 'open' && record.until - record.period <= record.manual + 1;
+  if (record.state !== 'open') return false;
+  const openedAt = record.until - record.period;
+  return openedAt <= record.manual + 1;
 }
 
 /** Whether a key's record is older than the last time that its name was closed by hand. */
-export function isOverruled(key: CircuitRecord, name: CircuitRecord | undefined): boolean {
-  return (key.state === 'isolated' ? key.manual : key.generation) < (name?.closed ?? 0);
+export function isOverruled(keyRecord: CircuitRecord, nameRecord: CircuitRecord | undefined): boolean {
+  const changedAt = keyRecord.state === 'isolated' ? keyRecord.manual : keyRecord.generation;
+  return changedAt < (nameRecord?.closed ?? 0);
 }

@@ -10,31 +10,25 @@ export class NoAnswerError extends Error {}
 
 export const notConnected = (): Error => new Error('the client is not connected');
 
-export function chunks<T>(items: readonly T[], size: number): T[][] {
-  return Array.from({ length: Math.ceil(items.length / size) }, (_, n) =>
-    items.slice(n * size, (n + 1) * size),
-  );
-}
-
-/** Runs Lua whose reply is a flat list that starts with Redis's time. None takes longer than `REPLY_LIMIT`. */
+/** Runs Lua whose reply is a flat list that starts with Redis's time. No run takes longer than `REPLY_LIMIT`. */
 export class ScriptRunner {
   readonly clock = new ServerClock();
-  private unanswered = 0;
-  private quietUntil = -Infinity;
+  private timeoutsInARow = 0;
+  private pausedUntil = -Infinity;
 
   constructor(readonly client: Client) {}
 
   /** Throws if a command would only wait, as in the client's offline queue. */
   checkReady(): void {
     if (this.client.status() !== 'ready') throw notConnected();
-    if (now() < this.quietUntil) throw new NoAnswerError('Redis has not answered yet');
+    if (now() < this.pausedUntil) throw new NoAnswerError('Redis has not answered yet');
   }
 
-  /** Gives the rest of the reply. */
+  /** Gives the reply without Redis's time, which goes to `clock`. */
   async run(script: string, keys: string[], args: string[]): Promise<string[]> {
     this.checkReady();
     const sentAt = now();
-    const reply = await this.limit(this.client.eval(script, keys, args));
+    const reply = await this.withReplyLimit(this.client.eval(script, keys, args));
     // A client may be set to give buffers for text, or text for numbers.
     const [time, ...rest] = (reply as unknown[]).map(String);
     this.clock.observe(Number(time), sentAt);
@@ -42,22 +36,23 @@ export class ScriptRunner {
   }
 
   /**
-   * A command cannot be taken back, so each one that hangs doubles the pause before the next. To wait
-   * for good would be wrong too: a client may drop a command on reconnecting, and never settle it.
+   * A command cannot be taken back, so each command that hangs doubles the pause before the next. Waiting for
+   * the reply without a limit would be wrong too: a client may drop a command on reconnecting, and never settle it.
    */
-  private limit(command: Promise<unknown>): Promise<unknown> {
+  private withReplyLimit(command: Promise<unknown>): Promise<unknown> {
     return new Promise((resolve, reject) => {
       const giveUp = () => {
-        this.quietUntil = now() + REPLY_LIMIT * 2 ** this.unanswered++;
+        this.pausedUntil = now() + REPLY_LIMIT * 2 ** this.timeoutsInARow;
+        this.timeoutsInARow++;
         reject(new NoAnswerError(`Redis did not answer within ${formatDuration(REPLY_LIMIT)}`));
       };
-      const timer = new Countdown(REPLY_LIMIT, giveUp, true);
-      const settled = () => {
-        timer.cancel();
-        this.unanswered = 0;
-        this.quietUntil = -Infinity;
+      const countdown = new Countdown(REPLY_LIMIT, giveUp, { unref: true });
+      const onSettled = () => {
+        countdown.cancel();
+        this.timeoutsInARow = 0;
+        this.pausedUntil = -Infinity;
       };
-      command.finally(settled).then(resolve, reject);
+      command.finally(onSettled).then(resolve, reject);
     });
   }
 }

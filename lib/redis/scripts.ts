@@ -1,12 +1,12 @@
-// The Lua that Redis runs. It is fixed text: names and keys reach it only as arguments.
+// The Lua that Redis runs. The scripts are fixed text: names and keys reach them only as arguments.
 // KEYS are the records (a hash, by id), the log (a stream of about the last 1,000 changes, each with `id` and
 // `record`, at a position that is Redis's time in µs) and the expiries (a sorted set of ids, `+inf` if isolated).
-// A change is published as a JSON list of four strings: the previous position, its own, the id and the record.
+// A change is published as a JSON list of four strings: the previous position, the new position, the id and the record.
 // The keys expire with their last record, and each change removes some expired records.
-// It keeps to the commands that the first release used, since users' ACLs list them.
+// The scripts keep to the commands that the first release used, since users' ACLs list them.
 // Every reply is a flat list that starts with Redis's time, which reads the same in RESP2 and RESP3.
 
-/** The most records or requests that one script handles, so that none holds Redis up. */
+/** The most records or requests that one script handles, so that no script holds Redis up. */
 export const PAGE = 100;
 
 const PRELUDE = `
@@ -18,8 +18,9 @@ local function head() return positionOf(redis.call('XREVRANGE', log, '+', '-', '
 `;
 
 /**
- * Takes a position in the log, another (or 0) that must be there too, and what is `Expected`. Gives 1, the
- * position reached, and the ids and records on the way; or 0, if Redis has lost something.
+ * Takes the position in the log to read from, a second position (`witness`, or 0) that the log must still hold,
+ * and what is `Expected`. Gives 1, the position reached, and the ids and records on the way. Gives 0 instead if
+ * Redis has lost something.
  */
 export const READ = `${PRELUDE}
 local from, witness, isolations = ARGV[1], ARGV[2], tonumber(ARGV[3])

@@ -5,19 +5,25 @@
 //   created      tells the record from an earlier one under the same key
 //   pausedUntil  the end of a pause for Retry-After, or 0
 //   spent        a list of [when it stops counting, cost], soonest first; Lua writes an empty one as {}
-//   processes    by id: `demand`, its starts in the last span and what waits; `held` and `heldUntil`, its lease
-//                and when that stops counting; `need`, `want`, `place` and `due`, its entry in the queue, or 0;
-//                and `expires`, when it is forgotten
-// `windows` has an entry for each `per` in use, and a call counts in all. The first describes `record`.
-//   per, record  its span, or 0 if that is not known; and for all but the first, a record of its own
-//   from, expires  the starts that it knows of begin at `from`; it is kept up until `expires`
-//   lowest       the lowest `limit` of those that wait, and `by` whom it was given
-//   ends, cursor  in the first only: when the key was to expire, and how far the search for expired senders has come
+//   processes    for each process, by id:
+//     demand                  the cost of the process's starts in the last span, plus the cost that waits there
+//     held, heldUntil         the process's lease, and when the lease stops counting
+//     need, want, place, due  the process's entry in the queue, or 0
+//     expires                 when the process is forgotten
+// `windows` has an entry for each `per` in use, and a call counts in every window. The first describes `record`.
+//   per          the window's span, or 0 if the span is not known
+//   record       the window's own record, in every window but the first
+//   from         the time from which the window knows of starts
+//   expires      until when the window is kept up to date
+//   lowest       the lowest `limit` among the processes that wait, and `by` which process it was given
+//   ends         in the first window only: when the key was to expire
+//   cursor       in the first window only: how far the search for expired senders has come
 // `by:<id>` is what one sender has been charged, so that nothing counts twice and a loss shows:
-//   created, expires  those of the record, and when this may be deleted
-//   serial       its last ask
-//   held, at     its last lease, and the latest that this could be used
-//   counted      by the id of each group of its starts: [cost, when the first was counted as made]
+//   created      the `created` of the record that was charged
+//   expires      when this field may be deleted
+//   serial       the sender's last ask
+//   held, at     the sender's last lease, and the latest time at which that lease could be used
+//   counted      for each group of the sender's starts, by id: [cost, when the first start was counted as made]
 // The key expires with the last of the records' times.
 export const RECORD = `
 local time = redis.call('TIME')

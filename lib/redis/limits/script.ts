@@ -1,42 +1,50 @@
-// The Lua behind a fleet's rate limits. A process leases some of the limit for a moment, and says how much of it
-// was used when it next asks. Until then all of it counts, so the limit holds even if the process dies.
-// An ask states totals, so it does no harm if it runs twice, or late, or with its answer lost.
-import { chunks } from '../script-runner.js';
+// The Lua behind a fleet's rate limits. A process leases part of the limit for a moment, and says how much of the
+// lease was used when it next asks. Until then the whole lease counts, so the limit holds even if the process dies.
+// An ask states totals, so no harm is done if an ask runs twice, runs late, or has its answer lost.
+import { chunks } from '../chunks.js';
 import { RECORD } from './record.js';
 
-/** What one process tells Redis about one quota. Times are spans in ms. */
+/** What one process tells Redis about one quota. Times are spans in ms. The Lua reads these fields by name. */
 export interface Ask {
+  /** The sender's id. */
   readonly by: string;
+  /** The number of this ask among the sender's asks, from 1. */
   readonly serial: number;
-  /** The ask that Redis must know of, for `starts` to be all that it lacks. */
+  /** The serial of the ask that Redis must already know of. Otherwise Redis lacks more than `starts` holds. */
   readonly after: number;
-  /** The groups of starts that have changed since: each one's whole cost, and when it counts as made, from now. */
+  /** The groups of starts that changed after that ask: each group's whole cost, and when it counts as made, from now. */
   readonly starts: readonly (readonly [id: number, cost: number, ms: number])[];
   /** The id of the oldest group that still counts. */
   readonly oldest: number;
   readonly limit: number;
   readonly per: number;
-  /** The least and the most that it can use now. */
+  /** The least cost that is of use to the sender now. */
   readonly need: number;
+  /** The most cost that the sender can use now. */
   readonly want: number;
-  /** What it has started in the last span, and what waits. */
+  /** The cost that the sender has started in the last span, plus the cost that waits there. */
   readonly demand: number;
+  /** How long the whole fleet is to pause for a `Retry-After`, or 0. */
   readonly pause: number;
   /** How long the lease is to last. */
   readonly lease: number;
-  /** The latest that it will ask again, if it is refused. */
+  /** How soon a sender that is refused will ask again, at the latest. */
   readonly poll: number;
 }
 
+/** Redis's answer to an `Ask`. */
 export interface Grant {
+  /** The cost that the new lease covers. */
   readonly held: number;
-  /** The expected wait, if what it needs was refused. */
+  /** The expected wait, if the sender's `need` was refused. */
   readonly wait: number;
+  /** How much longer the fleet is paused. */
   readonly paused: number;
   /** What was left of the limit before this lease. */
   readonly free: number;
+  /** How much of the limit the sender may use if Redis goes away. */
   readonly share: number;
-  /** The last ask that Redis knows of. If that is not this one, the rest is 0. */
+  /** The sender's last ask that Redis knows of. If that is not the ask being answered, all other fields are 0. */
   readonly serial: number;
 }
 
@@ -46,7 +54,7 @@ export function grantsIn(reply: string[]): Grant[] {
   );
 }
 
-/** Takes a key and a sender's id for each quota. Gives Redis's time, then the last ask that it knows of from each. */
+/** Takes a key and a sender's id for each quota. Gives Redis's time, then the serial of each sender's last known ask. */
 export const CHECK = `
 local time = redis.call('TIME')
 local reply = {time[1] * 1000 + math.floor(time[2] / 1000)}
@@ -58,7 +66,7 @@ return reply
 
 /**
  * Takes a key for each quota, and a JSON list of `Ask`s. Gives Redis's time, then a `Grant` for each.
- * Its numbers go back as text, since Redis would cut off their fractions.
+ * The numbers go back as text, since Redis would cut off their fractions.
  */
 export const LEASE = `${RECORD}
 -- How late a process may be for its turn, before it is passed over.

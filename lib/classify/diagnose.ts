@@ -23,7 +23,7 @@ export interface Diagnosis {
 /** 520 to 524 are Cloudflare's for an origin that fails, and 529 is Anthropic's for an overload. */
 const TRANSIENT_STATUSES = [408, 500, 502, 503, 504, 520, 521, 522, 523, 524, 529];
 
-/** With a hint of how long to wait, these statuses mean that the server is alive and asks for a pause. 403 is GitHub's way. */
+/** With a wait hint, these statuses mean that the server is alive and asks for a pause. 403 is GitHub's way. */
 const THROTTLING_WITH_HINT = [403, 503, 529];
 
 /** What kind of fault an error or a response is, or `undefined` if nothing is known of it. Never throws. */

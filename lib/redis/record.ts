@@ -7,7 +7,7 @@ import { describeValue } from '../text.js';
 /** One circuit's shared state. Times are milliseconds on Redis's clock. */
 export type CircuitRecord = {
   readonly version: typeof VERSION;
-  /** The time of the change, or the last generation + 1 if that is more. Being a time, the generation survives a flush. */
+  /** The time of the change, or the last generation + 1 if that is more. So generations go on rising after a flush. */
   readonly generation: number;
   /** When a user last opened, closed or isolated the circuit; 0 if never. */
   readonly manual: number;

@@ -54,7 +54,8 @@ function applyDecorators({ key, descriptor, decorators }: Job, target: object): 
 function decorateClass(type: { name: string; prototype: object }, methods: unknown): void {
   const { prototype } = type;
   const holderOf = (key: Key) => (findMember(prototype, key) ? prototype : type);
-  for (const job of jobsFor(methods, type.name, holderOf)) {
+  const className = type.name || classNameOf(prototype);
+  for (const job of jobsFor(methods, className, holderOf)) {
     Object.defineProperty(job.holder, job.key, applyDecorators(job, job.holder));
   }
 }

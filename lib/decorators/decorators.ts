@@ -6,7 +6,7 @@ import type { FallbackOf, Method, ResultOf, RetryOptionsFor } from '../functions
 import { asCircuitOverSettings, asSettings, asUnused, givenToPreset } from '../policy/circuit-option.js';
 import { readLayer, type Layer } from '../policy/layer.js';
 import type { CallOptions, Policy } from '../policy/options.js';
-import { defaultsAdded } from '../resolve/class-methods.js';
+import { adoptReplacedMethods, declareMethods, defaultsAdded } from '../resolve/class-methods.js';
 import { addClassDefaults, prototypeOf } from '../resolve/classes.js';
 import { useCircuit } from '../resolve/method-circuit.js';
 import { checkCalled, methodDecorator, type PolicyDecorator } from './conventions.js';
@@ -92,10 +92,20 @@ export function RetryDefaults(...args: unknown[]): (type: unknown, context?: unk
     }
     const prototype = prototypeOf(type);
     addClassDefaults(prototype, layer);
-    const tellMethods = () => defaultsAdded(prototype, layer);
-    // Under standard decorators a class has no metadata, and so shows no methods, until its initializers run.
     const isStandard = typeof context?.addInitializer === 'function';
-    if (isStandard) (context as unknown as ClassDecoratorContext).addInitializer(tellMethods);
-    else tellMethods();
+    if (!isStandard) {
+      adoptReplacedMethods(type);
+      // A class that was compiled with standard decorators may be given its defaults by a plain call.
+      declareMethods(prototype, prototype);
+      defaultsAdded(prototype, layer);
+      return;
+    }
+    // Under standard decorators a class has no metadata, and so shows no methods, until its initializers run.
+    // There `this` is the final class, which an outer decorator may have put in place of `type`.
+    (context as unknown as ClassDecoratorContext).addInitializer(function () {
+      const finalPrototype = prototypeOf(this);
+      declareMethods(prototype, finalPrototype);
+      defaultsAdded(finalPrototype, layer);
+    });
   };
 }

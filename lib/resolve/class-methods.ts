@@ -2,7 +2,7 @@
 import { defineMetadata, getOwnMetadata } from 'reflect-metadata/no-conflict';
 import { isObject } from '../checks.js';
 import type { Layer } from '../policy/layer.js';
-import { lineageOf, metadataOf } from './classes.js';
+import { lineageOf, metadataOf, namedClassOf, prototypeOf } from './classes.js';
 import { defaultsOfClass } from './defaults.js';
 import { GuardedMethod } from './guarded-method.js';
 import { findCircuit } from './method-circuit.js';
@@ -42,11 +42,33 @@ export function methodsOf(prototype: object, kind: MethodKind): Methods {
   return new Map(holders.flatMap((holder) => [...(ownMethods(holder, kind) ?? [])]));
 }
 
+/**
+ * For standard decorators, under which an instance method would otherwise learn its class only when an instance is
+ * made. `finalPrototype` differs from `prototype` if an outer decorator has put a subclass in place of the class.
+ */
+export function declareMethods(prototype: object, finalPrototype: object): void {
+  // Only the final class has the metadata, and a call without an instance must count as a call on that class.
+  const methods = ownMethods(metadataOf(finalPrototype), 'instance');
+  for (const method of methods?.values() ?? [])
+    method.declareOn(prototype, Object.create(finalPrototype) as object);
+}
+
+/**
+ * For legacy decorators, which decorate methods before an inner class decorator puts a nameless subclass, `type`, in
+ * place of their class. Makes a call without an instance count as a call on `type`, or it would miss `type`'s defaults.
+ */
+export function adoptReplacedMethods(type: object): void {
+  const prototype = prototypeOf(type);
+  const replaced = namedClassOf(prototype);
+  if (replaced === prototype) return;
+  for (const method of ownMethods(replaced, 'static')?.values() ?? []) method.declareOn(replaced, type);
+  for (const method of ownMethods(replaced, 'instance')?.values() ?? []) {
+    method.declareOn(replaced, Object.create(prototype) as object);
+  }
+}
+
 /** Tells the methods of a class that `@RetryDefaults` has added `layer` to the class. */
 export function defaultsAdded(prototype: object, layer: Layer): void {
-  // Under standard decorators an instance method would otherwise learn its class only when an instance is made.
-  const undeclared = ownMethods(metadataOf(prototype), 'instance');
-  for (const method of undeclared?.values() ?? []) method.declareOn(prototype);
   for (const kind of ['static', 'instance'] as const) {
     for (const method of methodsOf(prototype, kind).values()) {
       method.circuitLookup?.update(method, defaultsOfClass(prototype), layer);

@@ -24,9 +24,25 @@ export function isClass(owner: unknown): owner is { name: string; prototype: obj
   return typeof owner === 'function' && isObject(owner.prototype);
 }
 
-export function classNameOf(prototype: object): string {
+function ownNameOf(prototype: object): string {
   const type: unknown = prototype.constructor;
   return typeof type === 'function' ? type.name : 'Object';
+}
+
+/**
+ * The prototype of the nearest class that has a name, starting with the class itself. A class decorator may put a
+ * nameless subclass in place of the class that the user wrote, as tsyringe's `@autoInjectable()` and mixins do.
+ */
+export function namedClassOf(prototype: object): object {
+  if (ownNameOf(prototype) !== '') return prototype;
+  const base = Object.getPrototypeOf(prototype) as object | null;
+  const hasBaseClass = base !== null && base !== Object.prototype;
+  return hasBaseClass ? namedClassOf(base) : prototype;
+}
+
+/** The name for logs, circuits and errors. A nameless subclass goes by the name of its base. */
+export function classNameOf(prototype: object): string {
+  return ownNameOf(namedClassOf(prototype));
 }
 
 /** The prototypes of a class and its bases, the most basic first. */

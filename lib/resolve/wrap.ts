@@ -1,6 +1,6 @@
 import * as ownMetadata from 'reflect-metadata/no-conflict';
 import { refuse, type AnyFunction } from '../checks.js';
-import { seemsToReturnObservable, typeOf } from './function-type.js';
+import { observableHintIn, typeOf } from './function-type.js';
 import type { GuardedMethod } from './guarded-method.js';
 
 type MetadataApi = Pick<typeof ownMetadata, 'getOwnMetadataKeys' | 'getOwnMetadata' | 'defineMetadata'>;
@@ -39,9 +39,7 @@ export function wrap(guarded: GuardedMethod, method: AnyFunction, where: string,
   }
   if (type === 'AsyncGeneratorFunction') guarded.kind = 'stream';
   else if (type === 'AsyncFunction' && guarded.kind === 'plain') guarded.kind = 'async';
-  if (type === 'Observable') guarded.history.observableInSource = 'whole-body';
-  else if (type === undefined && seemsToReturnObservable(method))
-    guarded.history.observableInSource ??= 'somewhere';
+  if (type === undefined) guarded.history.observableHint ??= observableHintIn(method);
 
   const wrapping: Wrapping = {
     inCharge: true,

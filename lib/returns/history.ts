@@ -1,6 +1,14 @@
 import type { Plan, Target } from '../policy/plan.js';
 import type { Driver } from './lazy.js';
 
+/** What a method's source shows, if the method seems to return an Observable. */
+export interface ObservableHint {
+  /** Whether the method does nothing but call `defer()` or the like. */
+  readonly isWholeBody: boolean;
+  /** Whether the source names RxJS itself. Otherwise the method may only call a helper that shares a name with RxJS. */
+  readonly isCertain: boolean;
+}
+
 /**
  * What is known of the results of one method. A call goes by its own result wherever it can. So this matters only for a
  * call that cannot run at once, since the caller must then be given a promise or a lazy result before the method has run.
@@ -8,8 +16,7 @@ import type { Driver } from './lazy.js';
 export class ResultHistory {
   /** The driver for the lazy result that the method's declaration promises. */
   declaredDriver: Driver | undefined = undefined;
-  /** What the method's source shows: a body that only makes an Observable, or one that makes it among other things. */
-  observableInSource: 'whole-body' | 'somewhere' | undefined = undefined;
+  observableHint: ObservableHint | undefined = undefined;
   /** The driver for the lazy result that the method last returned. */
   lastDriver: Driver | undefined = undefined;
   /** Whether that result was a query, which does nothing when it is built. */
@@ -23,7 +30,7 @@ export class ResultHistory {
 
   /** Whether a lazy result is more than a guess from earlier calls. */
   get isSurelyLazy(): boolean {
-    return this.declaredDriver !== undefined || this.observableInSource === 'whole-body' || this.buildsQuery;
+    return this.declaredDriver !== undefined || this.observableHint?.isWholeBody === true || this.buildsQuery;
   }
 }
 

@@ -29,10 +29,15 @@ export function classDriver(type: unknown): Driver | undefined {
   if (!isRxJsClass || 'next' in prototype) return undefined;
   const Base = baseClassOf(type);
   return (begin) => {
-    const subscribe = (subscriber: Subscriber) => new GuardedSubscription(subscriber, begin, Base).start();
+    const subscribe = (subscriber: Subscriber) => subscribeGuarded(subscriber, begin, Base);
     // The constructor of a subclass may take anything, so only that of the base class is run.
     return Reflect.construct(Base, [subscribe], type as ObservableClass);
   };
+}
+
+/** `Base` is the class with which to subscribe to the method's results. */
+export function subscribeGuarded(subscriber: Subscriber, begin: Begin, Base: ObservableClass): void {
+  new GuardedSubscription(subscriber, begin, Base).start();
 }
 
 function baseClassOf(type: unknown): ObservableClass {

@@ -14,6 +14,7 @@ import { driveGenerator } from './generator.js';
 import { historyOf } from './history.js';
 import { isClear, standInFor, type Driver } from './lazy.js';
 import { actOnResult, postpone, withoutMembers } from './result.js';
+import { driveUndecided } from './undecided.js';
 
 /** Gives what the caller gets: a value, a promise or a stand-in for a lazy result. */
 export function runUndeclared(call: Call): unknown {
@@ -23,7 +24,8 @@ export function runUndeclared(call: Call): unknown {
   if (history.lastDriver) return runKnownLazy(call, history.lastDriver);
   if (call.isAsync) return runAttempts(call);
   if (history.declaredDriver) return runDeclaredLazy(call, history.declaredDriver);
-  return history.observableInSource ? runLikelyObservable(call) : runAttempts(call);
+  if (history.observableHint === undefined) return runAttempts(call);
+  return history.observableHint.isCertain ? runToGetObservable(call) : runPossibleObservable(call);
 }
 
 /** The ordinary course. Each attempt passes the gates first. */
@@ -67,14 +69,23 @@ function runDeclaredLazy(call: Call, driver: Driver): unknown {
   return afterLazyRun(attempt, outcomeOf(startAndRun, attempt), driver);
 }
 
-/** Only an Observable that the method has made can carry a refusal or a wait to a subscriber. */
-function runLikelyObservable(call: Call): unknown {
+/** The method makes an RxJS Observable, and only that result shows the class that can carry a refusal to a subscriber. */
+function runToGetObservable(call: Call): unknown {
   const { isSurelyLazy } = historyOf(call.plan);
   const gated = new Attempt(call);
   const isAdmitted = !isSurelyLazy && !hasOutage(call) && gated.admit() === undefined;
   if (isAdmitted) return afterFirstRun(gated, outcomeOf(startAndRun, gated));
   const ungated = new Attempt(call);
   return afterFirstRun(ungated, outcomeOf(runAheadOfGates, ungated));
+}
+
+/** A name in the source is no proof, so the method runs only if the gates let it. */
+function runPossibleObservable(call: Call): unknown {
+  const attempt = new Attempt(call);
+  const isHeldBack = hasOutage(call) || admitAsIfAsync(attempt) !== undefined;
+  if (!isHeldBack) return afterFirstRun(attempt, outcomeOf(startAndRun, attempt));
+  attempt.withdraw();
+  return standInFor(driveUndecided, call);
 }
 
 /** An error that is thrown in place of an expected lazy result reaches the caller through a stand-in. */

@@ -15,6 +15,8 @@ export interface CallSeams {
   readonly mayRepeat?: (failure: unknown) => boolean;
   /** For a stream or an Observable: whether the result matchers see what the attempt came to. */
   readonly judgesResults?: () => boolean;
+  /** For a stream or an Observable, whose method may go on working after the attempt's promise has settled. */
+  readonly hasItems?: boolean;
   /** For a lazy result: the attempts that the method had used up before it returned that result. */
   readonly attemptsMade?: number;
   /** For a lazy result: by gate, the permits that have paid for the first attempt already. */

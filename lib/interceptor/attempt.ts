@@ -103,6 +103,11 @@ export class Attempt implements Parent {
     this.permits.release();
   }
 
+  /** The work of an interrupted attempt has come to its end, so the interruption no longer applies to new work. */
+  endInterruption(): void {
+    this.madeRef?.endInterruption();
+  }
+
   /** Finishes an attempt that says nothing about the dependency, and that the call will not judge. */
   withdraw(): void {
     this.finish();
@@ -138,6 +143,7 @@ export class AttemptRef implements AttemptInfo, ParentRef, ContextEntry {
   private deadline = Infinity;
   private controller: AbortController | undefined = undefined;
   private interruption: Outcome | undefined;
+  private successor: AttemptInfo | undefined = undefined;
 
   constructor(attempt: Attempt) {
     this.attempt = attempt.number;
@@ -149,6 +155,11 @@ export class AttemptRef implements AttemptInfo, ParentRef, ContextEntry {
 
   get isOver(): boolean {
     return this.running === undefined;
+  }
+
+  /** What code is shown that asks for the attempt now. Code that asked earlier keeps the signal that it got. */
+  get info(): AttemptInfo {
+    return this.successor ?? this;
   }
 
   /** Made on first use, since a controller costs more than all the rest of a call. */
@@ -168,6 +179,16 @@ export class AttemptRef implements AttemptInfo, ParentRef, ContextEntry {
   abort(interruption: Outcome): void {
     this.interruption = interruption;
     this.controller?.abort(interruption.value);
+  }
+
+  /**
+   * A timer or a pool that the method started may serve unrelated work for good, so that work is shown an attempt that
+   * was never interrupted. Under `propagate` the abort stays, so that no late write runs beside its retry.
+   */
+  endInterruption(): void {
+    if (this.interruption === undefined || this.propagatedAbort) return;
+    const { attempt, lastError } = this;
+    this.successor = { attempt, lastError, signal: new AbortController().signal, remaining: Infinity };
   }
 
   detach(): void {

@@ -22,6 +22,8 @@ const NO_SEAMS: CallSeams = {};
 /** The results that have been discarded, so that `onDiscard` hears of none twice. */
 const discardedResults = new WeakSet<Outcome>();
 
+let callsMade = 0;
+
 export type Ending = 'success' | GiveUpReason;
 
 /** What a call is to do. */
@@ -89,6 +91,8 @@ export class Call implements Invocation, GatedCall {
   readonly gates: readonly Gate[];
   /** The signals that cancel the call. */
   readonly signals: readonly AbortSignal[];
+  /** Higher for a call that began later. */
+  readonly number = ++callsMade;
   /** Set if the call was made for an item of a `batch()`. */
   readonly item = jobItems.current();
   /** The number of the latest attempt. */

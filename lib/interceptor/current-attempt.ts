@@ -108,7 +108,7 @@ export function inAttempt(
  */
 export function currentAttempt(): AttemptInfo {
   const attempt = attemptInSight();
-  if (attempt) return new AttemptView(attempt);
+  if (attempt) return new AttemptView(attempt.info);
   throw new ConfigError(
     "currentAttempt(): no attempt is running here; read it first, before the method's first await, " +
       "or call enableAsyncContext() from 'steadycall/node'.",

@@ -14,8 +14,14 @@ export interface Followed {
   readonly holdsCall: boolean;
 }
 
-// A method may return the same stream again and again, and must not wrap that stream each time.
-const followingMethods = new WeakMap<object, Set<unknown>>();
+/** A call that follows a stream. */
+interface Follower {
+  readonly methodId: unknown;
+  readonly callNumber: number;
+  readonly idleTimeout: number;
+}
+
+const followersByStream = new WeakMap<object, Follower[]>();
 
 /** A quick test, which says no for nearly every result. A logger hears of a stream's late failure. */
 export function planFollows({ settings }: Plan, result: unknown): boolean {
@@ -57,7 +63,7 @@ function follow(attempt: Attempt, outcome: Outcome, finishCall: FinishCall, shap
     call.warnOnce('gave its Observable in a promise, where idleTimeout cannot reach it; return it directly.');
   }
 
-  const followsBody = isTimed && shape === 'response' && canReplaceBody(result);
+  const followsBody = isTimed && shape === 'response' && canFollowBody(result);
   const stream = (followsBody ? field(result, 'body') : result) as object;
   const streamShape = followsBody ? shapeOf(stream) : shape;
   if (!isStream(streamShape) || !isUnread(stream)) return unfollowed;
@@ -65,8 +71,13 @@ function follow(attempt: Attempt, outcome: Outcome, finishCall: FinishCall, shap
   const { pendingCost } = attempt.permits;
   // A web stream must be replaced to be followed, which is too much to do for a line in the log.
   const isWorthFollowing = streamShape !== 'web-stream' || isTimed || pendingCost !== undefined;
-  const methods = followingMethods.get(stream) ?? new Set();
-  if (!isWorthFollowing || methods.has(plan.methodId)) return unfollowed;
+  const followers = followersByStream.get(stream) ?? [];
+  const follower = {
+    methodId: plan.methodId,
+    callNumber: call.number,
+    idleTimeout: plan.settings.idleTimeout,
+  };
+  if (!isWorthFollowing || followers.some((earlier) => isRepeatOf(earlier, follower))) return unfollowed;
 
   // `actualCost` gets a response itself and not its last chunk, since a response may tell its cost in a header.
   const guard = new StreamGuard(call, attempt, followsBody ? undefined : pendingCost);
@@ -75,10 +86,11 @@ function follow(attempt: Attempt, outcome: Outcome, finishCall: FinishCall, shap
   const isTurnedDown = isTimed && !holdsCall;
   if (isTurnedDown && !followsBody) return unfollowed;
 
-  followingMethods.set(stream, methods.add(plan.methodId));
+  followersByStream.set(stream, [...followers, follower]);
   if (holdsCall) guard.expectConsumer();
   try {
     const followed = attachGuard(stream, streamShape, guard, holdsCall ? call.signals : []);
+    if (followed === stream) return { outcome, holdsCall };
     return { outcome: returned(followsBody ? withBody(result as Response, followed) : followed), holdsCall };
   } catch (error) {
     guard.endUnobserved(threw(error));
@@ -86,9 +98,22 @@ function follow(attempt: Attempt, outcome: Outcome, finishCall: FinishCall, shap
   }
 }
 
-/** `new Response()` takes no status above 599, though a server may send one. */
-function canReplaceBody(response: unknown): boolean {
-  return hasMethod(field(response, 'body'), 'getReader') && (response as Response).status < 600;
+/**
+ * A method may return the same stream again and again, and must not wrap that stream each time. A call that began before
+ * the earlier follower is no repeat: it encloses that follower, as when one `retry()` is inside another.
+ */
+function isRepeatOf(earlier: Follower, follower: Follower): boolean {
+  const isLaterCallOfMethod =
+    earlier.methodId === follower.methodId && earlier.callNumber < follower.callNumber;
+  return isLaterCallOfMethod && earlier.idleTimeout <= follower.idleTimeout;
+}
+
+function canFollowBody(response: unknown): boolean {
+  const bodyShape = shapeOf(field(response, 'body'));
+  // node-fetch has a Node.js stream for a body, which is followed in place.
+  if (bodyShape === 'node-stream') return true;
+  // A web stream needs a new response, and `new Response()` takes no status above 599, though a server may send one.
+  return bodyShape === 'web-stream' && (response as Response).status < 600;
 }
 
 function isUnread(stream: object): boolean {

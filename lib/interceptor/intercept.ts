@@ -101,6 +101,7 @@ function abandon(attempt: Attempt, pending: Promise<unknown>): void {
   const { call } = attempt;
   const discardLate = (late: Outcome) => {
     attempt.finish();
+    if (!call.seams.hasItems) attempt.endInterruption();
     call.discard(late, call.last?.value, attempt.number);
   };
   pending

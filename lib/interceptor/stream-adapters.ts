@@ -107,6 +107,11 @@ function attachToNodeStream(stream: NodeStream, guard: StreamGuard, signals: rea
     return chunk;
   });
 
+  stream.on('pause', () => {
+    isWaiting = false;
+    guard.consumerIsBusy();
+  });
+
   const end = () => guard.endUnobserved(hasFailed(stream) ? threw(stream.errored) : undefined);
   stream.on('end', end).on('close', end);
   // With no listener for errors, our own error would end the process.

@@ -7,7 +7,7 @@ import type { PendingCost } from '../gate/pending-cost.js';
 import { log } from '../observe/log.js';
 import { reportFault, safely } from '../observe/safely.js';
 import { describeError } from '../text.js';
-import { onAbort } from '../time/abort.js';
+import { onAbort, onAbortWhileAlive } from '../time/abort.js';
 import { formatDuration } from '../time/duration.js';
 import { TimeLimit } from '../time/time-limit.js';
 import { Timer } from '../time/timer.js';
@@ -56,7 +56,9 @@ export class StreamGuard {
   /** Runs while the consumer waits for the source, or while there is no consumer yet. */
   private idleTimer: TimeLimit | Timer | undefined = undefined;
   private closeSource: (error: unknown) => void = ignore;
+  private signals: readonly AbortSignal[] = [];
   private stopListening = ignore;
+  private readonly cancel = (reason: unknown) => this.cutShort(cancelled(reason));
   /** The function that rejects each read that is under way. */
   private readonly pendingReads = new Set<(error: unknown) => void>();
 
@@ -99,15 +101,15 @@ export class StreamGuard {
   /** `closeSource` is called if one of `signals` or a time limit cuts the stream short. */
   watch(signals: readonly AbortSignal[], closeSource: (error: unknown) => void): void {
     this.closeSource = closeSource;
+    this.signals = signals;
     if (this.failure) closeSource(this.failure.value);
-    else this.stopListening = onAbort(signals, (reason) => this.cutShort(cancelled(reason)));
+    else this.stopListening = onAbort(signals, this.cancel);
   }
 
   /** A result that nobody begins to read may be no stream to its caller, so the call ends after `idleTimeout`. */
   expectConsumer(): void {
     const { settings } = this.call.plan;
-    const endCall = () => safely('a hook', () => this.endHeldCall(ENDED_WELL));
-    this.idleTimer = new Timer(settings.idleTimeout, endCall, settings);
+    this.idleTimer = new Timer(settings.idleTimeout, () => this.endCallWithoutConsumer(), settings);
   }
 
   /** The consumer now waits for the source, which has `idleTimeout` to give an item. */
@@ -214,6 +216,13 @@ export class StreamGuard {
     return step;
   }
 
+  private endCallWithoutConsumer(): void {
+    // The stream may still be read one day, so the signals go on reaching it. But they must not keep it alive.
+    this.stopListening();
+    this.stopListening = onAbortWhileAlive(this, this.signals, this.cancel);
+    safely('a hook', () => this.endHeldCall(ENDED_WELL));
+  }
+
   private timeOut(): void {
     const { plan } = this.call;
     const error = new TimeoutError(
@@ -227,6 +236,8 @@ export class StreamGuard {
     this.end(interruption);
     for (const rejectRead of this.pendingReads) rejectRead(interruption.value);
     this.closeSource(interruption.value);
+    // A method that returned a stream settled long ago. A generator or an Observable may still be at work.
+    if (!this.call.seams.hasItems) this.attempt?.endInterruption();
   }
 
   private logLateFailure(failure: Outcome): void {

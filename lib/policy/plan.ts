@@ -58,7 +58,7 @@ export class Plan implements GatedPlan {
     this.hasClosingHooks = settings.onSuccess.length + settings.onFinally.length > 0;
     this.hasTimeLimit = settings.timeout < Infinity || settings.within < Infinity;
 
-    const canBeCutShort = this.hasTimeLimit || settings.signal.length > 0;
+    const canBeCutShort = this.hasTimeLimit || settings.idleTimeout < Infinity || settings.signal.length > 0;
     const actsOnSuccess = this.hasClosingHooks || (settings.retryOnResult ?? settings.adaptive) !== undefined;
     this.allowsQuickPath = !canBeCutShort && !actsOnSuccess && !settings.propagate;
 

@@ -80,7 +80,9 @@ async function* generatorOf(fallbackResult: unknown): Generator {
 
 /** The generator runs its `finally` as soon as it reaches a `yield`. */
 function close(source: Source): void {
-  resume(source, 'return').catch(ignore);
+  void resume(source, 'return')
+    .catch(ignore)
+    .then(() => source.attempt?.endInterruption());
 }
 
 async function resume(

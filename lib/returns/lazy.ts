@@ -67,6 +67,7 @@ export function beginnerFor(invocation: Invocation, earlyRun?: EarlyRun): Begin 
     const attemptsMade = earlyAttempt && earlyAttempt.number - 1;
     return new Call({ plan, method: runAndOpen, self, args, circuit, isAsync: true }, outerAttempt(plan), {
       judgesResults,
+      hasItems,
       signals,
       attemptsMade,
       prepaid,

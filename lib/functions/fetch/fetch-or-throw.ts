@@ -30,7 +30,7 @@ export async function fetchOrThrow(input: Parameters<Fetch>[0], init?: FetchInit
   }
   const sentAt = now();
   const response = await (attempt
-    ? sendUnder([...signalsOf(input, init), attempt.signal], input, (signal) =>
+    ? sendUnder([...signalsOf(input, init), attempt.info.signal], input, (signal) =>
         fetch(input, withSignal(input, init, signal)),
       )
     : fetch(input, init));

@@ -3,7 +3,7 @@ import { Call, type Ending } from '../interceptor/call.js';
 import { Retrying } from '../interceptor/retrying.js';
 import { Watch } from '../interceptor/watch.js';
 import { Load, type WaitingCall } from './load.js';
-import { judgeErrorsAlike } from './sharing.js';
+import { foreignItemOf, judgeErrorsAlike } from './sharing.js';
 
 // A load that a caller gives up on at this age, in ms, may be hung. A younger load has hardly begun.
 const MAY_BE_HUNG_AFTER = 50;
@@ -54,6 +54,15 @@ export class Caller extends Call implements WaitingCall {
     load.callers.add(this);
     this.enclosingLoad?.count(load.waits, 1);
 
+    // The waits of a load that runs for this call's own item are counted where they happen.
+    const waitsForOtherItem = load.item !== this.item;
+    if (waitsForOtherItem) this.beginWait();
+    const foreignItem = isGuest ? foreignItemOf(load, this) : undefined;
+    if (foreignItem) {
+      foreignItem.waitListeners ??= new Set();
+      foreignItem.waitListeners.add(this.wake);
+    }
+
     const { timeout, unref } = this.plan.settings;
     const hasShorterTimeout = isGuest && timeout < load.plan.settings.timeout;
     const watch = new Watch(this, {
@@ -63,6 +72,8 @@ export class Caller extends Call implements WaitingCall {
     });
     return woken.then(() => {
       watch.stop();
+      if (waitsForOtherItem) this.endWait();
+      foreignItem?.waitListeners?.delete(this.wake);
       this.enclosingLoad?.count(load.waits, -1);
     });
   }

@@ -1,6 +1,7 @@
 // Who may wait for which load. A load follows one plan, so only callers with the same options share all of its attempts.
 import { field } from '../classify/inspect.js';
 import type { Call } from '../interceptor/call.js';
+import type { JobItem } from '../interceptor/job-item.js';
 import type { Settings } from '../policy/settings.js';
 import type { Load } from './load.js';
 
@@ -73,9 +74,17 @@ export function makesSameAttempts(load: Load, call: Call): boolean {
   return differingOptions(load, call).length === 0;
 }
 
+/**
+ * The item of a job that `load` runs for, unless `call` waits as that job does. The calls inside such a load wait out
+ * whatever the job waits out, and `call` must not be held for that.
+ */
+export function foreignItemOf(load: Load, call: Call): JobItem | undefined {
+  return waitAlike(load, call) ? undefined : load.item;
+}
+
 /** Whether the attempt that `load` is at would do as the first attempt of `call`, though the later attempts may not. */
 export function canHostGuest(load: Load, call: Call): boolean {
-  if (load.isRunning) return true;
+  if (load.isRunning) return !foreignItemOf(load, call)?.waiting;
   return load.isQueued && differingOptions(load, call).every((option) => AFTER_AN_ATTEMPT.includes(option));
 }
 

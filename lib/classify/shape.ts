@@ -65,11 +65,21 @@ function isOneShotSource(value: unknown): boolean {
   return hasMethod(value, 'getReader') || isNodeStream || isIterator;
 }
 
+// An SDK's stream may keep a list of what it has received, and is told from a page by the means to read or stop it.
+const STREAM_MEMBERS = ['next', 'pipe', 'getReader', 'controller', 'abort'];
+
+/** Whether an async iterable is an SDK's page of a list, which holds its items and can be read again and again. */
+function isListPage(iterable: object): boolean {
+  if (STREAM_MEMBERS.some((key) => field(iterable, key) !== undefined)) return false;
+  return Object.keys(iterable).some((key) => Array.isArray(field(iterable, key)));
+}
+
 /** Whether the first caller would use `value` up: a `Response`, a stream, an iterator, or a response that holds a stream. */
 export function isReadOnce(value: unknown): boolean {
   if (typeof value !== 'object' || value === null) return false;
   const hasFetchBody = typeof field(value, 'bodyUsed') === 'boolean';
-  if (hasFetchBody || hasMethod(value, Symbol.asyncIterator)) return true;
+  const isStreamOfItems = hasMethod(value, Symbol.asyncIterator) && !isListPage(value);
+  if (hasFetchBody || isStreamOfItems) return true;
   // undici and got have the stream in `body`, axios in `data`, and the AWS SDK in `Body`.
   return [value, field(value, 'body'), field(value, 'data'), field(value, 'Body')].some(isOneShotSource);
 }

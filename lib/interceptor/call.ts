@@ -240,6 +240,18 @@ export class Call implements Invocation, GatedCall {
     return mayBePartOfRunningAttempt ? undefined : cancelled(item.stop.reason);
   }
 
+  /** A call of a job may wait for minutes, so whoever else is waiting for the same item's work must hear of that. */
+  beginWait(): void {
+    const { item } = this;
+    if (item === undefined) return;
+    item.waiting++;
+    for (const listener of item.waitListeners ?? []) listener();
+  }
+
+  endWait(): void {
+    if (this.item) this.item.waiting--;
+  }
+
   /** `borrower` is the call that would use the permit: this call, or a call that was made in it. */
   outerPermit(gate: object, borrower: Call = this): Permit | undefined {
     const { parent } = this;

@@ -37,8 +37,10 @@ function waitAtGate(attempt: Attempt, waiting: Waiting): Promise<unknown> {
   const watch = new Watch(call, { interrupts: attempt, unref, signals: call.waitSignals });
   const since = now();
   call.isQueued = true;
+  call.beginWait();
   return watch.race(waiting.turn).then(() => {
     call.isQueued = false;
+    call.endWait();
     const waited = now() - since;
     attempt.msWaitedAtGates += waited;
     reportWait(call, waiting, waited);

@@ -6,6 +6,10 @@ export interface JobItem extends ContextEntry {
   readonly stop: AbortSignal | undefined;
   /** How many attempts are running for the item. */
   running: number;
+  /** How many calls for the item are waiting: at a gate, between attempts, or for a cached load. */
+  waiting: number;
+  /** Each of these hears when a call for the item begins to wait. */
+  waitListeners?: Set<() => void>;
 }
 
 export const jobItems = /* @__PURE__ */ new ContextSlot<JobItem>();

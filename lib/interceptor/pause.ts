@@ -25,6 +25,7 @@ export function pause(call: Call, delay: number, nextAttempt: NextAttempt): obje
       const retrying = call.retrying as Retrying;
       retrying.resolve ??= resolve;
       retrying.reject ??= reject;
+      call.beginWait();
       seams.skipWaits?.skipPause(call, delay);
 
       if (delay === 0 || seams.skipWaits) {
@@ -45,6 +46,7 @@ export function pause(call: Call, delay: number, nextAttempt: NextAttempt): obje
 function resume(call: Call, nextAttempt: NextAttempt, after = Promise.resolve()): void {
   const { resolve, reject } = call.retrying as Retrying;
   const attempt = () => {
+    call.endWait();
     void nextAttempt(call).then(resolve, reject);
     return NEVER_SETTLES;
   };

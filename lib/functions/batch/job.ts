@@ -1,6 +1,6 @@
 import { someCause } from '../../classify/inspect.js';
 import { CircuitOpenError } from '../../errors.js';
-import { jobItems } from '../../interceptor/job-item.js';
+import { jobItems, type JobItem } from '../../interceptor/job-item.js';
 import { describeError, plural } from '../../text.js';
 import { now } from '../../time/clock.js';
 import { nextTurn } from '../../time/timer.js';
@@ -135,7 +135,12 @@ export class Job<T, R> {
   }
 
   private start(value: T, index: number): void {
-    const item = { stop: this.controller?.signal, running: 0, isOver: false };
+    const item: JobItem & { isOver: boolean } = {
+      stop: this.controller?.signal,
+      running: 0,
+      waiting: 0,
+      isOver: false,
+    };
     const end = () => {
       item.isOver = true;
       this.underWay--;

@@ -6,6 +6,7 @@ import type { LineView, Need } from '../gate/resource.js';
 import { seams, type PermitWithSeams } from '../gate/seams.js';
 import type { Blocker } from '../gate/waiting.js';
 import { now } from '../time/clock.js';
+import { StallDetector } from '../time/stall.js';
 import type { Breaker } from './breaker.js';
 import { judgeError } from './judge.js';
 import type { Matchers } from './options.js';
@@ -30,6 +31,7 @@ export class CircuitPermit implements PermitWithSeams {
   private probe: Probe | undefined = undefined;
   /** The time after which the attempt counts as slow. */
   private slowAfter: number | undefined = undefined;
+  private stallDetector: StallDetector | undefined = undefined;
 
   constructor(
     private readonly gate: PermitsGate,
@@ -71,15 +73,19 @@ export class CircuitPermit implements PermitWithSeams {
     if (isOpenToAnotherMethod) return;
     this.stateAtStart = state;
     if (state.name === 'half-open') this.probe = state.trial.start(this.plan.methodId, now());
-    if (matchers.slowCall !== undefined) this.slowAfter = now() + matchers.slowCall;
+    if (matchers.slowCall === undefined) return;
+    this.slowAfter = now() + matchers.slowCall;
+    this.stallDetector = new StallDetector(matchers.slowCall);
   }
 
   /** A stream is slow if its first item is late, and not if the stream is long. */
   streamBegan(): void {
+    this.stallDetector?.stop();
     if (!this.isSlow) this.slowAfter = undefined;
   }
 
   end(outcome: Outcome | undefined): GateDecision | undefined {
+    this.stallDetector?.stop();
     try {
       if (outcome === undefined) return undefined;
       return outcome.kind === 'returned' ? this.judgeResult(outcome.value) : this.judgeError(outcome);
@@ -89,7 +95,8 @@ export class CircuitPermit implements PermitWithSeams {
   }
 
   private get isSlow(): boolean {
-    return this.slowAfter !== undefined && now() > this.slowAfter;
+    const isLate = this.slowAfter !== undefined && now() > this.slowAfter;
+    return isLate && !this.stallDetector?.wasStalled;
   }
 
   private get isStateUnchanged(): boolean {

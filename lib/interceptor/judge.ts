@@ -110,8 +110,9 @@ function verdictOnRun(call: Call, outcome: Outcome): Verdict {
   return isCancellation(outcome.value) ? 'cancelled' : 'not-retriable';
 }
 
-/** One caller's impatience says nothing about the dependency, and nor does time that went on waiting for us. */
-function isTimeLimitExcused({ call, msWaitedAtGates }: Attempt, { kind }: Outcome): boolean {
+/** One caller's impatience says nothing about the dependency, and nor does time that went on our own gates or stalls. */
+function isTimeLimitExcused({ call, msWaitedAtGates }: Attempt, { kind, isExcused }: Outcome): boolean {
+  if (isExcused) return true;
   if (kind === 'timeout') return call.plan.isCallersOwn('timeout');
   const plan = call.deadlinePlan;
   return plan.isCallersOwn('within') || msWaitedAtGates > EXCUSING_SHARE * plan.settings.within;

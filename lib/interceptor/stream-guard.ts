@@ -117,7 +117,7 @@ export class StreamGuard {
     this.consumerIsBusy();
     const { idleTimeout } = this.call.plan.settings;
     if (!this.attempt || this.isOver || idleTimeout === Infinity) return;
-    this.idleTimer = new TimeLimit(idleTimeout, () => this.timeOut());
+    this.idleTimer = new TimeLimit(idleTimeout, (expiry) => this.timeOut(expiry));
   }
 
   /** The consumer does not wait for the source. A slow consumer is no timeout. */
@@ -223,12 +223,13 @@ export class StreamGuard {
     safely('a hook', () => this.endHeldCall(ENDED_WELL));
   }
 
-  private timeOut(): void {
+  private timeOut(expiry: { readonly isExcused: boolean }): void {
     const { plan } = this.call;
     const error = new TimeoutError(
       `${plan.label} got no item for ${formatDuration(plan.settings.idleTimeout)}`,
     );
-    this.cutShort({ kind: 'timeout', value: error, isExcused: plan.isCallersOwn('idleTimeout') });
+    const isExcused = expiry.isExcused || plan.isCallersOwn('idleTimeout');
+    this.cutShort({ kind: 'timeout', value: error, isExcused });
   }
 
   private cutShort(interruption: Outcome): void {

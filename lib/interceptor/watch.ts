@@ -34,9 +34,14 @@ export class Watch {
 
     const remaining = call.ownRemaining();
     if (timeout < remaining) {
-      this.timeLimit = new TimeLimit(timeout, () => this.interrupt(timedOut(call, timeout)));
+      this.timeLimit = new TimeLimit(timeout, (expiry) =>
+        this.interrupt({ ...timedOut(call, timeout), ...expiry }),
+      );
     } else if (remaining < Infinity) {
-      this.timeLimit = new TimeLimit(Math.max(0, remaining), () => this.interrupt(call.expiry()), { unref });
+      const ms = Math.max(0, remaining);
+      this.timeLimit = new TimeLimit(ms, (expiry) => this.interrupt({ ...call.expiry(), ...expiry }), {
+        unref,
+      });
     }
     if (signals.length > 0) {
       this.stopListening = onAbort(signals, (reason) =>

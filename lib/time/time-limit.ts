@@ -1,4 +1,5 @@
 import { now } from './clock.js';
+import { excusesDependency, latenessOf } from './stall.js';
 import { Timer, type TimerOptions } from './timer.js';
 
 // Timers are a few ms late even on an idle thread.
@@ -15,10 +16,12 @@ const MAX_GRACES = 3;
  */
 export class TimeLimit {
   private timer!: Timer;
+  private totalLateness = 0;
 
   constructor(
-    ms: number,
-    private readonly onExpiry: () => void,
+    private readonly ms: number,
+    /** `isExcused` is set if the thread was stalled for so long that the dependency is not to blame. */
+    private readonly onExpiry: (expiry: { readonly isExcused: boolean }) => void,
     private readonly options?: TimerOptions,
   ) {
     this.startTimer(ms, MAX_GRACES);
@@ -30,12 +33,13 @@ export class TimeLimit {
 
   private startTimer(ms: number, gracesLeft: number): void {
     const dueAt = now() + ms;
-    this.timer = new Timer(ms, () => this.timerFired(now() - dueAt, gracesLeft), this.options);
+    this.timer = new Timer(ms, () => this.timerFired(latenessOf(dueAt), gracesLeft), this.options);
   }
 
   private timerFired(lateness: number, gracesLeft: number): void {
+    this.totalLateness += lateness;
     const deservesGrace = lateness >= USUAL_LATENESS && gracesLeft > 0;
     if (deservesGrace) this.startTimer(Math.min(2 * lateness, MAX_GRACE), gracesLeft - 1);
-    else this.onExpiry();
+    else this.onExpiry({ isExcused: excusesDependency(this.totalLateness, this.ms) });
   }
 }

@@ -65,6 +65,12 @@ function isOneShotSource(value: unknown): boolean {
   return hasMethod(value, 'getReader') || isNodeStream || isIterator;
 }
 
+/** Whether `value` is an iterator or a stream. An async iterable that makes a new iterator each time is neither. */
+export function isUsedUpByReading(value: unknown): boolean {
+  const isAsyncSource = hasMethod(value, 'next') || field(value, 'controller') !== undefined;
+  return isOneShotSource(value) || (isAsyncSource && hasMethod(value, Symbol.asyncIterator));
+}
+
 // An SDK's stream may keep a list of what it has received, and is told from a page by the means to read or stop it.
 const STREAM_MEMBERS = ['next', 'pipe', 'getReader', 'controller', 'abort'];
 

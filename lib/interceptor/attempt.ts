@@ -9,6 +9,7 @@ import type { Call, Parent, ParentRef } from './call.js';
 import { giveUp } from './control.js';
 import { Permits } from './permits.js';
 import type { RetriedFailures } from './retried-failures.js';
+import { warnOfUsedArguments } from './used-arguments.js';
 
 const LATE: Outcome = { kind: 'late', value: undefined };
 
@@ -70,6 +71,7 @@ export class Attempt implements Parent {
   start(): void {
     const { call } = this;
     this.permits.start();
+    if (call.hasRun) warnOfUsedArguments(call);
     if (call.last) call.discard(call.last);
     if (monitors.size > 0) this.startedAt = now();
     this.markRunning();

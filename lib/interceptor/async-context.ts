@@ -75,8 +75,13 @@ interface Runtime {
 /** The class is looked up and not imported, so that a bundle for a browser needs no such module. */
 function findStorageClass(): StorageClass | undefined {
   const runtime = globalThis as Runtime;
-  const { AsyncLocalStorage } = runtime.process?.getBuiltinModule?.('node:async_hooks') ?? runtime;
-  return AsyncLocalStorage;
+  try {
+    const builtIn = runtime.process?.getBuiltinModule?.('node:async_hooks');
+    return builtIn?.AsyncLocalStorage ?? runtime.AsyncLocalStorage;
+  } catch {
+    // In the Edge runtime of Next.js, every function of `process` throws, and the class is a global.
+    return runtime.AsyncLocalStorage;
+  }
 }
 
 /** The storage is kept from one use to the next, since each new storage would leave a property on long-lived resources. */

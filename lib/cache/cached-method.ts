@@ -5,6 +5,7 @@ import { emit } from '../interceptor/report.js';
 import type { CacheOutcome } from '../observe/events.js';
 import { measure } from '../observe/monitor.js';
 import { describeError } from '../text.js';
+import { rootZone, runInZone } from '../time/zone.js';
 import type { Caller } from './caller.js';
 import { Load } from './load.js';
 import { Loads, type KeyLoads } from './loads.js';
@@ -65,7 +66,8 @@ export class CachedMethod {
 
     caller.remember(caller.serve(kept.value));
     report(caller, isFresh ? 'hit' : 'stale');
-    if (!isFresh) this.refreshUnlessLoading(caller, key, kept);
+    // A refresh outlasts the call that set it off, so the caller's zone must not wait for the refresh.
+    if (!isFresh) runInZone(rootZone(), () => this.refreshUnlessLoading(caller, key, kept));
     return finishSoon(caller, 'success');
   }
 

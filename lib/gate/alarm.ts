@@ -7,7 +7,7 @@ export class Alarm {
   /** How far the clock has jumped in all. */
   skipped = 0;
   private dueAt = Infinity;
-  private unref = false;
+  private options: TimerOptions = { unref: false };
   private timer: Timer | undefined = undefined;
 
   constructor(private readonly ring: () => void) {}
@@ -18,13 +18,14 @@ export class Alarm {
 
   /** Replaces any time that was set before. `dueAt` is on this clock, and `Infinity` switches the alarm off. */
   set(dueAt: number, options: TimerOptions = { unref: false }): void {
-    const isUnchanged = dueAt === this.dueAt && options.unref === this.unref;
+    const hasSameOptions = options.unref === this.options.unref && options.zone === this.options.zone;
+    const isUnchanged = dueAt === this.dueAt && hasSameOptions;
     // On workerd each waiter polls, since a timer stops for good when the request that set it has answered.
     if (isUnchanged || onWorkerd()) return;
     this.timer?.cancel();
     this.timer = undefined;
     this.dueAt = dueAt;
-    this.unref = options.unref;
+    this.options = options;
     if (dueAt === Infinity) return;
 
     // A turn of the event loop lets the attempts that were just let in start before the clock jumps.

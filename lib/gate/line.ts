@@ -185,7 +185,8 @@ class Line implements LineView {
 
   refreshAlarm(): void {
     const keepsProcessAlive = this.keepingAlive > 0 || this.front?.turns.holdsUpLiveCalls;
-    this.alarm.set(this.alarmDueAt, { unref: !keepsProcessAlive });
+    // The running code may be that of a call which has ended, whose zone must not wait for the calls that are left.
+    this.alarm.set(this.alarmDueAt, { unref: !keepsProcessAlive, zone: this.front?.waiter.zone });
   }
 
   private moveToFront(waiter: Waiter): void {

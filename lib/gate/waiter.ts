@@ -1,3 +1,4 @@
+import { currentZone } from '../time/zone.js';
 import { arrive } from './admission.js';
 import type { Permit } from './gate.js';
 import type { GatedCall } from './gated-call.js';
@@ -22,6 +23,7 @@ export class Waiter implements Waiting {
   /** Set from the moment when the attempt could start, or is refused, until it resumes. */
   isWoken = false;
   refusal: Refusal | undefined = undefined;
+  readonly zone = currentZone();
   private resolveTurn!: () => void;
   private readonly heartbeat: Heartbeat | undefined;
 

@@ -1,7 +1,7 @@
 // In an outage every call is refused, and a line for each would bury the rest of the log.
 import { plural } from '../text.js';
 import { now } from '../time/clock.js';
-import { Timer, UNREF } from '../time/timer.js';
+import { HOUSEKEEPING, Timer } from '../time/timer.js';
 import { log, type Logger, type LogTarget } from './log.js';
 
 const INTERVAL = 10_000;
@@ -48,5 +48,5 @@ function scheduleSummary(tally: Tally, target: LogTarget, label: string, reason:
     tally.count = 0;
   };
   // A log line is no reason to keep the process alive.
-  new Timer(tally.since + INTERVAL - now(), logSummary, UNREF);
+  new Timer(tally.since + INTERVAL - now(), logSummary, HOUSEKEEPING);
 }

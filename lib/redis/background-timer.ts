@@ -1,6 +1,6 @@
-import { Timer, UNREF } from '../time/timer.js';
+import { HOUSEKEEPING, Timer } from '../time/timer.js';
 
 /** A timer that does not keep the process alive. The store's housekeeping must never stop a program from ending. */
 export function backgroundTimer(ms: number, callback: () => void): Timer {
-  return new Timer(ms, callback, UNREF);
+  return new Timer(ms, callback, HOUSEKEEPING);
 }

@@ -1,5 +1,5 @@
 import { now } from '../time/clock.js';
-import { Timer } from '../time/timer.js';
+import { HOUSEKEEPING, Timer } from '../time/timer.js';
 
 const STEP = 25;
 
@@ -20,7 +20,7 @@ export class Countdown {
         if (this.elapsed >= ms) callback();
         else this.timer = startStep();
       };
-      return new Timer(Math.min(STEP, ms - this.elapsed), endStep, { unref });
+      return new Timer(Math.min(STEP, ms - this.elapsed), endStep, unref ? HOUSEKEEPING : undefined);
     };
     this.timer = startStep();
   }

@@ -3,7 +3,7 @@
 // Observable and a promise at once, and the caller's use of it shows which was meant.
 import { admit } from '../interceptor/intercept.js';
 import type { Plan } from '../policy/plan.js';
-import { Timer, UNREF } from '../time/timer.js';
+import { HOUSEKEEPING, Timer } from '../time/timer.js';
 import type { Begin } from './lazy.js';
 import { MinimalObservable } from './minimal-observable.js';
 import { subscribeGuarded } from './observable.js';
@@ -36,7 +36,7 @@ class ObservableOrPromise extends MinimalObservable {
 }
 
 export function driveUndecided(begin: Begin, plan: Plan): unknown {
-  const reminder = new Timer(USED_WITHIN, () => plan.warnOnce(UNUSED), UNREF);
+  const reminder = new Timer(USED_WITHIN, () => plan.warnOnce(UNUSED), HOUSEKEEPING);
   return new ObservableOrPromise((lazyCall) => {
     reminder.cancel();
     return begin(lazyCall);

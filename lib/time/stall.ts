@@ -1,6 +1,6 @@
 // A timer that fires late shows that this process stood still: its thread was busy, or a sandbox had frozen it.
 import { now } from './clock.js';
-import { onWorkerd, Timer, UNREF } from './timer.js';
+import { onWorkerd, HOUSEKEEPING, Timer } from './timer.js';
 
 // A process under load is always somewhat late, and must still find out that a dependency hangs. So only a stall that is
 // long, both in ms and as a share of the time limit, excuses the dependency.
@@ -35,7 +35,7 @@ export class StallDetector {
       this.lateness = latenessOf(this.dueAt);
     };
     // The clock of workerd shows no stalls.
-    this.timer = onWorkerd() ? undefined : new Timer(limit, noteLateness, UNREF);
+    this.timer = onWorkerd() ? undefined : new Timer(limit, noteLateness, HOUSEKEEPING);
   }
 
   get wasStalled(): boolean {

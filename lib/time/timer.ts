@@ -1,4 +1,5 @@
 import { clock } from './clock.js';
+import { rootZone, type Zone } from './zone.js';
 
 // setTimeout fires at once when it is given more than this.
 const LONGEST_DELAY = 2 ** 31 - 1;
@@ -6,9 +7,17 @@ const LONGEST_DELAY = 2 ** 31 - 1;
 export interface TimerOptions {
   /** `true` lets the process exit while the timer is pending. A policy's settings fit here. */
   readonly unref: boolean;
+  /** Default: the zone of the running code. */
+  readonly zone?: Zone | undefined;
 }
 
-export const UNREF: TimerOptions = { unref: true };
+/** For a timer that no call waits for. It holds up neither the process nor the zone of any caller. */
+export const HOUSEKEEPING: TimerOptions = {
+  unref: true,
+  get zone() {
+    return rootZone();
+  },
+};
 
 /** A timer of any length. */
 export class Timer {
@@ -17,7 +26,9 @@ export class Timer {
   private handle: unknown;
 
   constructor(ms: number, callback: () => void, options?: TimerOptions) {
-    this.start(ms, callback, options);
+    const zone = options?.zone;
+    if (zone) zone.run(this.start.bind(this, ms, callback, options));
+    else this.start(ms, callback, options);
   }
 
   cancel(): void {

@@ -1,6 +1,6 @@
 import { safely } from '../../observe/safely.js';
 import { now } from '../../time/clock.js';
-import { Timer, UNREF } from '../../time/timer.js';
+import { HOUSEKEEPING, Timer } from '../../time/timer.js';
 
 const INTERVAL = 500;
 // The speed is taken over this many reports.
@@ -42,7 +42,7 @@ export class Progress {
       this.timer = this.schedule();
       this.report();
     };
-    return new Timer(INTERVAL, tick, UNREF);
+    return new Timer(INTERVAL, tick, HOUSEKEEPING);
   }
 
   private report(): void {

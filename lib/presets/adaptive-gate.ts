@@ -8,7 +8,7 @@ import { judgeError } from '../circuit/judge.js';
 import { statusOf } from '../classify/status.js';
 import { isThrottling, isThrottlingResponse } from '../classify/throttling.js';
 import { isTransient } from '../classify/transient.js';
-import type { Outage, Permit } from '../gate/gate.js';
+import type { Outage, Permit, RetryDecision } from '../gate/gate.js';
 import type { AdaptiveCall } from '../adaptive/adaptive-call.js';
 import { reclaimAbandoned } from '../gate/heartbeat.js';
 import type { Outcome } from '../gate/outcome.js';
@@ -17,6 +17,7 @@ import { WeakList } from '../gate/weak-list.js';
 import { monitors } from '../observe/monitor.js';
 import { hasDefaultAttempts, maxWaitOf, type Settings } from '../policy/settings.js';
 import { CircuitDependency } from './adaptive-circuit.js';
+import { creditLedger } from './credit-ledger.js';
 import { warnIfShortLived } from './short-lived.js';
 
 // Throttled attempts say nothing against a call, so the default number of attempts is higher than this.
@@ -132,15 +133,27 @@ export class AdaptiveGate implements GateWithSeams {
   }
 }
 
-/** The `budget` of `adaptivePolicy()`, which is paid into and out of by the adaptive limit. */
-export const adaptiveBudget: GateWithSeams = {
-  name: 'budget',
-  reason: 'budget',
-  maxFailures: DEFAULT_MAX_FAILURES,
-  enter: () => FREE,
-  admitsAll: () => true,
-  caveat: (attempts) => (attempts > 1 ? 'the retry budget can end it sooner' : undefined),
-  decideRetry(call: AdaptiveCall, outcome) {
+/** The `budget` of `adaptivePolicy()`. For a guarded call, it is the adaptive limit that pays in and out. */
+export class AdaptiveBudget implements GateWithSeams {
+  readonly name = 'budget';
+  readonly reason = 'budget';
+  readonly maxFailures = DEFAULT_MAX_FAILURES;
+  /** For `hedge()`, whose attempts pass no adaptive limit. */
+  readonly ledger = creditLedger();
+
+  enter(): Permit {
+    return FREE;
+  }
+
+  admitsAll(): boolean {
+    return true;
+  }
+
+  caveat(attempts: number): string | undefined {
+    return attempts > 1 ? 'the retry budget can end it sooner' : undefined;
+  }
+
+  decideRetry(call: AdaptiveCall, outcome: Outcome): RetryDecision {
     const settings = call.plan.settings as Settings;
     if (settings.adaptive === undefined) return { isAllowed: true };
     const limiter = limiterOf(call);
@@ -152,5 +165,5 @@ export const adaptiveBudget: GateWithSeams = {
       isAllowed: call.waitsOutFailures || controller.allowsRetry(signal, limiter.isRefusing, limiter.now()),
       attemptLimit: isCapped ? DEFAULT_MAX_FAILURES : undefined,
     };
-  },
-};
+  }
+}

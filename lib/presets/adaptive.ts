@@ -8,7 +8,7 @@ import type { Policy } from '../policy/options.js';
 import type { Adaptive } from '../policy/settings.js';
 import { readCap, type Duration } from '../time/duration.js';
 import { adaptiveCircuit } from './adaptive-circuit.js';
-import { AdaptiveGate, adaptiveBudget } from './adaptive-gate.js';
+import { AdaptiveBudget, AdaptiveGate } from './adaptive-gate.js';
 import type { HttpPolicy } from './http.js';
 import { PolicyCircuits } from './own-circuits.js';
 import { NETWORK_CLIENT, overPreset } from './preset.js';
@@ -59,7 +59,7 @@ export function adaptivePolicy(options: AdaptivePolicyOptions = {}): HttpPolicy 
   );
   const ready = {
     ...NETWORK_CLIENT,
-    budget: Object.freeze({ [GATE]: adaptiveBudget }),
+    budget: Object.freeze({ [GATE]: new AdaptiveBudget() }),
     adaptive: Object.freeze({ [GATE]: adaptive }),
   };
   return overPreset(ready as unknown as Policy, adaptiveCircuit, given) as HttpPolicy;

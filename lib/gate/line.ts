@@ -152,7 +152,7 @@ class Line implements LineView {
   serve(): void {
     const waiter = this.front?.waiter;
     if (waiter === undefined || waiter.isWoken) return;
-    const barrier = firstBarrier(waiter.permits, this);
+    const barrier = this.checkUnlessThrown(waiter);
     // A gate may run the user's code, such as a listener, and that code may have cancelled this very call.
     if (waiter.place === undefined) return;
     if (isBlocked(barrier)) return this.waitAt(barrier);
@@ -187,6 +187,18 @@ class Line implements LineView {
     const keepsProcessAlive = this.keepingAlive > 0 || this.front?.turns.holdsUpLiveCalls;
     // The running code may be that of a call which has ended, whose zone must not wait for the calls that are left.
     this.alarm.set(this.alarmDueAt, { unref: !keepsProcessAlive, zone: this.front?.waiter.zone });
+  }
+
+  /**
+   * The code that serves a line has nobody to throw to, and other lines to serve. So an attempt whose check throws is
+   * woken, and meets the error again in its own call when it resumes.
+   */
+  private checkUnlessThrown(waiter: Waiter): Refusal | Barrier<Blocker> | undefined {
+    try {
+      return firstBarrier(waiter.permits, this);
+    } catch {
+      return undefined;
+    }
   }
 
   private moveToFront(waiter: Waiter): void {

@@ -19,7 +19,7 @@ export interface Ledger {
   /** Pays for one retry, if the budget can. */
   withdraw(): boolean;
   /** How an attempt went, for a budget that learns. */
-  observe?(failed: boolean, wasRetry: boolean): void;
+  observe?(attempt: { readonly failed: boolean; readonly wasRetry: boolean }): void;
 }
 
 interface BudgetedCall extends GatedCall {
@@ -43,7 +43,7 @@ export class BudgetGate implements GateWithSeams {
       end(outcome) {
         const failed = outcome?.isRetriable;
         const wasRetry = call.attempt > 1;
-        if (failed !== undefined) ledger.observe?.(failed, wasRetry);
+        if (failed !== undefined) ledger.observe?.({ failed, wasRetry });
         return undefined;
       },
     };

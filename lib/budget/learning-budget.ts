@@ -59,7 +59,7 @@ class LearningLedger implements Ledger {
     return isAllowed;
   }
 
-  observe(failed: boolean, wasRetry: boolean): void {
+  observe({ failed, wasRetry }: { failed: boolean; wasRetry: boolean }): void {
     if (!wasRetry && !failed) this.earned = Math.min(this.earned + RETRIES_PER_SUCCESS, MAX_SAVED);
     const time = now();
     if (time >= this.strainedUntil) return;
@@ -85,6 +85,6 @@ export function learningBudget(): RetryBudget {
     assured: 10,
     deposit: () => current().deposit(),
     withdraw: () => current().withdraw(),
-    observe: (failed, wasRetry) => current().observe(failed, wasRetry),
+    observe: (attempt) => current().observe(attempt),
   });
 }

@@ -78,7 +78,7 @@ export async function hedge<T>(
     }
 
     function attemptSucceeded(attempt: number, controller: AbortController, result: T): void {
-      ledger?.observe?.(false, attempt > 1);
+      ledger?.observe?.({ failed: false, wasRetry: attempt > 1 });
       const hasWon = running.delete(controller);
       if (hasWon) {
         winner = result;
@@ -92,7 +92,7 @@ export async function hedge<T>(
     }
 
     function attemptFailed(attempt: number, controller: AbortController, error: unknown): void {
-      ledger?.observe?.(true, attempt > 1);
+      ledger?.observe?.({ failed: true, wasRetry: attempt > 1 });
       const couldHaveWon = running.delete(controller);
       const wasLastRunning = couldHaveWon && running.size === 0;
       if (wasLastRunning && !tryToStartAttempt()) fail(error);

@@ -22,7 +22,8 @@ import { formatDuration } from '../time/duration.js';
  * whoever shares the circuit without that limit: 100 failures in a row, over a minute or more.
  */
 function whenDead(): TripRule {
-  let [failures, since] = [0, 0];
+  let failures = 0;
+  let since = 0;
   return {
     record(failed) {
       failures = failed ? failures + 1 : 0;

@@ -18,7 +18,7 @@ export function creditLedger(): Ledger {
   return {
     deposit: () => currentCredit().started(now()),
     withdraw: () => currentCredit().withdraw(() => false),
-    observe(failed, wasRetry) {
+    observe({ failed, wasRetry }) {
       // Only a call's first attempt has paid in, so only its failure takes that back.
       if (failed && !wasRetry) currentCredit().failed();
     },

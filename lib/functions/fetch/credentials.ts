@@ -30,7 +30,8 @@ export function fingerprintOf(url: URL, headers: Headers, isShared: boolean): st
 
 /** 44 bits: enough to keep tenants apart, and far too few to hold a key. */
 function hash(text: string, seed: number): string {
-  let [high, low] = [seed, ~seed];
+  let high = seed;
+  let low = ~seed;
   for (let index = 0; index < text.length; index++) {
     high = Math.imul(high ^ text.charCodeAt(index), 0x9e3779b1) ^ (low >>> 15);
     low = Math.imul(low ^ high, 0x85ebca6b) ^ (high >>> 13);

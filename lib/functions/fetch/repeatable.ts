@@ -82,7 +82,8 @@ function neverConnected(error: unknown): boolean {
 
 /** After a redirect it is another address that cannot be reached, and the first has had the request. */
 function namesAnother(error: unknown, url: URL): boolean {
-  const [port, hostname] = [field(error, 'port'), text(error, 'hostname')];
+  const port = field(error, 'port');
+  const hostname = text(error, 'hostname');
   const ownPort = Number(url.port || (url.protocol === 'https:' ? 443 : 80));
   return (typeof port === 'number' && port !== ownPort) || (hostname !== '' && hostname !== url.hostname);
 }

@@ -2,19 +2,20 @@
 const layers = [
   ['index.ts', 'node/', 'redis/', 'otel/', 'testing/'],
   ['decorators/'],
+  ['fetch/', 'batch/'],
   ['functions/'],
   ['presets/', 'cache/'],
   ['resolve/'],
-  ['returns/'],
+  ['results/'],
   ['interceptor/'],
   ['policy/'],
-  ['circuit/', 'bulkhead/', 'rate-limit/', 'adaptive/', 'budget/'],
-  ['gate/'],
-  ['announced/', 'backoff/', 'observe/'],
+  ['gates/circuit/', 'gates/bulkhead/', 'gates/rate-limit/', 'gates/adaptive/', 'gates/budget/'],
+  ['gates/admission/'],
+  ['backoff/', 'observe/'],
   ['classify/'],
   ['time/'],
   ['checks.ts'],
-  ['errors.ts', 'text.ts', 'revision.ts'],
+  ['util/', 'errors.ts', 'text.ts', 'revision.ts'],
 ];
 
 const anyOf = (parts) => `^lib/(${parts.join('|')})`;

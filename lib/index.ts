@@ -22,12 +22,12 @@ export { configure } from './functions/configure.js';
 export type { AttemptInfo } from './interceptor/attempt-info.js';
 export { currentAttempt } from './interceptor/current-attempt.js';
 export { giveUp, tryAgain } from './interceptor/control.js';
-export { batch } from './functions/batch/batch.js';
-export { BatchError } from './functions/batch/batch-error.js';
+export { batch } from './batch/batch.js';
+export { BatchError } from './batch/batch-error.js';
 
-export { fetchOrThrow } from './functions/fetch/fetch-or-throw.js';
-export { guardedFetch } from './functions/fetch/guarded-fetch.js';
-export { HttpError } from './functions/fetch/http-error.js';
+export { fetchOrThrow } from './fetch/fetch-or-throw.js';
+export { guardedFetch } from './fetch/guarded-fetch.js';
+export { HttpError } from './fetch/http-error.js';
 export type { Method } from './functions/method-types.js';
 export { retriable } from './functions/retriable.js';
 export { retry, type RetryOptions } from './functions/retry.js';
@@ -41,11 +41,11 @@ export type { PolicyInForce } from './policy/in-force.js';
 export type { AdaptiveLimit, CallOptions, Policy } from './policy/options.js';
 export { overrides, type Overrides } from './policy/overrides.js';
 
-export type { CircuitOptions } from './circuit/options.js';
-export type { TripRule } from './circuit/rule.js';
-export type { CircuitSnapshot } from './circuit/snapshot.js';
+export type { CircuitOptions } from './gates/circuit/options.js';
+export type { TripRule } from './gates/circuit/rule.js';
+export type { CircuitSnapshot } from './gates/circuit/snapshot.js';
 /** Rules for when a circuit opens, for the `trip` option. */
-export * as trip from './circuit/trip.js';
+export * as trip from './gates/circuit/trip.js';
 
 /** Builders of waits, for the `backoff` and `resetAfter` options. */
 export * as backoff from './backoff/builders.js';
@@ -55,11 +55,11 @@ export type { Matcher, OneOrMany, Predicate } from './classify/matchers.js';
 export { isRefusal, retryAfterOf } from './classify/refusal.js';
 export { isTransient } from './classify/transient.js';
 
-export { retryBudget } from './budget/budget.js';
-export { bulkhead, type Bulkhead } from './bulkhead/bulkhead.js';
-export { rateLimit, type RateLimit } from './rate-limit/rate-limit.js';
+export { retryBudget } from './gates/budget/budget.js';
+export { bulkhead, type Bulkhead } from './gates/bulkhead/bulkhead.js';
+export { rateLimit, type RateLimit } from './gates/rate-limit/rate-limit.js';
 export { hedge } from './functions/hedge.js';
-export type { RetryBudget } from './budget/gate.js';
+export type { RetryBudget } from './gates/budget/gate.js';
 
 export { subscribe } from './observe/events.js';
 export type { CallInfo, CircuitState, GiveUpInfo, GiveUpReason, RetryInfo } from './observe/events.js';

@@ -1,6 +1,6 @@
 import { readFunction, readOptions, wholeNumberIn, type AnyFunction, type Reader } from '../checks.js';
 import { ConfigError } from '../errors.js';
-import { seams } from '../gate/seams.js';
+import { seams } from '../gates/admission/seams.js';
 import type { Call } from '../interceptor/call.js';
 import { CACHE, type CacheRunner, type ResultCache } from '../policy/cache-option.js';
 import { identityOf } from '../resolve/instance-state.js';

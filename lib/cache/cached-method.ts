@@ -1,4 +1,4 @@
-import type { Outcome } from '../gate/outcome.js';
+import type { Outcome } from '../gates/admission/outcome.js';
 import type { Ending } from '../interceptor/call.js';
 import { finishCall } from '../interceptor/intercept.js';
 import { emit } from '../interceptor/report.js';

@@ -1,4 +1,4 @@
-import { returned, type Outcome } from '../gate/outcome.js';
+import { returned, type Outcome } from '../gates/admission/outcome.js';
 import { Call, type Ending } from '../interceptor/call.js';
 import { Retrying } from '../interceptor/retrying.js';
 import { Watch } from '../interceptor/watch.js';

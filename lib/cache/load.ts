@@ -2,13 +2,13 @@ import { ignore, isThenable } from '../checks.js';
 import { field } from '../classify/inspect.js';
 import { isReadOnce } from '../classify/shape.js';
 import { ConfigError } from '../errors.js';
-import type { Permit } from '../gate/gate.js';
-import { cancelled, returned, threw, type Outcome } from '../gate/outcome.js';
+import type { Permit } from '../gates/admission/gate.js';
+import { cancelled, returned, threw, type Outcome } from '../gates/admission/outcome.js';
 import { Attempt } from '../interceptor/attempt.js';
 import { Call, type Ending } from '../interceptor/call.js';
 import { admit, conclude } from '../interceptor/intercept.js';
 import type { Plan } from '../policy/plan.js';
-import { runUndeclared } from '../returns/undeclared.js';
+import { runUndeclared } from '../results/undeclared.js';
 import { now } from '../time/clock.js';
 import { Waits } from './waits.js';
 

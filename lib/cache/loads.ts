@@ -1,4 +1,4 @@
-import { KeyMap } from '../gate/key-map.js';
+import { KeyMap } from '../util/key-map.js';
 import { onWorkerd } from '../time/timer.js';
 import type { Load } from './load.js';
 

@@ -1,4 +1,4 @@
-import { KeyMap } from '../gate/key-map.js';
+import { KeyMap } from '../util/key-map.js';
 import { now, wallTime } from '../time/clock.js';
 
 /** Checked options, with times in ms. */

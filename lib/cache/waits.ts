@@ -1,5 +1,5 @@
 // Which loads wait for which. A call must not join a load that is waiting for that very call, or both would hang.
-import { seams } from '../gate/seams.js';
+import { seams } from '../gates/admission/seams.js';
 import {
   ContextSlot,
   reachesAcrossAwait,

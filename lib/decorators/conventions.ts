@@ -7,8 +7,8 @@ import { classNameOf, lineageOf, metadataOf, prototypeOf } from '../resolve/clas
 import { typeOf } from '../resolve/function-type.js';
 import type { GuardedMethod } from '../resolve/guarded-method.js';
 import { metadataApis, wrap, type Wrapping } from '../resolve/wrap.js';
-import { classDriver } from '../returns/observable.js';
-import { driveGenerator } from '../returns/generator.js';
+import { classDriver } from '../results/observable.js';
+import { driveGenerator } from '../results/generator.js';
 import { revise } from '../revision.js';
 
 // Standard decorators are given no class, only its metadata object, and TypeScript makes that object only if

@@ -1,6 +1,6 @@
 // The examples are inline code, since an editor takes any other @ for a new tag, even inside a fence.
 import { isObject, readObject } from '../checks.js';
-import { readCircuitValues, type MethodCircuitOptions } from '../circuit/options.js';
+import { readCircuitValues, type MethodCircuitOptions } from '../gates/circuit/options.js';
 import { ConfigError } from '../errors.js';
 import type { FallbackOf, Method, ResultOf, RetryOptionsFor } from '../functions/method-types.js';
 import { asCircuitOverSettings, asSettings, asUnused, givenToPreset } from '../policy/circuit-option.js';

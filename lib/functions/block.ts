@@ -10,7 +10,7 @@ import type { Layer } from '../policy/layer.js';
 import { merge, processSettings } from '../policy/merge.js';
 import { Plan, type Target } from '../policy/plan.js';
 import { BUILT_IN } from '../policy/settings.js';
-import { warnIfLazyInPromise } from '../returns/unguarded.js';
+import { warnIfLazyInPromise } from '../results/unguarded.js';
 
 // Blocks have no identity to tell them apart by, so they all share the probes of a half-open circuit.
 export const RETRIED_BLOCK: Target = { kind: 'async', retries: true, id: 'block' };

@@ -1,8 +1,8 @@
 import { refuse } from '../checks.js';
-import type { CircuitGate } from '../circuit/gate.js';
-import type { CircuitGroup } from '../circuit/group.js';
+import type { CircuitGate } from '../gates/circuit/gate.js';
+import type { CircuitGroup } from '../gates/circuit/group.js';
 import { ConfigError } from '../errors.js';
-import type { Gate } from '../gate/gate.js';
+import type { Gate } from '../gates/admission/gate.js';
 import { warnOnce } from '../observe/safely.js';
 import { classNameOf, isClass } from '../resolve/classes.js';
 import { defaultsOfClass } from '../resolve/defaults.js';

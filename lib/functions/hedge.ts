@@ -1,7 +1,7 @@
-import type { BudgetGate, RetryBudget } from '../budget/gate.js';
+import type { BudgetGate, RetryBudget } from '../gates/budget/gate.js';
 import { readFunction, readOptions, wholeNumberIn } from '../checks.js';
 import { discard } from '../classify/discard.js';
-import { gateReader } from '../gate/option.js';
+import { gateReader } from '../gates/admission/option.js';
 import { measure } from '../observe/monitor.js';
 import { safely } from '../observe/safely.js';
 import type { Hook } from '../policy/options.js';

@@ -1,6 +1,6 @@
-import type { Permit } from '../gate/gate.js';
-import { threw, type Outcome } from '../gate/outcome.js';
-import type { Waiting } from '../gate/waiting.js';
+import type { Permit } from '../gates/admission/gate.js';
+import { threw, type Outcome } from '../gates/admission/outcome.js';
+import type { Waiting } from '../gates/admission/waiting.js';
 import { monitors } from '../observe/monitor.js';
 import { now } from '../time/clock.js';
 import type { ContextEntry } from './async-context.js';

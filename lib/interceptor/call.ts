@@ -1,10 +1,10 @@
 import type { AnyFunction } from '../checks.js';
 import { discard } from '../classify/discard.js';
 import { TimeoutError } from '../errors.js';
-import type { Gate, Permit } from '../gate/gate.js';
-import type { GatedCall } from '../gate/gated-call.js';
-import { cancelled, resultAndError, type Outcome } from '../gate/outcome.js';
-import type { CallSeams } from '../gate/seams.js';
+import type { Gate, Permit } from '../gates/admission/gate.js';
+import type { GatedCall } from '../gates/admission/gated-call.js';
+import { cancelled, resultAndError, type Outcome } from '../gates/admission/outcome.js';
+import type { CallSeams } from '../gates/admission/seams.js';
 import { isObserved, type CallInfo, type GiveUpReason } from '../observe/events.js';
 import { safely } from '../observe/safely.js';
 import type { Plan } from '../policy/plan.js';

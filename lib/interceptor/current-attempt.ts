@@ -2,7 +2,7 @@
 // can, if the user has switched it on.
 import type { AnyFunction } from '../checks.js';
 import { ConfigError } from '../errors.js';
-import { seams } from '../gate/seams.js';
+import { seams } from '../gates/admission/seams.js';
 import type { Plan } from '../policy/plan.js';
 import { ContextSlot } from './async-context.js';
 import { AttemptView, type AttemptInfo } from './attempt-info.js';

@@ -1,9 +1,9 @@
 // After an attempt that could be retried: how long to wait, or why to give up.
 import { DEFAULT_SCHEDULE } from '../backoff/default.js';
 import { retryAfterOf } from '../classify/retry-after.js';
-import type { Outage } from '../gate/gate.js';
-import { outageIn, roomAfter } from '../gate/outage.js';
-import { resultAndError, type Outcome } from '../gate/outcome.js';
+import type { Outage } from '../gates/admission/gate.js';
+import { outageIn, roomAfter } from '../gates/admission/outage.js';
+import { resultAndError, type Outcome } from '../gates/admission/outcome.js';
 import type { GiveUpReason } from '../observe/events.js';
 import type { Call } from './call.js';
 import { controlOf } from './control.js';

@@ -1,7 +1,7 @@
 // The end of a call: its closing hooks, and what the caller gets.
 import { isCancellation } from '../classify/cancellation.js';
 import { RetryError } from '../errors.js';
-import { returned, threw, type Outcome } from '../gate/outcome.js';
+import { returned, threw, type Outcome } from '../gates/admission/outcome.js';
 import { isObserved, type GiveUpReason } from '../observe/events.js';
 import { safely } from '../observe/safely.js';
 import type { Call, Ending } from './call.js';

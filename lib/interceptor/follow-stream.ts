@@ -2,7 +2,7 @@
 // stream, or any other async iterable.
 import { field } from '../classify/inspect.js';
 import { hasMethod, isStream, shapeOf, type Shape } from '../classify/shape.js';
-import { returned, threw, type Outcome } from '../gate/outcome.js';
+import { returned, threw, type Outcome } from '../gates/admission/outcome.js';
 import type { Plan } from '../policy/plan.js';
 import type { Attempt } from './attempt.js';
 import { attachGuard, withBody } from './stream-adapters.js';

@@ -2,8 +2,8 @@
 // The steps are joined by callbacks, since an async function would double the memory of a call that waits.
 import { ignore } from '../checks.js';
 import { isLazy, shapeOf } from '../classify/shape.js';
-import { returned, threw, type Outcome } from '../gate/outcome.js';
-import type { Waiting } from '../gate/waiting.js';
+import { returned, threw, type Outcome } from '../gates/admission/outcome.js';
+import type { Waiting } from '../gates/admission/waiting.js';
 import type { GiveUpReason } from '../observe/events.js';
 import { now } from '../time/clock.js';
 import { Attempt } from './attempt.js';

@@ -1,9 +1,9 @@
 // What one attempt's outcome means: to the gates, and to the call.
 import { isCancellation } from '../classify/cancellation.js';
 import { isFailureByDefault } from '../classify/matchers.js';
-import { outageIn } from '../gate/outage.js';
-import { threw, withDecision, type Outcome } from '../gate/outcome.js';
-import { addStack } from '../gate/stack.js';
+import { outageIn } from '../gates/admission/outage.js';
+import { threw, withDecision, type Outcome } from '../gates/admission/outcome.js';
+import { addStack } from '../util/error-stack.js';
 import type { GiveUpReason } from '../observe/events.js';
 import type { Settings } from '../policy/settings.js';
 import type { Attempt } from './attempt.js';

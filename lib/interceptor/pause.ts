@@ -1,6 +1,6 @@
 // The wait between two attempts of an asynchronous call.
 import { ignore } from '../checks.js';
-import { seams } from '../gate/seams.js';
+import { seams } from '../gates/admission/seams.js';
 import { now } from '../time/clock.js';
 import { Sleep } from '../time/sleep.js';
 import { nextTurn, onWorkerd, Timer } from '../time/timer.js';

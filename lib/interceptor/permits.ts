@@ -1,11 +1,11 @@
 // The owner of an attempt's permits. Nothing else takes a permit from a gate or gives one back.
-import { arrive } from '../gate/admission.js';
-import type { Gate, Permit } from '../gate/gate.js';
-import { outageIn } from '../gate/outage.js';
-import { returned, withDecision, type Outcome } from '../gate/outcome.js';
-import type { PendingCost } from '../gate/pending-cost.js';
-import type { PermitWithSeams } from '../gate/seams.js';
-import type { Refusal, Waiting } from '../gate/waiting.js';
+import { arrive } from '../gates/admission/admission.js';
+import type { Gate, Permit } from '../gates/admission/gate.js';
+import { outageIn } from '../gates/admission/outage.js';
+import { returned, withDecision, type Outcome } from '../gates/admission/outcome.js';
+import type { PendingCost } from '../gates/admission/pending-cost.js';
+import type { PermitWithSeams } from '../gates/admission/seams.js';
+import type { Refusal, Waiting } from '../gates/admission/waiting.js';
 import { measure, monitors } from '../observe/monitor.js';
 import { safely } from '../observe/safely.js';
 import type { Call } from './call.js';

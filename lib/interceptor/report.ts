@@ -1,8 +1,8 @@
 // Tells loggers and subscribers about a call.
 import { statusOf } from '../classify/status.js';
-import type { Gate } from '../gate/gate.js';
-import { resultAndError, type Outcome } from '../gate/outcome.js';
-import type { Waiting } from '../gate/waiting.js';
+import type { Gate } from '../gates/admission/gate.js';
+import { resultAndError, type Outcome } from '../gates/admission/outcome.js';
+import type { Waiting } from '../gates/admission/waiting.js';
 import { isObserved, publish, type GiveUpReason, type SteadycallEvent } from '../observe/events.js';
 import { log } from '../observe/log.js';
 import { measure, monitors } from '../observe/monitor.js';

@@ -1,5 +1,5 @@
 import type { Cursor } from '../backoff/schedule.js';
-import type { Outage } from '../gate/gate.js';
+import type { Outage } from '../gates/admission/gate.js';
 import type { Duration } from '../time/duration.js';
 
 /** A wait between attempts that is for an outage at a gate. Times are in ms. */

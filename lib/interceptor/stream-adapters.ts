@@ -3,7 +3,7 @@
 import { ignore, type AnyFunction } from '../checks.js';
 import { field, peekedBodies } from '../classify/inspect.js';
 import { hasMethod, type Shape } from '../classify/shape.js';
-import { threw } from '../gate/outcome.js';
+import { threw } from '../gates/admission/outcome.js';
 import { onAbort } from '../time/abort.js';
 import type { IteratorMethod, ResumeSource, StreamGuard } from './stream-guard.js';
 

@@ -2,8 +2,8 @@
 import { ignore } from '../checks.js';
 import { isCancellation } from '../classify/cancellation.js';
 import { TimeoutError } from '../errors.js';
-import { cancelled, returned, threw, type Outcome } from '../gate/outcome.js';
-import type { PendingCost } from '../gate/pending-cost.js';
+import { cancelled, returned, threw, type Outcome } from '../gates/admission/outcome.js';
+import type { PendingCost } from '../gates/admission/pending-cost.js';
 import { log } from '../observe/log.js';
 import { reportFault, safely } from '../observe/safely.js';
 import { describeError } from '../text.js';

@@ -1,7 +1,7 @@
 import { ignore } from '../checks.js';
 import { TimeoutError } from '../errors.js';
-import { cancelled, type Outcome } from '../gate/outcome.js';
-import { addStack } from '../gate/stack.js';
+import { cancelled, type Outcome } from '../gates/admission/outcome.js';
+import { addStack } from '../util/error-stack.js';
 import { onAbort } from '../time/abort.js';
 import { formatDuration } from '../time/duration.js';
 import { TimeLimit } from '../time/time-limit.js';

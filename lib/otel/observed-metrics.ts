@@ -1,7 +1,7 @@
 // The metrics that say how things stand, which are read when the SDK collects them.
 import type { Attributes, Observable, ObservableCallback } from '@opentelemetry/api';
-import { namedBreakers } from '../circuit/group.js';
-import { WeakList } from '../gate/weak-list.js';
+import { namedBreakers } from '../gates/circuit/group.js';
+import { WeakList } from '../util/weak-list.js';
 import { stores, type MonitoredGate } from '../observe/monitor.js';
 import { now } from '../time/clock.js';
 import type { BoundedAttributes } from './attributes.js';

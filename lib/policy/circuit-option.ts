@@ -1,7 +1,7 @@
 // The `circuit` option is a `Circuit` to run through in some places, and circuit settings in others.
 import { hiddenIn, isObject, refuse } from '../checks.js';
-import { readCircuitValues } from '../circuit/options.js';
-import { gateIn } from '../gate/option.js';
+import { readCircuitValues } from '../gates/circuit/options.js';
+import { gateIn } from '../gates/admission/option.js';
 import type { CircuitReader, Layer } from './layer.js';
 import { layerOf } from './registry.js';
 

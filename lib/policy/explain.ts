@@ -1,5 +1,5 @@
 import type { WaitRange } from '../backoff/schedule.js';
-import type { GateWithSeams } from '../gate/seams.js';
+import type { GateWithSeams } from '../gates/admission/seams.js';
 import { plural } from '../text.js';
 import { formatDuration } from '../time/duration.js';
 import { asUnused } from './circuit-option.js';

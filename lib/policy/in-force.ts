@@ -1,4 +1,4 @@
-import { BUILT_IN_MECHANICS, type MethodCircuitOptions } from '../circuit/options.js';
+import { BUILT_IN_MECHANICS, type MethodCircuitOptions } from '../gates/circuit/options.js';
 import { isObject } from '../checks.js';
 import { markAsPreset } from './circuit-option.js';
 import type { Policy } from './options.js';

@@ -1,4 +1,4 @@
-import type { CircuitValues } from '../circuit/options.js';
+import type { CircuitValues } from '../gates/circuit/options.js';
 import { ConfigError } from '../errors.js';
 import { revision } from '../revision.js';
 import { describeValue } from '../text.js';

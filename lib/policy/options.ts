@@ -1,11 +1,11 @@
 import type { Backoff, BackoffInfo } from '../backoff/schedule.js';
-import type { RetryBudget } from '../budget/gate.js';
-import type { Bulkhead } from '../bulkhead/bulkhead.js';
-import type { MethodCircuitOptions } from '../circuit/options.js';
+import type { RetryBudget } from '../gates/budget/gate.js';
+import type { Bulkhead } from '../gates/bulkhead/bulkhead.js';
+import type { MethodCircuitOptions } from '../gates/circuit/options.js';
 import type { Matcher, OneOrMany, Predicate } from '../classify/matchers.js';
 import type { CallInfo, GiveUpInfo, RetryInfo } from '../observe/events.js';
 import type { Logger, LogLevel } from '../observe/log.js';
-import type { RateLimit } from '../rate-limit/rate-limit.js';
+import type { RateLimit } from '../gates/rate-limit/rate-limit.js';
 import type { Duration } from '../time/duration.js';
 import type { ResultCache } from './cache-option.js';
 

@@ -1,5 +1,5 @@
-import type { Gate } from '../gate/gate.js';
-import type { GatedPlan } from '../gate/gated-call.js';
+import type { Gate } from '../gates/admission/gate.js';
+import type { GatedPlan } from '../gates/admission/gated-call.js';
 import { warnOnce } from '../observe/safely.js';
 import type { Layer } from './layer.js';
 import { merge } from './merge.js';

@@ -2,7 +2,7 @@ import { readSchedule } from '../backoff/schedule.js';
 import { listOf, oneOf, readFunction, readName, refuse, refuseKey, wholeNumberIn } from '../checks.js';
 import type { Reader } from '../checks.js';
 import { readErrorFilter, readResultFilter } from '../classify/matchers.js';
-import { gateListReader, gateReader } from '../gate/option.js';
+import { gateListReader, gateReader } from '../gates/admission/option.js';
 import { readLoggers, readLogLevel } from '../observe/log.js';
 import { readSignal } from '../time/abort.js';
 import { readCap, readLimit } from '../time/duration.js';

@@ -1,12 +1,12 @@
 import { DEFAULT_SCHEDULE } from '../backoff/default.js';
 import type { Schedule } from '../backoff/schedule.js';
 import type { AnyFunction } from '../checks.js';
-import type { CircuitFactory } from '../circuit/factory.js';
-import type { CircuitValues } from '../circuit/options.js';
+import type { CircuitFactory } from '../gates/circuit/factory.js';
+import type { CircuitValues } from '../gates/circuit/options.js';
 import type { Filter } from '../classify/matchers.js';
-import type { Gate } from '../gate/gate.js';
-import type { GateOption } from '../gate/option.js';
-import type { GateWithSeams } from '../gate/seams.js';
+import type { Gate } from '../gates/admission/gate.js';
+import type { GateOption } from '../gates/admission/option.js';
+import type { GateWithSeams } from '../gates/admission/seams.js';
 import type { Logger, LogLevel } from '../observe/log.js';
 import type { CacheOption } from './cache-option.js';
 

@@ -1,19 +1,19 @@
 // The circuit of `adaptivePolicy()`: its settings, and what the adaptive limit sees of it.
-import type { Dependency } from '../adaptive/dependency.js';
-import { DEAD_FOR, MAX_PROBE_GAP, PROBE_SHARE } from '../adaptive/pause.js';
-import { Priority } from '../adaptive/priority.js';
+import type { Dependency } from '../gates/adaptive/dependency.js';
+import { DEAD_FOR, MAX_PROBE_GAP, PROBE_SHARE } from '../gates/adaptive/pause.js';
+import { Priority } from '../gates/adaptive/priority.js';
 import { from } from '../backoff/builders.js';
-import type { Breaker } from '../circuit/breaker.js';
-import type { CircuitOptions } from '../circuit/options.js';
-import type { TripRule } from '../circuit/rule.js';
+import type { Breaker } from '../gates/circuit/breaker.js';
+import type { CircuitOptions } from '../gates/circuit/options.js';
+import type { TripRule } from '../gates/circuit/rule.js';
 import { isThrottling, isThrottlingResponse } from '../classify/throttling.js';
 import { isTransient, isTransientResponse } from '../classify/transient.js';
 import { CircuitOpenError } from '../errors.js';
-import type { AdaptiveCall } from '../adaptive/adaptive-call.js';
-import type { GatedPlan } from '../gate/gated-call.js';
-import type { Outage } from '../gate/gate.js';
-import { outages } from '../gate/outage.js';
-import { withoutStack } from '../gate/stack.js';
+import type { AdaptiveCall } from '../gates/adaptive/adaptive-call.js';
+import type { GatedPlan } from '../gates/admission/gated-call.js';
+import type { Outage } from '../gates/admission/gate.js';
+import { outages } from '../gates/admission/outage.js';
+import { withoutStack } from '../util/error-stack.js';
 import { now } from '../time/clock.js';
 import { formatDuration } from '../time/duration.js';
 

@@ -1,7 +1,7 @@
 import { readObject } from '../checks.js';
-import { circuitFactory } from '../circuit/factory.js';
-import { readCircuitValues } from '../circuit/options.js';
-import { GATE } from '../gate/option.js';
+import { circuitFactory } from '../gates/circuit/factory.js';
+import { readCircuitValues } from '../gates/circuit/options.js';
+import { GATE } from '../gates/admission/option.js';
 import { asSettings } from '../policy/circuit-option.js';
 import { readLayer, type Layer } from '../policy/layer.js';
 import type { Policy } from '../policy/options.js';

@@ -1,6 +1,6 @@
-import { RetryCredit } from '../adaptive/retry-credit.js';
-import type { Ledger } from '../budget/gate.js';
-import { seams } from '../gate/seams.js';
+import { RetryCredit } from '../gates/adaptive/retry-credit.js';
+import type { Ledger } from '../gates/budget/gate.js';
+import { seams } from '../gates/admission/seams.js';
 import { now } from '../time/clock.js';
 
 /** The retry credit of `adaptivePolicy()`, as a budget that stands alone. */

@@ -1,7 +1,7 @@
 import { readObject } from '../checks.js';
-import { rate } from '../circuit/trip.js';
+import { rate } from '../gates/circuit/trip.js';
 import { isTransient, isTransientResponse } from '../classify/transient.js';
-import { learningBudget } from '../budget/learning-budget.js';
+import { learningBudget } from '../gates/budget/learning-budget.js';
 import { asSettings } from '../policy/circuit-option.js';
 import { readLayer } from '../policy/layer.js';
 import type { Policy } from '../policy/options.js';

@@ -1,16 +1,16 @@
 // The circuits that one `adaptivePolicy()` brings to `retriable` functions and to blocks, such as `retry(fn)`.
 // These users have no class or instance to keep a circuit, so the policy keeps it.
-import { CircuitGate } from '../circuit/gate.js';
-import { CircuitGroup, keyedBreaker, namedGroup } from '../circuit/group.js';
-import { matchersIn } from '../circuit/judge.js';
+import { CircuitGate } from '../gates/circuit/gate.js';
+import { CircuitGroup, keyedBreaker, namedGroup } from '../gates/circuit/group.js';
+import { matchersIn } from '../gates/circuit/judge.js';
 import {
   BUILT_IN_MECHANICS,
   readCircuitValues,
   type CircuitValues,
   type Matchers,
-} from '../circuit/options.js';
-import { identityOf } from '../circuit/rule.js';
-import { SharedSettings, shortLived } from '../circuit/settings.js';
+} from '../gates/circuit/options.js';
+import { identityOf } from '../gates/circuit/rule.js';
+import { SharedSettings, shortLived } from '../gates/circuit/settings.js';
 import type { Layer } from '../policy/layer.js';
 import { merge, mergeCircuits } from '../policy/merge.js';
 import { BUILT_IN, type CircuitUser, type OwnCircuits } from '../policy/settings.js';

@@ -1,6 +1,6 @@
 // Warns a program that keeps throwing away what `adaptivePolicy()` has learnt. An object for each request (a mistake)
 // and an object for each tenant look the same when they are made, so only garbage-collected objects are counted.
-import { seams } from '../gate/seams.js';
+import { seams } from '../gates/admission/seams.js';
 import { warn } from '../observe/safely.js';
 import { now } from '../time/clock.js';
 

@@ -1,7 +1,7 @@
 import { readName, readOptions, refuse, type Reader } from '../checks.js';
-import { STORE, type CircuitStore } from '../circuit/store.js';
+import { STORE, type CircuitStore } from '../gates/circuit/store.js';
 import { stores } from '../observe/monitor.js';
-import { LIMITS } from '../rate-limit/store.js';
+import { LIMITS } from '../gates/rate-limit/store.js';
 import { CircuitCommands } from './circuit-commands.js';
 import { readClient } from './clients.js';
 import { SharedLimits } from './limits/limits.js';

@@ -1,4 +1,4 @@
-import type { Link, PortableState, StoredCircuit } from '../circuit/store.js';
+import type { Link, PortableState, StoredCircuit } from '../gates/circuit/store.js';
 import { now } from '../time/clock.js';
 import type { Answer, Request } from './circuit-commands.js';
 import { LocalFaultDetector, type OpeningCause } from './local-fault.js';

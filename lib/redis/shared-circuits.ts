@@ -1,5 +1,5 @@
 import { ignore } from '../checks.js';
-import type { Link, Store, StoredCircuit } from '../circuit/store.js';
+import type { Link, Store, StoredCircuit } from '../gates/circuit/store.js';
 import type { LogTarget } from '../observe/log.js';
 import type { Timer } from '../time/timer.js';
 import { backgroundTimer } from './background-timer.js';

@@ -1,7 +1,7 @@
 // Which circuit a method's options choose, and what those options ask of that circuit.
-import { matchersIn } from '../circuit/judge.js';
-import type { CircuitValues } from '../circuit/options.js';
-import type { Declaration } from '../circuit/settings.js';
+import { matchersIn } from '../gates/circuit/judge.js';
+import type { CircuitValues } from '../gates/circuit/options.js';
+import type { Declaration } from '../gates/circuit/settings.js';
 import type { Layer } from '../policy/layer.js';
 import { merge, processSettings } from '../policy/merge.js';
 import { BUILT_IN } from '../policy/settings.js';

@@ -1,8 +1,8 @@
 // A common circuit is one that all the instances of a class share: by `scope: 'class'`, or by name.
 // This file passes the settings of a class, and of each configured instance, on to such a circuit.
-import type { CircuitFactory } from '../circuit/factory.js';
-import type { CircuitGroup } from '../circuit/group.js';
-import { MECHANICS, shortLived, type Declaration } from '../circuit/settings.js';
+import type { CircuitFactory } from '../gates/circuit/factory.js';
+import type { CircuitGroup } from '../gates/circuit/group.js';
+import { MECHANICS, shortLived, type Declaration } from '../gates/circuit/settings.js';
 import type { Layer } from '../policy/layer.js';
 import { circuitIn, declarationOf, declarationsAt, type Scope } from './circuit-declaration.js';
 import { defaultsOfClass, type Defaults } from './defaults.js';

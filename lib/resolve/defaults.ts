@@ -1,4 +1,4 @@
-import type { SharedSettings } from '../circuit/settings.js';
+import type { SharedSettings } from '../gates/circuit/settings.js';
 import type { Layer } from '../policy/layer.js';
 import { stack } from '../policy/stack.js';
 import { revision } from '../revision.js';

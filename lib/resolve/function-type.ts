@@ -1,6 +1,6 @@
 // What a function's source shows of its result, for when the function cannot be run to find out.
 import { field } from '../classify/inspect.js';
-import type { ObservableHint } from '../returns/history.js';
+import type { ObservableHint } from '../results/history.js';
 import { codeOf } from './function-source.js';
 
 // The head of a function, any variables that the compiler made for `this`, `super` and `arguments`, and the start of the

@@ -1,6 +1,6 @@
 // Keeps our state for an instance, and finds that state again through a Proxy, a copy or a freeze.
 import { hiddenIn } from '../checks.js';
-import type { CircuitGroup } from '../circuit/group.js';
+import type { CircuitGroup } from '../gates/circuit/group.js';
 import { prototypeOf } from './classes.js';
 import { Defaults, defaultsOfClass } from './defaults.js';
 

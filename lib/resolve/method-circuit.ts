@@ -1,11 +1,11 @@
 // Finds the circuit that a method runs through, under `@CircuitMethod` or `adaptivePolicy()`.
-import { circuitFactory, type CircuitFactory } from '../circuit/factory.js';
-import type { CircuitGate } from '../circuit/gate.js';
-import { keyedBreaker, namedGroup, type CircuitGroup } from '../circuit/group.js';
-import { matchersIn } from '../circuit/judge.js';
-import type { CircuitValues } from '../circuit/options.js';
-import type { SharedSettings } from '../circuit/settings.js';
-import { refuseUnnamedStore } from '../circuit/store.js';
+import { circuitFactory, type CircuitFactory } from '../gates/circuit/factory.js';
+import type { CircuitGate } from '../gates/circuit/gate.js';
+import { keyedBreaker, namedGroup, type CircuitGroup } from '../gates/circuit/group.js';
+import { matchersIn } from '../gates/circuit/judge.js';
+import type { CircuitValues } from '../gates/circuit/options.js';
+import type { SharedSettings } from '../gates/circuit/settings.js';
+import { refuseUnnamedStore } from '../gates/circuit/store.js';
 import { ConfigError } from '../errors.js';
 import type { Layer } from '../policy/layer.js';
 import { merge, processSettings } from '../policy/merge.js';

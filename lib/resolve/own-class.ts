@@ -1,5 +1,5 @@
 // A single object that is given to `decorate()` is treated as the only instance of a subclass that nothing else sees.
-import { shortLived } from '../circuit/settings.js';
+import { shortLived } from '../gates/circuit/settings.js';
 import { ownMethods } from './class-methods.js';
 import { Defaults } from './defaults.js';
 import { stateOf } from './instance-state.js';

@@ -1,5 +1,5 @@
 import { numberIn, readName, readOptions, type Reader } from '../checks.js';
-import { seams } from '../gate/seams.js';
+import { seams } from '../gates/admission/seams.js';
 import type { Attempt } from '../interceptor/attempt.js';
 import { runMethod } from '../interceptor/current-attempt.js';
 import { random } from '../time/clock.js';

@@ -1,6 +1,6 @@
 import { forgetRunningLoads } from '../cache/waits.js';
-import { namedBreakers, unclosedBreakers } from '../circuit/group.js';
-import { seams } from '../gate/seams.js';
+import { namedBreakers, unclosedBreakers } from '../gates/circuit/group.js';
+import { seams } from '../gates/admission/seams.js';
 import { setProcessLayers } from '../policy/registry.js';
 import { hasLimiter } from '../presets/adaptive-gate.js';
 import { undoAll } from './undo.js';

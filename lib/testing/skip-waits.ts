@@ -1,7 +1,7 @@
 import { Load } from '../cache/load.js';
-import { CircuitGate } from '../circuit/gate.js';
-import type { GatedCall } from '../gate/gated-call.js';
-import { seams, type GateWithSeams } from '../gate/seams.js';
+import { CircuitGate } from '../gates/circuit/gate.js';
+import type { GatedCall } from '../gates/admission/gated-call.js';
+import { seams, type GateWithSeams } from '../gates/admission/seams.js';
 import { Call } from '../interceptor/call.js';
 import { replaceable } from './undo.js';
 

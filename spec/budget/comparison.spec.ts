@@ -1,5 +1,5 @@
 import { expect } from 'chai';
-import { Comparison } from '../../lib/budget/comparison.js';
+import { Comparison } from '../../lib/gates/budget/comparison.js';
 
 /** Adds `calls` answered calls, of which `successes` succeeded. */
 function add(comparison: Comparison, paused: boolean, calls: number, successes: number, time = 0) {

@@ -1,25 +1,25 @@
 // One part of the source is mutated at a time, as `PART` says. Its own specs run first, and the first failure ends a run.
-const folders = (...names) => ({
-  mutate: names.map((name) => `lib/${name}/**/*.ts`),
-  first: names.map((name) => `spec/${name}/**/*.spec.js`),
+const folders = (...paths) => ({
+  mutate: paths.map((path) => `lib/${path}/**/*.ts`),
+  first: paths.map((path) => `spec/${path.replace('gates/', '')}/**/*.spec.js`),
 });
 
 // A mutant here can spoil a module's variable or a global, which would fail the runs of later mutants in that process.
 const withState = [
-  'lib/interceptor/context.ts',
-  'lib/circuit/announce.ts',
-  'lib/gate/line.ts',
+  'lib/interceptor/{async-context,current-attempt}.ts',
+  'lib/gates/circuit/announce.ts',
+  'lib/gates/admission/{line,heartbeat}.ts',
   'lib/cache/waits.ts',
-  'lib/returns/builder.ts',
-  'lib/gate/{heartbeat,stack}.ts',
+  'lib/results/builder.ts',
+  'lib/util/error-stack.ts',
 ];
 
 const parts = {
   core: folders('interceptor', 'policy', 'backoff'),
-  circuit: folders('circuit', 'resolve'),
-  returns: folders('returns'),
-  gates: folders('cache', 'rate-limit', 'bulkhead', 'budget', 'gate'),
-  state: { mutate: withState, first: ['spec/{cache,circuit,interceptor,rate-limit,returns}/*.spec.js'] },
+  circuit: folders('gates/circuit', 'resolve'),
+  results: folders('results'),
+  gates: folders('cache', 'gates/rate-limit', 'gates/bulkhead', 'gates/budget', 'gates/admission', 'util'),
+  state: { mutate: withState, first: ['spec/{cache,circuit,interceptor,rate-limit,results}/*.spec.js'] },
 };
 
 const { PART } = process.env;
@@ -56,7 +56,7 @@ export default {
     file: ['spec/support/hooks.js'],
     spec: [
       ...parts[PART].first,
-      'spec/{backoff,budget,bulkhead,cache,circuit,decorators,functions,gate,interceptor,node,observe,parity,policy,presets,rate-limit,resolve,returns,testing,time}/*.spec.js',
+      'spec/{admission,backoff,budget,bulkhead,cache,circuit,decorators,functions,interceptor,node,observe,parity,policy,presets,rate-limit,resolve,results,testing,time}/*.spec.js',
       'spec/decorators/standard/*.spec.js',
       'spec/classify/matchers.spec.js',
       'spec/otel/!(example).spec.js',

@@ -1,5 +1,5 @@
 import { expect } from 'chai';
-import { Margin } from '../../lib/rate-limit/margin.js';
+import { Margin } from '../../lib/gates/rate-limit/margin.js';
 
 function after(per, ...latencies) {
   const margin = new Margin(per);

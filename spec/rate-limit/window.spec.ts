@@ -1,5 +1,5 @@
 import { expect } from 'chai';
-import { SlidingWindow } from '../../lib/rate-limit/window.js';
+import { SlidingWindow } from '../../lib/gates/rate-limit/window.js';
 
 /** A window of 10 a second, in which each `[cost, time]` has been spent. */
 function windowWith(starts, margin = { warm: 0, cold: 0 }) {

@@ -1,5 +1,5 @@
 import { readName, readObject } from '../../checks.js';
-import { readCircuitValues } from '../../circuit/options.js';
+import { readCircuitValues } from '../../gates/circuit/options.js';
 import { ConfigError } from '../../errors.js';
 import { warn } from '../../observe/safely.js';
 import { asUnused, markAsPreset } from '../../policy/circuit-option.js';

@@ -1,4 +1,4 @@
-import type { Lease, LimitStore, StoredQuota } from '../../rate-limit/store.js';
+import type { Lease, LimitStore, StoredQuota } from '../../gates/rate-limit/store.js';
 import { now } from '../../time/clock.js';
 import { nextTurn, type Timer } from '../../time/timer.js';
 import { backgroundTimer } from '../background-timer.js';

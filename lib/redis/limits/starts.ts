@@ -1,4 +1,4 @@
-import type { StoredQuota } from '../../rate-limit/store.js';
+import type { StoredQuota } from '../../gates/rate-limit/store.js';
 import { now } from '../../time/clock.js';
 import type { Ask } from './script.js';
 

@@ -15,7 +15,7 @@ export function latenessOf(dueAt: number): number {
 
 /** The mock timers of `node:test` move `Date` to the end of a `tick()` before they fire any timer, which is no stall. */
 function isMockedDate(time: number): boolean {
-  return time === Date.now() && !Function.prototype.toString.call(Date.now).includes('[native code]');
+  return 'isMock' in Date && time === Date.now();
 }
 
 /** Whether a stall of `lateness` ms may be why a time limit of `limit` ms was missed. */

@@ -2,6 +2,7 @@ import { factsOf } from './clients/client.js';
 import { grpcStatusOf } from './clients/grpc.js';
 import { diagnose, type Diagnosis } from './diagnose.js';
 import { field, namesOf, someCause, text, wrappedBy } from './inspect.js';
+import { saysKeyInUse } from './repeats.js';
 import { statusOf } from './status.js';
 
 // Some libraries put a whole sentence in `code` or `name`.
@@ -33,7 +34,7 @@ function nameFromDiagnosis({ facts, sign }: Diagnosis): string | undefined {
   if (typeof sign === 'number') return text(facts.error, 'codeName') || String(sign);
   // AWS gives the fault as the name, beside a status of 400.
   if (sign && field(facts.error, '$metadata')) return facts.name;
-  const isNamedByStatus = !sign || facts.status === 403;
+  const isNamedByStatus = !sign || facts.status === 403 || saysKeyInUse(facts.error);
   return isNamedByStatus ? String(facts.status) : undefined;
 }
 

@@ -3,6 +3,7 @@ import type { AnyFunction, Reader } from '../checks.js';
 import { CircuitOpenError, ConfigError, isRefusal } from '../errors.js';
 import { isCancellation } from './cancellation.js';
 import { causesOf, codesOf, field, namesOf, someCause } from './inspect.js';
+import { saysKeyInUse } from './repeats.js';
 import { statusOf } from './status.js';
 
 /** One value or a list of them. */
@@ -43,12 +44,18 @@ export interface Filter {
   readonly listsCircuitOpen?: boolean;
 }
 
-/** The default of both `retryOn` and `failOn`. */
+/** The default of `failOn`. */
 export function isFailureByDefault(error: unknown): boolean {
   if (isRefusal(error) || error instanceof ConfigError || isCancellation(error)) return false;
   const status = statusOf(error) ?? 0;
   const isClientError = status >= 400 && status <= 499;
   return !isClientError || status === 408 || status === 429;
+}
+
+/** The default of `retryOn`. An idempotency key that is in use is worth a retry, but is no fault of the dependency. */
+export function isRetriableByDefault(error: unknown): boolean {
+  if (isFailureByDefault(error)) return true;
+  return statusOf(error) === 409 && someCause(error, saysKeyInUse);
 }
 
 /** Reads one matcher or a list of them, into a test that passes if any of them does. */

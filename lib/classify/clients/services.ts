@@ -2,6 +2,7 @@
 import { headersOf } from '../headers.js';
 import { bodiesOf, field, itemsOf, someCause, text } from '../inspect.js';
 import { windowsIn } from '../quota/windows.js';
+import { saysKeyInUse } from '../repeats.js';
 import { hasBadCertificate, type Client, type Facts } from './client.js';
 
 const SPENT_CODE =
@@ -43,6 +44,9 @@ const aiModels: Client = {
   transient: ['server_error', 'server_is_overloaded', 'overloaded_error', 'api_error', 'timeout_error'],
   noConnection: ['APIConnectionError'],
 };
+
+/** An earlier request with the same idempotency key is still running. */
+const keyInUse: Client = { transientAtAnyStatus: [({ error }) => saysKeyInUse(error)] };
 
 /** RequestSender.js */
 const stripe: Client = {
@@ -145,6 +149,7 @@ export const SERVICE_CLIENTS = [
   neverFitsQuota,
   aiModels,
   stripe,
+  keyInUse,
   github,
   slack,
   discord,

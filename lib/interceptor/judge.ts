@@ -1,6 +1,7 @@
 // What one attempt's outcome means: to the gates, and to the call.
 import { isCancellation } from '../classify/cancellation.js';
-import { isFailureByDefault } from '../classify/matchers.js';
+import { isRetriableByDefault } from '../classify/matchers.js';
+import { isRepeatForbidden } from '../classify/repeats.js';
 import { outageIn } from '../gates/admission/outage.js';
 import { threw, withDecision, type Outcome } from '../gates/admission/outcome.js';
 import { addStack } from '../util/error-stack.js';
@@ -86,7 +87,8 @@ function judgeRun(attempt: Attempt, unjudged: Outcome): Judgement {
   }
 
   const wasRetriedBelow = outcome.kind !== 'deadline' && attempt.retriedBelow?.has(outcome.value);
-  if (wasRetriedBelow) outcome = withDecision(outcome, { isLastAttempt: true });
+  const mustNotRepeat = outcome.isRetriable && isRepeatForbidden(outcome.value);
+  if (wasRetriedBelow || mustNotRepeat) outcome = withDecision(outcome, { isLastAttempt: true });
   call.last = outcome;
   return { verdict: verdictOnRun(call, outcome), outcome };
 }
@@ -124,7 +126,7 @@ export function isRetriableResult(call: Call, result: unknown): boolean {
 
 function isRetriableError({ retryOn, neverRetryOn }: Settings, error: unknown): boolean {
   if (neverRetryOn?.test(error)) return false;
-  return retryOn ? retryOn.test(error) : isFailureByDefault(error);
+  return retryOn ? retryOn.test(error) : isRetriableByDefault(error);
 }
 
 /** With `@CircuitMethod` alone, it is the gates that tell a failure from an answer. */

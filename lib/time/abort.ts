@@ -11,11 +11,28 @@ interface SharedListener {
 // All the calls on a signal share one listener, since Node.js warns of a leak when a signal has more than ten.
 const sharedListeners = new WeakMap<AbortSignal, SharedListener>();
 
+const madeUpReasons = new WeakMap<AbortSignal, Error>();
+
+/** Why an aborted signal was aborted. A polyfill's signal has no `reason`, and gets the error that a real one would have. */
+export function reasonOf(signal: AbortSignal): unknown {
+  if (signal.reason !== undefined) return signal.reason;
+  const reason = madeUpReasons.get(signal) ?? abortError();
+  madeUpReasons.set(signal, reason);
+  return reason;
+}
+
+function abortError(): Error {
+  const message = 'This operation was aborted';
+  // A runtime that needs a polyfill may have no `DOMException` either.
+  if (typeof DOMException === 'function') return new DOMException(message, 'AbortError');
+  return Object.assign(new Error(message), { name: 'AbortError' });
+}
+
 function addSharedListener(signal: AbortSignal): SharedListener {
   const callbacks = new Set<Callback>();
   // The listener closes over the signal, since workerd does not always pass the signal as `this`.
   const listener = () => {
-    for (const callback of callbacks) callback(signal.reason);
+    for (const callback of callbacks) callback(reasonOf(signal));
   };
   const shared = { callbacks, listener };
   sharedListeners.set(signal, shared);
@@ -52,7 +69,7 @@ export function onAbort(signals: readonly AbortSignal[], callback: Callback): ()
   if (signals.length === 0) return ignore;
   const aborted = firstAborted(signals);
   if (aborted) {
-    callback(aborted.reason);
+    callback(reasonOf(aborted));
     return ignore;
   }
 

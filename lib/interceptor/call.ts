@@ -9,7 +9,7 @@ import { isObserved, type CallInfo, type GiveUpReason } from '../observe/events.
 import { safely } from '../observe/safely.js';
 import type { Plan } from '../policy/plan.js';
 import { DEFAULT_ATTEMPTS, hasFreeAttempts, maxRetryAfterOf, waitsOutFailures } from '../policy/settings.js';
-import { firstAborted } from '../time/abort.js';
+import { firstAborted, reasonOf } from '../time/abort.js';
 import { now } from '../time/clock.js';
 import { formatDuration } from '../time/duration.js';
 import { jobItems } from './job-item.js';
@@ -228,7 +228,7 @@ export class Call implements Invocation, GatedCall {
 
   cancellation(): Outcome | undefined {
     const signal = firstAborted(this.signals);
-    return signal && cancelled(signal.reason);
+    return signal && cancelled(reasonOf(signal));
   }
 
   /** Gives an outcome if the call's job has stopped, so that the call may make no attempt. */

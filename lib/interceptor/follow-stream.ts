@@ -21,6 +21,8 @@ interface Follower {
   readonly idleTimeout: number;
 }
 
+const STATUSES_WITHOUT_BODY = [101, 103, 204, 205, 304];
+
 const followersByStream = new WeakMap<object, Follower[]>();
 
 /** A quick test, which says no for nearly every result. A logger hears of a stream's late failure. */
@@ -112,8 +114,8 @@ function canFollowBody(response: unknown): boolean {
   const bodyShape = shapeOf(field(response, 'body'));
   // node-fetch has a Node.js stream for a body, which is followed in place.
   if (bodyShape === 'node-stream') return true;
-  // A web stream needs a new response, and `new Response()` takes no status above 599, though a server may send one.
-  return bodyShape === 'web-stream' && (response as Response).status < 600;
+  // A web stream needs a new response. Some runtimes give an empty body with a status that `new Response()` allows none.
+  return bodyShape === 'web-stream' && !STATUSES_WITHOUT_BODY.includes((response as Response).status);
 }
 
 function isUnread(stream: object): boolean {

@@ -2,10 +2,14 @@
 // wherever that can be done, and the caller gets the very same object.
 import { ignore, type AnyFunction } from '../checks.js';
 import { field, peekedBodies } from '../classify/inspect.js';
+import { answersOfKeysInUse } from '../classify/repeats.js';
 import { hasMethod, type Shape } from '../classify/shape.js';
 import { threw } from '../gates/admission/outcome.js';
 import { onAbort } from '../time/abort.js';
 import type { IteratorMethod, ResumeSource, StreamGuard } from './stream-guard.js';
+
+const HIGHEST_STATUS = 599;
+const VALID_STATUS_TEXT = /^[\t\x20-\x7e\x80-\xff]*$/;
 
 type Methods = Record<PropertyKey, AnyFunction | undefined>;
 
@@ -127,41 +131,73 @@ function hasFailed({ errored, req }: NodeStream): boolean {
   return !wasLeft;
 }
 
-/** A web stream can have only one reader, so the caller gets another stream. */
+/** A web stream can have only one reader, so the caller gets another stream of the same kind. */
 function attachToWebStream(
   stream: ReadableStream,
   guard: StreamGuard,
   signals: readonly AbortSignal[],
 ): object {
+  const isOfBytes = isByteStream(stream);
   const reader = stream.getReader();
   const iterator = guard.iterator(() => reader.read());
   guard.watch(signals, (error) => void reader.cancel(error).catch(ignore));
-  const source = {
-    async pull(controller: ReadableStreamDefaultController) {
-      const step = await iterator.next();
-      if (step.done) controller.close();
-      else controller.enqueue(step.value);
-    },
-    cancel(reason: unknown) {
-      guard.endUnobserved();
-      return reader.cancel(reason);
-    },
+
+  const cancel = (reason: unknown) => {
+    guard.endUnobserved();
+    return reader.cancel(reason);
   };
-  return new ReadableStream(source, { highWaterMark: 0 });
+  const pullItem = async (controller: ReadableStreamDefaultController) => {
+    const step = await iterator.next();
+    if (step.done) controller.close();
+    else controller.enqueue(step.value);
+  };
+  const pullBytes = async (controller: ReadableByteStreamController): Promise<void> => {
+    let step = await iterator.next();
+    // A byte stream takes no empty chunk.
+    while (!step.done && (step.value as Uint8Array).byteLength === 0) step = await iterator.next();
+    if (step.done) {
+      controller.close();
+      // A reader that has brought its own buffer waits until it has that buffer back.
+      (controller.byobRequest as ReadableStreamBYOBRequest | undefined)?.respond(0);
+    } else {
+      // A byte stream takes a chunk's memory away from everyone else, and `actualCost` may yet need the chunk.
+      controller.enqueue(new Uint8Array(step.value as Uint8Array));
+    }
+  };
+  const strategy = { highWaterMark: 0 };
+  if (isOfBytes) return new ReadableStream({ type: 'bytes', pull: pullBytes, cancel }, strategy);
+  return new ReadableStream({ pull: pullItem, cancel }, strategy);
+}
+
+/** Only a byte stream gives a reader that brings its own buffer, and nothing else tells the two kinds apart. */
+function isByteStream(stream: ReadableStream): boolean {
+  try {
+    stream.getReader({ mode: 'byob' }).releaseLock();
+    return true;
+  } catch {
+    return false;
+  }
 }
 
 /** A response that is like `response`, and has another body. */
 export function withBody(response: Response, body: object): Response {
-  const copy = new (response.constructor as typeof Response)(body as ReadableStream, response);
+  const { status, statusText, headers } = response;
+  // A server may send a status or a status text that the constructor refuses.
+  const isAccepted = status <= HIGHEST_STATUS && VALID_STATUS_TEXT.test(statusText);
+  const init = isAccepted ? response : { status: Math.min(status, HIGHEST_STATUS), headers };
+  const copy = new (response.constructor as typeof Response)(body as ReadableStream, init);
+
   const clone = field(copy, 'clone') as (this: Response) => Response;
   const imitateOriginal = (imitation: Response): Response => {
-    // The constructor takes none of these.
-    for (const key of ['url', 'redirected', 'type'] as const) {
-      Object.defineProperty(imitation, key, { value: response[key] });
+    // They stay configurable, since fetch-cookie defines `redirected` anew after it has followed a redirect.
+    for (const key of ['url', 'redirected', 'type', 'status', 'statusText'] as const) {
+      const value = response[key];
+      if (imitation[key] !== value) Object.defineProperty(imitation, key, { value, configurable: true });
     }
     peekedBodies.set(imitation, peekedBodies.get(response));
-    const cloneImitation = () => imitateOriginal(clone.call(imitation));
-    return Object.defineProperty(imitation, 'clone', { value: cloneImitation, configurable: true });
+    if (answersOfKeysInUse.has(response)) answersOfKeysInUse.add(imitation);
+    wrapMethod(imitation, 'clone', () => () => imitateOriginal(clone.call(imitation)));
+    return imitation;
   };
   return imitateOriginal(copy);
 }

@@ -17,6 +17,11 @@ const EVICTION_RANKS = { closed: 0, open: 1, 'half-open': 1, isolated: 2 };
 /** Every breaker that is not closed, for `openCircuits()`. */
 const unclosed = /* @__PURE__ */ new WeakList<Breaker>();
 
+function releaseEvicted(breaker: Breaker): void {
+  breaker.disconnect();
+  unclosed.delete(breaker);
+}
+
 /**
  * The breakers that share settings and a scope: one without a key, and one for each key. Each is made on first use.
  * The unkeyed breaker stands for the whole name, so opening, closing or isolating it by hand reaches every key.
@@ -72,6 +77,21 @@ export class CircuitGroup {
     }
   }
 
+  /**
+   * Evicts a key ahead of `maxKeys`, and says whether the key is gone. A breaker stays if it refuses every call now, or
+   * if the user has given it settings or listeners.
+   */
+  forget(key: string): boolean {
+    const breaker = this.keyed?.peek(key);
+    if (breaker === undefined) return true;
+    const { state } = breaker;
+    const refusesCalls = state.name === 'isolated' || (state.name === 'open' && state.until > now());
+    if (refusesCalls || breaker.own || breaker.subscriptions) return false;
+    this.keyed?.delete(key);
+    releaseEvicted(breaker);
+    return true;
+  }
+
   stateChanged(breaker: Breaker): void {
     const { key } = breaker;
     // A call in flight may still report to a breaker that was evicted.
@@ -86,10 +106,7 @@ export class CircuitGroup {
   private addKey(key: string): Breaker {
     const breaker = new Breaker(this, key);
     this.keyed ??= new KeyMap(({ state }) => EVICTION_RANKS[state.name]);
-    this.keyed.set(key, breaker, this.settings.current.maxKeys, (evicted) => {
-      evicted.disconnect();
-      unclosed.delete(evicted);
-    });
+    this.keyed.set(key, breaker, this.settings.current.maxKeys, releaseEvicted);
     breaker.connect();
     // As if from elsewhere, since the user has done nothing to this key that a store should record.
     if (this.unkeyed && this.blocksKeys()) this.propagateTo(breaker, this.unkeyed.portable(), 'elsewhere');

@@ -12,6 +12,7 @@ import { AdaptiveBudget, AdaptiveGate } from './adaptive-gate.js';
 import type { HttpPolicy } from './http.js';
 import { PolicyCircuits } from './own-circuits.js';
 import { NETWORK_CLIENT, overPreset } from './preset.js';
+import type { WithArguments } from './typed-arguments.js';
 
 const WHERE = 'adaptivePolicy()';
 
@@ -49,6 +50,11 @@ class AdaptiveOption extends AdaptiveGate implements Adaptive {
  * const load = retriable(loadUser, adaptivePolicy({ timeout: '2s', within: '6s' }));
  * ```
  */
+export function adaptivePolicy<Args extends unknown[] = unknown[]>(
+  options?: WithArguments<AdaptivePolicyOptions, NoInfer<Args>>,
+): HttpPolicy<Args>;
+/** The same, for a `key` or a `cost` whose parameters are annotated with other types. */
+export function adaptivePolicy(options?: AdaptivePolicyOptions): HttpPolicy;
 export function adaptivePolicy(options: AdaptivePolicyOptions = {}): HttpPolicy {
   const { maxWait, circuit, ...rest } = readObject(options, 'options', WHERE) as AdaptivePolicyOptions;
   // It cannot do without a circuit, and the built-in one would open for a partly failing dependency.

@@ -6,6 +6,7 @@ import { asSettings } from '../policy/circuit-option.js';
 import { readLayer } from '../policy/layer.js';
 import type { Policy } from '../policy/options.js';
 import { NETWORK_CLIENT, overPreset } from './preset.js';
+import type { ForArguments, WithArguments } from './typed-arguments.js';
 
 /** The circuit settings of `httpPolicy()`. */
 export interface HttpCircuit extends NonNullable<Policy['circuit']> {
@@ -16,7 +17,8 @@ export interface HttpCircuit extends NonNullable<Policy['circuit']> {
 /**
  * What `httpPolicy()` and `adaptivePolicy()` return. The object can be given, or spread, wherever a policy is taken.
  */
-export interface HttpPolicy extends Omit<Policy, 'fallback'> {
+export interface HttpPolicy<Args extends unknown[] = unknown[]>
+  extends Omit<Policy, 'fallback'>, ForArguments<Args> {
   /** Circuit settings. Those of `httpPolicy()` apply only to `@CircuitMethod()` methods. */
   circuit: HttpCircuit;
 }
@@ -32,6 +34,11 @@ export interface HttpPolicy extends Omit<Policy, 'fallback'> {
  * const load = retriable(loadUser, httpPolicy({ timeout: '2s' }));
  * ```
  */
+export function httpPolicy<Args extends unknown[] = unknown[]>(
+  options?: WithArguments<Policy, NoInfer<Args>>,
+): HttpPolicy<Args>;
+/** The same, for a `key` or a `cost` whose parameters are annotated with other types. */
+export function httpPolicy(options?: Policy): HttpPolicy;
 export function httpPolicy(options: Policy = {}): HttpPolicy {
   // Read only to check them, so that a mistake is reported here and not where the policy is used.
   readLayer(readObject(options, 'options', 'httpPolicy()'), 'httpPolicy()', asSettings);

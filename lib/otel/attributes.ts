@@ -11,11 +11,21 @@ const ERROR_TYPE = 'error.type';
 
 // Past 2,000 series, the SDK merges a metric's points and drops their attributes. These limits stay below that:
 // a circuit's name has four series, one for each state, and `boundedSeries` allows the two tiers of `MAX_SERIES`
-// beside one series for each label.
+// beside one series for each label or host.
 const MAX_NAMES = 400;
 const MAX_LABELS = 400;
 const MAX_ERROR_TYPES = 100;
-const MAX_SERIES = { whole: 1000, withoutErrorType: 500 };
+const MAX_SERIES = { whole: 1000, withoutErrorType: 450 };
+
+// A program has a fixed number of methods, but may call any number of hosts. So hosts are counted apart, and get only
+// a share of a metric's series.
+const MAX_HOSTS = 100;
+const HOSTS_SHARE_OF_SERIES = 0.2;
+
+/** `guardedFetch` labels a call with its host. */
+function isOfHost(label: unknown): boolean {
+  return typeof label === 'string' && /^fetch \S*$/.test(label);
+}
 
 /** Makes a test of whether a value is among the first `limit` distinct values that the test was given. */
 function firstSeen(limit: number): (value: string) => boolean {
@@ -32,23 +42,44 @@ function boundedValues(limit: number): (value: string | undefined) => string {
   return (value) => (value !== undefined && fits(value) ? value : OTHER);
 }
 
+/** As `boundedValues`, for labels. */
+function boundedLabels(limit: number): (label: string) => string {
+  const ofMethods = boundedValues(limit);
+  const ofHosts = boundedValues(MAX_HOSTS);
+  return (label) => (isOfHost(label) ? ofHosts(label) : ofMethods(label));
+}
+
+/** Makes a test of whether a series is among the first `limit` distinct series, of which hosts have only their share. */
+function firstSeries(limit: number): (attributes: Attributes) => boolean {
+  const fits = firstSeen(limit);
+  const fitsAmongHosts = firstSeen(HOSTS_SHARE_OF_SERIES * limit);
+  return (attributes) => {
+    const series = JSON.stringify(attributes);
+    // The hosts past `MAX_HOSTS` have become `OTHER` by now.
+    const mayBeOfHost = isOfHost(attributes[LABEL]) || attributes[LABEL] === OTHER;
+    if (mayBeOfHost && !fitsAmongHosts(series)) return false;
+    return fits(series);
+  };
+}
+
 /** Bounds the series of one metric. Once there are too many, a new series loses its error type, and then its label. */
 export function boundedSeries(): (attributes: Attributes) => Attributes {
-  const fitsWhole = firstSeen(MAX_SERIES.whole);
-  const fitsWithoutErrorType = firstSeen(MAX_SERIES.withoutErrorType);
+  const fitsWhole = firstSeries(MAX_SERIES.whole);
+  const fitsWithoutErrorType = firstSeries(MAX_SERIES.withoutErrorType);
   return (attributes) => {
-    if (fitsWhole(JSON.stringify(attributes))) return attributes;
+    if (fitsWhole(attributes)) return attributes;
     const coarse = ERROR_TYPE in attributes ? { ...attributes, [ERROR_TYPE]: OTHER } : attributes;
-    return fitsWithoutErrorType(JSON.stringify(coarse)) ? coarse : { ...coarse, [LABEL]: OTHER };
+    return fitsWithoutErrorType(coarse) ? coarse : { ...coarse, [LABEL]: OTHER };
   };
 }
 
 /** Makes attributes, and bounds the number of distinct values that each attribute takes. */
 export class BoundedAttributes {
-  private readonly labels = boundedValues(MAX_LABELS);
+  private readonly labels = boundedLabels(MAX_LABELS);
   private readonly errorTypes = boundedValues(MAX_ERROR_TYPES);
+  private readonly errorTypesOfHosts = boundedValues(MAX_ERROR_TYPES);
   readonly circuitName = boundedValues(MAX_NAMES);
-  readonly gateName = boundedValues(MAX_NAMES);
+  readonly gateName = boundedLabels(MAX_NAMES);
   readonly storeName = boundedValues(MAX_NAMES);
 
   ofCall({ label }: Pick<CallInfo, 'label'>): Attributes {
@@ -60,9 +91,7 @@ export class BoundedAttributes {
   }
 
   ofFailure(failure: Pick<CallInfo, 'label' | 'error' | 'result'>): Attributes {
-    return {
-      ...this.ofCall(failure),
-      [ERROR_TYPE]: this.errorTypes(faultOf(failure.error ?? failure.result)),
-    };
+    const errorTypes = isOfHost(failure.label) ? this.errorTypesOfHosts : this.errorTypes;
+    return { ...this.ofCall(failure), [ERROR_TYPE]: errorTypes(faultOf(failure.error ?? failure.result)) };
   }
 }

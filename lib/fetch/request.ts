@@ -1,47 +1,66 @@
 // What the two arguments of `fetch` come to, by the rules of the Fetch standard.
 import { isObject } from '../checks.js';
-import { oneLine } from '../text.js';
-import { HttpError } from './http-error.js';
+import { STANDARD_MEMBERS } from './init.js';
 
 export type Input = string | URL | Request;
 
-/** By its members, since undici and node-fetch have classes of their own. */
-export const isRequest = (input: Input): input is Request =>
-  isObject(input) && 'url' in input && 'method' in input;
+/** The methods that RFC 9110 allows a client to repeat. */
+export const IDEMPOTENT_METHODS = ['GET', 'HEAD', 'OPTIONS', 'PUT', 'DELETE'];
 
-export function methodOf(input: Input, init: RequestInit | undefined): string {
-  return (init?.method ?? (isRequest(input) ? input.method : 'GET')).toUpperCase();
+const DEFAULT_REFERRER = 'about:client';
+
+/** A request is known by its members, since undici and node-fetch have classes of their own. */
+export function isRequest(input: Input): input is Request {
+  return isObject(input) && 'url' in input && 'method' in input;
 }
 
-/** A `signal` of `null` takes away the request's own. */
-export function signalsOf(input: Input, init: RequestInit | undefined): AbortSignal[] {
-  const signal = init?.signal === undefined && isRequest(input) ? input.signal : init?.signal;
+export function addressOf(input: Input): string {
+  return isRequest(input) ? input.url : String(input);
+}
+
+/** In upper case. */
+export function methodOf(input: Input, init: RequestInit): string {
+  const method: unknown = init.method ?? (isRequest(input) ? input.method : 'GET');
+  return String(method).toUpperCase();
+}
+
+/** A copy of the headers that will be sent. */
+export function headersOf(input: Input, init: RequestInit): Headers {
+  return new Headers(init.headers ?? (isRequest(input) ? input.headers : undefined));
+}
+
+/** A `signal` of `null` takes away the request's own signal. */
+export function signalsOf(input: Input, init: RequestInit): AbortSignal[] {
+  const signal = init.signal === undefined && isRequest(input) ? input.signal : init.signal;
   return signal ? [signal] : [];
 }
 
-/** It is `undefined` where only a custom `fetch` could make sense of it. */
+/** Gives `undefined` for an address that only a custom `fetch` could make sense of. */
 export function urlOf(input: Input): URL | undefined {
   const { document, location } = globalThis as {
     document?: { baseURI: string };
     location?: { href: string };
   };
   try {
-    return new URL(isRequest(input) ? input.url : String(input), document?.baseURI ?? location?.href);
+    return new URL(addressOf(input), document?.baseURI ?? location?.href);
   } catch {
     return undefined;
   }
 }
 
-/** `init` with our signal. Any `init` at all makes a request forget its referrer, so that is given again. */
-export function withSignal(input: Input, init: RequestInit | undefined, signal: AbortSignal): RequestInit {
-  const { referrer = 'about:client', referrerPolicy = '' }: Partial<Request> = isRequest(input) ? input : {};
-  const isDefault = referrer === 'about:client' && referrerPolicy === '';
-  return isDefault ? { ...init, signal } : { referrer, referrerPolicy, ...init, signal };
+/** A copy of `init` that has our signal. */
+export function withSignal(input: Input, init: RequestInit, signal: AbortSignal): RequestInit {
+  return { ...init, ...referrerToKeep(input, init), signal };
 }
 
-export function errorFor(method: string, url: URL | undefined, response: Response): HttpError {
-  // Telegram's key is part of the path.
-  const path = url?.pathname.replace(/^\/(file\/)?bot\d+:[^/]+/, '/$1bot…');
-  const target = url ? ` ${url.protocol}//${url.host}${path ?? ''}` : '';
-  return new HttpError(`${oneLine(method + target, 500)} answered ${response.status}`, { response });
+/**
+ * Any member in `init` makes a request forget its referrer. If our signal is the only member, the referrer must be
+ * given again.
+ */
+function referrerToKeep(input: Input, init: RequestInit): RequestInit | undefined {
+  if (!isRequest(input)) return undefined;
+  const { referrer = DEFAULT_REFERRER, referrerPolicy = '' }: Partial<Request> = input;
+  if (referrer === DEFAULT_REFERRER && referrerPolicy === '') return undefined;
+  const hasMembers = STANDARD_MEMBERS.some((name) => init[name as keyof RequestInit] !== undefined);
+  return hasMembers ? undefined : { referrer, referrerPolicy };
 }

@@ -1,11 +1,15 @@
-// One signal for a request, from several. `AbortSignal.any` would not do: Node.js 20 keeps every signal that it has
-// made from a long-lived one, and lets a timeout's be collected before it fires.
+// Makes one signal for a request out of several. `AbortSignal.any` would not do: Node.js 20 keeps every signal that it
+// has made from a long-lived signal, and lets the signal of a timeout be collected before it fires.
+import { isObject } from '../checks.js';
 import { onAbort, onAbortWhileAlive } from '../time/abort.js';
 
-/** Sends a request that any of `signals` ends, and its body too. `source` is the request that they may come from. */
+/**
+ * Sends a request that any of `signals` can abort, even while the response's body is read. `sources` are the objects
+ * that the signals came from.
+ */
 export async function sendUnder(
   signals: readonly AbortSignal[],
-  source: unknown,
+  sources: readonly unknown[],
   send: (signal: AbortSignal) => Promise<Response>,
 ): Promise<Response> {
   if (signals.length === 1) return send(signals[0] as AbortSignal);
@@ -16,8 +20,8 @@ export async function sendUnder(
     const response = await send(controller.signal);
     const { body } = response;
     // Nothing tells when a body has been read, so the signals reach the body until it is collected. A `Request` stops
-    // following its own signal once the request is collected, so `source` must live as long.
-    if (typeof body === 'object' && body !== null) onAbortWhileAlive(body, signals, abort, source);
+    // following its own signal once the request is collected, so the sources must live as long.
+    if (isObject(body)) onAbortWhileAlive(body, signals, abort, sources);
     return response;
   } finally {
     stopListening();

@@ -1,6 +1,7 @@
 // A write that is answered 301, 302 or 303 has taken effect, and a write that is answered 307 or 308 has not. `fetch`
 // follows both kinds without saying which it met. To follow them here would lose what only the runtime knows, such as a
-// request's proxy. But undici, which is Node.js's `fetch`, reports each answer on a diagnostics channel.
+// request's proxy. But undici, which is Node.js's `fetch`, reports each answer on a diagnostics channel, and so
+// does Bun.
 import { field, findInChain, text } from '../classify/inspect.js';
 
 const AFTER_EFFECT = [301, 302, 303];

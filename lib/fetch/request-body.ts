@@ -20,7 +20,7 @@ export function cancelStreamBody(body: unknown, reason: unknown): void {
 /** The body of a `Request`, read into memory so that every attempt can send it. */
 export class BufferedBody {
   private readonly reader: ReadableStreamDefaultReader<Uint8Array> | undefined;
-  private readonly whole: Promise<ArrayBuffer>;
+  private readonly whole: Promise<Blob | ArrayBuffer>;
 
   // `clone()` would not do, since in some runtimes a clone loses the length or the dispatcher.
   constructor(request: Request) {
@@ -32,7 +32,7 @@ export class BufferedBody {
   }
 
   /** `signal` ends this wait, while the reading goes on for the next attempt. */
-  read(signal: AbortSignal): Promise<ArrayBuffer> {
+  read(signal: AbortSignal): Promise<Blob | ArrayBuffer> {
     return new Promise((resolve, reject) => {
       const stopListening = onAbort([signal], reject);
       void this.whole.then(resolve, reject).finally(stopListening);
@@ -45,7 +45,7 @@ export class BufferedBody {
   }
 }
 
-async function readToEnd(reader: ReadableStreamDefaultReader<Uint8Array>): Promise<ArrayBuffer> {
+async function readToEnd(reader: ReadableStreamDefaultReader<Uint8Array>): Promise<Blob | ArrayBuffer> {
   const chunks: Uint8Array[] = [];
   let length = 0;
   for (let step = await reader.read(); !step.done; step = await reader.read()) {
@@ -60,5 +60,13 @@ async function readToEnd(reader: ReadableStreamDefaultReader<Uint8Array>): Promi
     whole.set(new Uint8Array(buffer, byteOffset, byteLength), offset);
     offset += byteLength;
   }
-  return whole.buffer;
+  return asResendable(whole.buffer);
+}
+
+/** Node.js 20 can send a blob again after a 307 or 308, but not plain bytes. */
+async function asResendable(bytes: ArrayBuffer): Promise<Blob | ArrayBuffer> {
+  // The global `Blob` may be jsdom's, which `fetch` does not know. So a response makes the blob.
+  const blob = await new Response(bytes).blob();
+  // Bun makes up a type, which would become a header.
+  return blob.type === '' ? blob : bytes;
 }

@@ -20,10 +20,33 @@ const expected = {
   timeout: 'TimeoutError',
   abortInBody: 'AbortError',
   asGlobal: { body: '' },
+  likeFetch: {
+    forwarded: true,
+    inherited: true,
+    request: true,
+    requestOfBytes: true,
+    requestOfBlob: true,
+    requestOfForm: true,
+    requestSentOn: true,
+    statusText: true,
+    noContent: true,
+    ownBuffer: true,
+  },
+  abortBeforeSending: ['AbortError', true],
+  after303: [1, 1],
+  after307: [2, 2],
+  after303ToNobody: 1,
+  routineWait: 1,
+  keyInUse: [2, 2],
+  keptError: [false, 300_000],
+  logsSecret: [true, false],
 };
 
+// Only Node.js and Bun show which redirect they have followed.
+const withHiddenRedirects = { ...expected, after307: [1, 1] };
+
 // These do not say why a request failed, so a POST cannot be known not to have been sent.
-const withoutReasons = { ...expected, unsentPost: 1 };
+const withoutReasons = { ...withHiddenRedirects, unsentPost: 1 };
 
 const workerConfig = (date) => `
   using Workerd = import "/workerd/workerd.capnp";
@@ -31,6 +54,20 @@ const workerConfig = (date) => `
     (name = "main", worker = (modules = [(name = "worker", esModule = embed "bundle.js")], compatibilityDate = "${date}")),
     (name = "internet", network = (allow = ["127.0.0.1/32"])),
   ]);`;
+
+const FOREIGN_ANSWER =
+  'HTTP/1.1 503 Serviço 不可用\r\nx-text: ç 不\r\ncontent-length: 2\r\nconnection: close\r\n\r\nno';
+
+const ROUTINE_WAIT = { 'retry-after': '1', 'x-ratelimit-remaining': '19' };
+
+/** `/303/a` redirects to `/a`, and `/303/http://…` to that address. */
+function redirect(response, url) {
+  const target = url.slice(5);
+  const location = target.startsWith('http') ? target : `/${target}`;
+  response.writeHead(Number(url.slice(1, 4)), { location }).end();
+}
+
+const echoOf = ({ method, headers }, body) => ({ method, body, headers: Object.entries(headers).sort() });
 
 async function listen(server) {
   await once(server.listen(0, '127.0.0.1'), 'listening');
@@ -48,6 +85,14 @@ describe('guardedFetch and fetchOrThrow, on', () => {
       const { url, headers } = request;
       const body = await text(request);
       if (url === '/') response.writeHead(200, { 'content-type': 'text/html' }).end();
+      else if (/^\/30\d\//.test(url)) redirect(response, url);
+      else if (url === '/echo') response.end(JSON.stringify(echoOf(request, body)));
+      else if (url === '/foreign') response.socket.end(FOREIGN_ANSWER);
+      else if (url === '/empty') response.writeHead(204).end();
+      else if (url === '/busy') response.writeHead(429).end();
+      else if (url === '/forbidden') response.writeHead(403, ROUTINE_WAIT).end();
+      else if (url === '/in-use') response.writeHead(409).end('key in use');
+      else if (url === '/hooks/sesame') response.writeHead(404).end('x'.repeat(300_000));
       else if (url === '/moved') response.writeHead(302, { location: '/here' }).end();
       else if (url === '/stalled') response.writeHead(200, { 'content-type': 'application/json' }).write('[');
       else if (url.startsWith('/throttled')) response.writeHead(429).end('{"retry_after":90}');
@@ -77,7 +122,10 @@ describe('guardedFetch and fetchOrThrow, on', () => {
   for (const [name, command] of Object.entries(servers)) {
     it(name, async () => {
       writeFileSync(join(folder, 'main.js'), source(`console.log(JSON.stringify(await ${call}));`));
-      assert.deepEqual(await observe(folder, [...command(), 'main.js']), expected);
+      assert.deepEqual(
+        await observe(folder, [...command(), 'main.js']),
+        name.startsWith('Deno') ? withHiddenRedirects : expected,
+      );
     });
   }
 

@@ -61,6 +61,13 @@ for (const typescript of typescripts) {
       });
     }
 
+    it("give a fetch's key and cost a URL, with Node.js's types or the DOM's", async () => {
+      for (const options of [{ types: ['node'], lib: ['es2022'] }, { lib: ['es2022', 'dom'] }]) {
+        const folder = project(['peers', 'types'], ['@types/node']);
+        await compile(folder, ['peers/fetch.ts'], { ...options, noEmit: true }, typescript);
+      }
+    });
+
     it('fit @types/node and the optional peers', async () => {
       const folder = project(['peers'], ['@types/node', '@opentelemetry/api', 'ioredis', 'redis']);
       await compile(

@@ -84,6 +84,7 @@ describe('guardedFetch', () => {
   it('can be the global fetch, even under another wrapper', async () => {
     const { url, requests } = await serve(answer(503), ok);
     const guarded = quick();
+    sinon.stub(console, 'warn');
     sinon.stub(globalThis, 'fetch').callsFake(async (...args) => sleep(0).then(() => guarded(...args)));
 
     expect([(await fetch(url)).status, requests.length]).to.deep.equal([200, 2]);

@@ -52,6 +52,8 @@ export function useServers() {
       url: `http://127.0.0.1:${port}`,
       requests,
       stop,
+      /** Takes no new connection, and leaves those that are open. */
+      stopListening: () => void server.close(),
       restart,
       requested: () => once(server, 'request'),
     };

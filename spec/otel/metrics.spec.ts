@@ -2,7 +2,15 @@ import { metrics } from '@opentelemetry/api';
 import { DataPointType } from '@opentelemetry/sdk-metrics';
 import { expect } from 'chai';
 import sinon from 'sinon';
-import { Circuit, CircuitMethod, TimeoutError, circuitOf, getCircuit, retry } from '../../lib/index.js';
+import {
+  Circuit,
+  CircuitMethod,
+  TimeoutError,
+  circuitOf,
+  getCircuit,
+  guardedFetch,
+  retry,
+} from '../../lib/index.js';
 import {
   errorWith,
   expectRefused,
@@ -230,6 +238,28 @@ describe('OpenTelemetry metrics', () => {
       expect(points).to.have.length(401);
       expect(points[0]).to.include({ [LABEL]: 'user 0', value: 2 });
       expect(points[400]).to.include({ [LABEL]: '_OTHER', value: 50 });
+    });
+
+    it('lets no hosts crowd out the labels, series or error types of methods', async () => {
+      let count = 0;
+      const send = async () => Promise.reject(errorWith({ code: `E${count++ % 130}` }));
+      const fetch = guardedFetch({ attempts: 1 }, { fetch: send });
+      for (let round = 0; round < 12; round++) {
+        for (let n = 0; n < 450; n++) await rejection(fetch(`https://host${n}.test/`));
+      }
+
+      for (let n = 0; n < 400; n++) {
+        await rejection(
+          retry(service(errorWith({ code: 'EOWN' })), { attempts: 1, label: `Payments.m${n}` }),
+        );
+      }
+
+      const points = await backend.points('steadycall.calls');
+      const ofMethods = points.filter(
+        (point) => point[LABEL].startsWith('Payments') && point['error.type'] === 'EOWN',
+      );
+      const hosts = new Set(points.map((point) => point[LABEL]).filter((label) => label.startsWith('fetch')));
+      expect([ofMethods.length, hosts.size]).to.deep.equal([400, 100]);
     });
 
     it('keeps the first 100 error types', async () => {

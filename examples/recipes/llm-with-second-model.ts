@@ -1,7 +1,7 @@
 // Streams answers inside a token quota. A failure before the first word is retried, and then goes to a second model.
 // A stall or a cut after that reaches the reader as an error.
 import OpenAI from 'openai';
-import { Retriable, RetryDefaults, adaptivePolicy, currentAttempt, rateLimit } from 'steadycall';
+import { Retriable, RetryDefaults, adaptivePolicy, currentAttempt, isTransient, rateLimit } from 'steadycall';
 import { fakeLlm, withFakeApi } from './fake-api.js';
 
 /** The last piece of an answer has its usage. */
@@ -21,7 +21,7 @@ const tokens = rateLimit({
 });
 
 // A real model needs more like 30 s for its first word, and 10 s for each next.
-@RetryDefaults(adaptivePolicy({ timeout: '5s', idleTimeout: '1s', attempts: 2 }))
+@RetryDefaults(adaptivePolicy({ timeout: '5s', idleTimeout: '1s', attempts: 2, retryOn: [isTransient, 409] }))
 class Model {
   constructor(
     private readonly openai: OpenAI,

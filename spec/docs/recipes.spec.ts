@@ -21,7 +21,11 @@ describe('the recipes', function () {
       '40 of 40 more answered, 0 throttled',
     ].join('\n'),
     'cache-through-outage': '500 calls, 1 request\ntea: 3.5\ntea: 3.5\nmilk: Error: HTTP 503',
-    'wrap-an-sdk': 'cus_7 after 2 requests; the circuit is closed',
+    'wrap-an-sdk': 'cus_7 after 4 requests; the circuit is closed',
+    'refresh-a-token': '20 orders placed, with 1 refresh',
+    'graphql-errors': 'Ada after 3 requests\nCannot query field "nmae" after 1 request',
+    'axios-and-got': 'axios: tea after 3 requests\ngot: tea after 3 requests',
+    'slow-upload': 'slow: 30 bytes stored, in 1 attempt\nstuck: 30 bytes stored, in 2 attempts',
     'write-that-may-finish': 'placed, Error: HTTP 503; 2 requests',
   };
   for (const [name, story] of Object.entries(printed)) {

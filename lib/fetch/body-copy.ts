@@ -17,6 +17,7 @@ export class BodyCopy {
     const clone = response.clone();
     latestClones.set(response, clone);
     this.reader = (clone.body as ReadableStream<Uint8Array>).getReader();
+    this.followCancel(response.body as ReadableStream);
   }
 
   /** Gives `undefined` at the end of the body, or after `stop()`. */
@@ -28,5 +29,20 @@ export class BodyCopy {
   stop(): void {
     // This ends a read at once. But the promise settles only when the original is done with too, so it is not awaited.
     this.reader.cancel().catch(ignore);
+  }
+
+  /**
+   * Cancelling the original frees the connection only if the copy stops too. And when a request is aborted, undici
+   * cancels the original itself. Once there has been a copy, that cancelling fails with the abort's reason, which undici
+   * throws where nobody can catch it.
+   */
+  private followCancel(original: ReadableStream): void {
+    const cancelOriginal = original.cancel.bind(original);
+    const cancel = (reason?: unknown) => {
+      if (original.locked) return cancelOriginal(reason);
+      this.stop();
+      return cancelOriginal(reason).catch(ignore);
+    };
+    Reflect.defineProperty(original, 'cancel', { value: cancel, writable: true, configurable: true });
   }
 }

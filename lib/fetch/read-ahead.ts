@@ -4,7 +4,7 @@ import { BodyCopy, hasUnreadBody } from './body-copy.js';
 
 const MAX_BYTES = 2 ** 20;
 
-// Cancelling a body frees its connection only once the copy has stopped too, and no event tells of the cancelling.
+// A reader that cancels the body frees the connection only once the copy has stopped too, and no event tells of that.
 const CHECK_INTERVAL = 50;
 const MAX_CHECKS_WITHOUT_DATA = 200;
 

@@ -72,6 +72,23 @@ describe('the response of an HttpError', () => {
     expect(response.bodyUsed).to.equal(true);
   });
 
+  it('can be aborted after a part of it was copied, with no unhandled rejection', async () => {
+    const { url } = await serve((response) => response.writeHead(403).write('x'.repeat(3e6)));
+    const script = `(async () => {
+      const { fetchOrThrow, guardedFetch, retry } = require('steadycall');
+      const orThrow = (...args) => retry(() => fetchOrThrow(...args)).catch((error) => error.response);
+      for (const send of [orThrow, guardedFetch()]) {
+        const controller = new AbortController();
+        const response = await send('${url}', { signal: controller.signal });
+        await new Promise((resolve) => setTimeout(resolve, 200));
+        controller.abort();
+        console.log(await response.text().then(() => 'read', () => 'failed'));
+      }
+    })()`;
+
+    expect(await runScript(script)).to.deep.equal({ code: 0, stdout: 'failed\nfailed\n', stderr: '' });
+  });
+
   it('tells its reader of a body that is cut short', async () => {
     const { url } = await serve((response) =>
       response.writeHead(404).write('a', () => setTimeout(() => response.destroy(), 50)),

@@ -59,7 +59,8 @@ export function withSignal(input: Input, init: RequestInit, signal: AbortSignal)
  */
 function referrerToKeep(input: Input, init: RequestInit): RequestInit | undefined {
   if (!isRequest(input)) return undefined;
-  const { referrer = DEFAULT_REFERRER, referrerPolicy = '' }: Partial<Request> = input;
+  // The requests of node-fetch and workerd have no referrer.
+  const { referrer = DEFAULT_REFERRER, referrerPolicy = '' } = input as Partial<Request>;
   if (referrer === DEFAULT_REFERRER && referrerPolicy === '') return undefined;
   const hasMembers = STANDARD_MEMBERS.some((name) => init[name as keyof RequestInit] !== undefined);
   return hasMembers ? undefined : { referrer, referrerPolicy };

@@ -194,10 +194,7 @@ describe('guardedFetch, like fetch,', () => {
     }
 
     await quick()(new Upload('/a'));
-    await quick(
-      {},
-      { fetch: undici.fetch },
-    )(new undici.Request(`${url}/a`, { method: 'PUT', body: 'a' }) as never);
+    await quick({}, { fetch: undici.fetch })(new undici.Request(`${url}/a`, { method: 'PUT', body: 'a' }));
 
     expect(requests.map(({ path, body }) => path + body)).to.deep.equal(Array(4).fill('/aa'));
   });

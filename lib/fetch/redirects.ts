@@ -3,6 +3,7 @@
 // request's proxy. But undici, which is Node.js's `fetch`, reports each answer on a diagnostics channel, and so
 // does Bun.
 import { field, findInChain, text } from '../classify/inspect.js';
+import { onWorkerd } from '../time/timer.js';
 
 const AFTER_EFFECT = [301, 302, 303];
 const BEFORE_EFFECT = [307, 308];
@@ -34,6 +35,8 @@ export class RedirectWatch {
     url: URL,
   ) {
     this.addresses = [addressOf(url)];
+    // workerd reports no answers, and may end a request before its watch has been stopped.
+    if (onWorkerd()) return;
     if (!hasSubscribed) subscribe();
     running.add(this);
   }

@@ -194,7 +194,8 @@ describe('guardedFetch, like fetch,', () => {
     }
 
     await quick()(new Upload('/a'));
-    await quick({}, { fetch: undici.fetch })(new undici.Request(`${url}/a`, { method: 'PUT', body: 'a' }));
+    const foreign: unknown = new undici.Request(`${url}/a`, { method: 'PUT', body: 'a' });
+    await quick({}, { fetch: undici.fetch })(foreign as string);
 
     expect(requests.map(({ path, body }) => path + body)).to.deep.equal(Array(4).fill('/aa'));
   });

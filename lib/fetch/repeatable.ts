@@ -57,7 +57,7 @@ export class Repeatable {
     cancelStreamBody(init.body ?? (isRequest(input) ? input.body : undefined), reason);
   }
 
-  /** The call has failed, so no attempt will need the rest of a body that is still being read. */
+  /** The call has ended, so no attempt will need the rest of a body that is still being read. */
   stopBuffering(reason: unknown): void {
     this.bufferedBody?.cancel(reason);
   }

@@ -7,6 +7,7 @@ import { cancelled, returned, threw, type Outcome } from '../gates/admission/out
 import { Attempt } from '../interceptor/attempt.js';
 import { Call, type Ending } from '../interceptor/call.js';
 import { admit, conclude } from '../interceptor/intercept.js';
+import type { SharedCall } from '../interceptor/report.js';
 import type { Plan } from '../policy/plan.js';
 import { runUndeclared } from '../results/undeclared.js';
 import { now } from '../time/clock.js';
@@ -41,7 +42,7 @@ function depthOf(call: Call): number {
  * The attempts that several callers wait for together, under the plan that they all have. A load has no deadline, signal,
  * permit or ending of its own: it takes each of those from whoever is waiting for it at the time.
  */
-export class Load extends Call {
+export class Load extends Call implements SharedCall {
   readonly waits = new Waits();
   /** The calls that wait for the load. Once the load has ended, these are the calls that may still use its outcome. */
   readonly callers = new Set<WaitingCall>();
@@ -92,6 +93,11 @@ export class Load extends Call {
   /** Nobody waits for a load that has ended, though an attempt that the load abandoned may go on and make calls. */
   get waitingCallers(): Iterable<WaitingCall> {
     return this.ending === undefined ? this.callers : [];
+  }
+
+  /** A guest is left out, since it makes its retries by itself. */
+  get callersPlans(): readonly Plan[] {
+    return [...this.callers].filter(({ isGuest }) => !isGuest).map(({ plan }) => plan);
   }
 
   override get deadlinePlan(): Plan {

@@ -7,7 +7,10 @@ import type { Load } from './load.js';
 
 type Option = keyof Settings;
 
-/** These options end a caller's wait, or act after that wait. Every other option shapes the attempts. */
+/**
+ * These options end a caller's wait, act after that wait, or say how the caller logs. Every other option shapes the
+ * attempts.
+ */
 const CALLERS_OWN: readonly Option[] = [
   'signal',
   'within',
@@ -17,6 +20,9 @@ const CALLERS_OWN: readonly Option[] = [
   'onSuccess',
   'onGiveUp',
   'onFinally',
+  'logger',
+  'logLevel',
+  'label',
 ];
 
 /** These options have no say until an attempt has ended. */
@@ -30,9 +36,6 @@ const AFTER_AN_ATTEMPT: readonly Option[] = [
   'onError',
   'onRetry',
   'onDiscard',
-  'logger',
-  'logLevel',
-  'label',
 ];
 
 /** What a checked option was made from. Each `overrides()` checks its options anew, which makes new objects. */

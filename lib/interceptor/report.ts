@@ -4,14 +4,21 @@ import type { Gate } from '../gates/admission/gate.js';
 import { resultAndError, type Outcome } from '../gates/admission/outcome.js';
 import type { Waiting } from '../gates/admission/waiting.js';
 import { isObserved, publish, type GiveUpReason, type SteadycallEvent } from '../observe/events.js';
-import { log } from '../observe/log.js';
+import { log, logToAll, type LogTarget } from '../observe/log.js';
 import { measure, monitors } from '../observe/monitor.js';
 import { logRefusal } from '../observe/refusal-log.js';
+import type { Plan } from '../policy/plan.js';
 import { describeError, plural } from '../text.js';
 import { now } from '../time/clock.js';
 import { formatDuration } from '../time/duration.js';
 import type { Attempt } from './attempt.js';
 import type { Call } from './call.js';
+
+/** A call that makes its attempts on behalf of other calls, as a cache's load does. */
+export interface SharedCall {
+  /** The plans of the calls that will share the next attempt. Each has its own loggers and label. */
+  readonly callersPlans: readonly Plan[];
+}
 
 export function emit(call: Call, event: Pick<SteadycallEvent, 'type'> & Record<string, unknown>): void {
   if (isObserved() && call.plan.settings.enabled) publish({ ...event, ...call.info() } as SteadycallEvent);
@@ -35,17 +42,38 @@ export function reportAttempt({ call: { plan }, startedAt }: Attempt, outcome: O
   measure({ type: 'attempt', label: plan.label, duration, failed, ...resultAndError(outcome) });
 }
 
-export function reportRetry(call: Call, retry: { delay: number; attemptLimit?: number | undefined }): void {
-  const { label, settings } = call.plan;
-  emit(call, { type: 'retry', delay: retry.delay });
-  if (settings.logger.length === 0) return;
+interface Retry {
+  readonly delay: number;
+  readonly attemptLimit?: number | undefined;
+}
 
+export function reportRetry(call: Call, retry: Retry): void {
+  emit(call, { type: 'retry', delay: retry.delay });
+  const plans = (call as Partial<SharedCall>).callersPlans ?? [call.plan];
+  const loggingPlans = plans.filter(({ settings }) => settings.logger.length > 0);
+  if (loggingPlans.length === 0) return;
+
+  const description = describeRetry(call, retry);
+  for (const [label, targets] of targetsByLabel(loggingPlans)) logToAll(targets, `${label} ${description}`);
+}
+
+function targetsByLabel(plans: readonly Plan[]): Map<string, LogTarget[]> {
+  const byLabel = new Map<string, LogTarget[]>();
+  for (const { label, settings } of plans) {
+    const targets = byLabel.get(label) ?? [];
+    targets.push(settings);
+    byLabel.set(label, targets);
+  }
+  return byLabel;
+}
+
+function describeRetry(call: Call, retry: Retry): string {
   const limit = call.hasFreeAttempts ? Infinity : (retry.attemptLimit ?? call.attemptLimit);
   const outOf = limit === Infinity ? '' : `/${limit}`;
-  const attempt = `${label} attempt ${call.attempt}${outOf}`;
+  const attempt = `attempt ${call.attempt}${outOf}`;
   const retrying = `retrying in ${formatDuration(retry.delay)}`;
-  if (call.retrying?.repeatsAttempt) log(settings, `${attempt} asked to run again, ${retrying}`);
-  else log(settings, `${attempt} failed, ${retrying}: ${describeFailure(call)}`);
+  if (call.retrying?.repeatsAttempt) return `${attempt} asked to run again, ${retrying}`;
+  return `${attempt} failed, ${retrying}: ${describeFailure(call)}`;
 }
 
 export function reportGiveUp(call: Call, reason: GiveUpReason): void {

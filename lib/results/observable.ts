@@ -138,8 +138,8 @@ class GuardedSubscription {
   private forward(source: ObservableSource): void {
     const { call, subscriber } = this;
     const { guard } = source;
+    // A source that has ended tears itself down afterwards, so that the subscriber hears of the end first, as in RxJS.
     const end = (outcome?: Outcome) => {
-      source.close();
       guard.end(outcome);
       guard.deliverEnd(
         () => subscriber.complete(),
@@ -149,7 +149,10 @@ class GuardedSubscription {
 
     // From here on, to unsubscribe is to leave early, which is a success and no cancellation.
     const callersSignals = call.signals.filter((signal) => signal !== this.unsubscribing.signal);
-    guard.watch(callersSignals, () => end());
+    guard.watch(callersSignals, () => {
+      source.close();
+      end();
+    });
     subscriber.add(() => guard.endUnobserved());
     source.passTo({
       next(value) {

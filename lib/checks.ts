@@ -12,6 +12,12 @@ export type AnyFunction = (this: unknown, ...args: unknown[]) => unknown;
 const MAX_LIST = 10_000;
 const MAX_NAME_LENGTH = 1000;
 
+/**
+ * `policyFromEnv()` sets this key beside `maxWait`, which is otherwise an option of `adaptivePolicy()` alone. The key is
+ * text, so that every way of copying the options keeps it, `structuredClone` and JSON included.
+ */
+export const TAKES_MAX_WAIT = '~maxWait from policyFromEnv()';
+
 const FROM_ENV = 'For environment variables, which may be unset, use policyFromEnv() instead';
 
 /** Throws the `ConfigError` for a bad value. `mend` tells the user what to do instead. */
@@ -61,6 +67,7 @@ export function readOptions<T>(
   const given = readObject(options ?? {}, 'options', where);
   const checked: Partial<T> = {};
   for (const [name, value] of Object.entries(given)) {
+    if (name === TAKES_MAX_WAIT) continue;
     if (!Object.hasOwn(readers, name)) refuseKey(name, value, where, Object.keys(readers));
     const key = name as keyof T;
     if (value != null) checked[key] = readers[key](value, name, where);

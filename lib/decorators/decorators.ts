@@ -6,6 +6,7 @@ import type { FallbackOf, Method, ResultOf, RetryOptionsFor } from '../functions
 import { asCircuitOverSettings, asSettings, asUnused, givenToPreset } from '../policy/circuit-option.js';
 import { readLayer, type Layer } from '../policy/layer.js';
 import type { CallOptions, Policy } from '../policy/options.js';
+import { withoutWaitingOptions } from '../policy/waiting-options.js';
 import { adoptReplacedMethods, declareMethods, defaultsAdded } from '../resolve/class-methods.js';
 import { addClassDefaults, prototypeOf } from '../resolve/classes.js';
 import { useCircuit } from '../resolve/method-circuit.js';
@@ -61,7 +62,8 @@ export function CircuitMethod<M extends Method, This>(
 export function CircuitMethod(...args: unknown[]): PolicyDecorator {
   const where = '@CircuitMethod';
   checkCalled(where, args);
-  const { timeout, fallback, ...settings } = readObject(args[0] ?? {}, 'options', where);
+  const given = readObject(args[0] ?? {}, 'options', where);
+  const { timeout, fallback, ...settings } = withoutWaitingOptions(given, where);
   const callLayer = readLayer({ timeout, fallback }, where, asUnused);
   const circuit = readCircuitValues(settings, where);
   const layer = { ...callLayer, values: { ...callLayer.values, circuit } };

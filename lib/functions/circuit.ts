@@ -14,6 +14,7 @@ import { asUnused } from '../policy/circuit-option.js';
 import { readLayer, type Layer } from '../policy/layer.js';
 import type { CallOptions } from '../policy/options.js';
 import type { Target } from '../policy/plan.js';
+import { withoutWaitingOptions } from '../policy/waiting-options.js';
 import { RETRIED_BLOCK, runBlock } from './block.js';
 
 /** Counts since a circuit was made. */
@@ -62,11 +63,11 @@ function breakerFrom({ name, ...values }: CircuitValues, where: string): Breaker
 
 function readRunOptions(options: unknown): Layer {
   const where = 'run()';
-  const given = readObject(options ?? {}, 'options', where);
+  const given = withoutWaitingOptions(readObject(options ?? {}, 'options', where), where);
   for (const [key, value] of Object.entries(given)) {
     if (!RUN_OPTIONS.includes(key)) refuseKey(key, value, where, RUN_OPTIONS);
   }
-  return readLayer(options, where, asUnused);
+  return readLayer(given, where, asUnused);
 }
 
 /** Makes `circuit` the public face of `breaker`. */

@@ -1,5 +1,5 @@
 import type { Schedule } from '../backoff/schedule.js';
-import { listOf, readName, readObject, refuse, type Reader } from '../checks.js';
+import { listOf, readName, readObject, refuse, TAKES_MAX_WAIT, type Reader } from '../checks.js';
 import { readCap } from '../time/duration.js';
 import { READERS, refuseOption } from './readers.js';
 import type { Settings } from './settings.js';
@@ -24,12 +24,6 @@ export interface Layer {
 /** Reads the `circuit` option, whose meaning depends on where it is given. `extended` is true inside `extends`. */
 export type CircuitReader = (value: unknown, where: string, extended: boolean) => Layer['values'];
 
-/**
- * Marks options that may hold `maxWait` because they may come to lie over `adaptivePolicy()`, as those of
- * `policyFromEnv()` do. The mark is enumerable, so that a spread keeps it.
- */
-export const TAKES_MAX_WAIT = Symbol.for('steadycall.maxWait');
-
 export const MAX_EXTENDS_DEPTH = 32;
 const NO_BASES: Layer['bases'] = [];
 
@@ -48,8 +42,8 @@ export function readLayer(policy: unknown, where: string, readCircuit: CircuitRe
     const value = options[key];
     const read = readerOf(key, options);
     const isKnown = read !== undefined || key === 'circuit' || key === 'extends';
-    if (!isKnown) refuseOption(key, value, where);
-    if (value === undefined) continue;
+    if (!isKnown && key !== TAKES_MAX_WAIT) refuseOption(key, value, where);
+    if (!isKnown || value === undefined) continue;
 
     if (read) {
       values[key] = value === null ? null : read(value, key, where);

@@ -8,6 +8,7 @@ import type { Gate } from '../gates/admission/gate.js';
 import type { GateOption } from '../gates/admission/option.js';
 import type { GateWithSeams } from '../gates/admission/seams.js';
 import type { Logger, LogLevel } from '../observe/log.js';
+import { LONGEST_DURATION } from '../time/duration.js';
 import type { CacheOption } from './cache-option.js';
 
 /** What `OwnCircuits` needs of a plan. */
@@ -187,7 +188,9 @@ export function attemptsOf({ attempts, backoff, adaptive }: Settings): number {
 
 /** The longest backlog that `adaptivePolicy()` lets a new call join, in ms. */
 export function maxWaitOf({ adaptive, maxWait, timeout }: Settings): number {
-  return maxWait ?? adaptive?.gate.maxWait ?? timeout;
+  const longest = maxWait ?? adaptive?.gate.maxWait ?? timeout;
+  // The longest duration is what `MAX_WAIT=off` gives, which must also let in a call whose wait cannot be foreseen.
+  return longest === LONGEST_DURATION ? Infinity : longest;
 }
 
 export function isBackground({ background, adaptive, maxWait, fallback }: Settings): boolean {

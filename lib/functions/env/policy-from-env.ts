@@ -1,9 +1,9 @@
-import { readName, readObject } from '../../checks.js';
+import { readName, readObject, TAKES_MAX_WAIT } from '../../checks.js';
 import { readCircuitValues } from '../../gates/circuit/options.js';
 import { ConfigError } from '../../errors.js';
 import { warn } from '../../observe/safely.js';
 import { asUnused, markAsPreset } from '../../policy/circuit-option.js';
-import { readLayer, TAKES_MAX_WAIT } from '../../policy/layer.js';
+import { readLayer } from '../../policy/layer.js';
 import type { HttpPolicy } from '../../presets/http.js';
 import { describeValue, oneLine } from '../../text.js';
 import { COMMON_MISTAKES, meantBy } from './mistakes.js';

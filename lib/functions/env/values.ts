@@ -1,6 +1,6 @@
 // Turns the text of one variable into the value of an option. The option's own reader then checks that value.
 import { refuse, type Reader } from '../../checks.js';
-import { readDuration } from '../../time/duration.js';
+import { LONGEST_DURATION, readDuration } from '../../time/duration.js';
 
 export type Parser = (text: string, variable: string, where: string) => unknown;
 
@@ -63,6 +63,13 @@ export const limit: Parser = (text, variable, where) => {
   if (UNLIMITED.test(text)) return Infinity;
   return NONE.test(text) ? null : duration(text, variable, where);
 };
+
+/**
+ * For `maxWait`, where `null` would restore a default that refuses calls, and `Infinity` would make every call background
+ * work. So `off` is a wait that no backlog reaches.
+ */
+export const backlogLimit: Parser = (text, variable, where) =>
+  NONE.test(text) ? LONGEST_DURATION : limit(text, variable, where);
 
 /** For `maxRetryAfter`, where a bare 0 could mean either "ignore hints" or "wait for no hint". */
 export const hintLimit: Parser = (text, variable, where) => {

@@ -11,7 +11,7 @@ const POLICY = {
   neverRetryOn: parse.matchers,
   fallbackOn: parse.matchers,
   maxRetryAfter: parse.hintLimit,
-  maxWait: parse.limit,
+  maxWait: parse.backlogLimit,
   wrapError: parse.flag,
   logLevel: parse.word,
   label: parse.asGiven,

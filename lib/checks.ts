@@ -75,13 +75,23 @@ export function readOptions<T>(
   return checked;
 }
 
+/** Whether `value` is one of the ways in which people switch an option off. */
+export function meansOff(value: unknown): boolean {
+  return value === false || (typeof value === 'string' && /^(none|false|no|off)$/i.test(value));
+}
+
+export function meansUnlimited(value: unknown): boolean {
+  return typeof value === 'string' && /^(infinity|unlimited)$/i.test(value);
+}
+
 export function numberIn(
   min: number,
   max: number,
   noun: 'number' | 'whole number' = 'number',
 ): Reader<number> {
   return (value, option, where) => {
-    if (typeof value === 'string') {
+    const isNumberInText = typeof value === 'string' && Number.isFinite(Number(value));
+    if (isNumberInText) {
       refuse(value, option, where, `it is text, so convert it with Number(). ${FROM_ENV}`);
     }
     const isInRange = typeof value === 'number' && value >= min && value <= max;

@@ -1,8 +1,11 @@
 import { ignore, isObject, isThenable, listOf, readOptions, refuse, wholeNumberIn } from '../checks.js';
 import type { AnyFunction, Reader } from '../checks.js';
 import { CircuitOpenError, ConfigError, isRefusal } from '../errors.js';
+import { describeValue } from '../text.js';
+import { warnOnceInProcess } from '../util/warn.js';
 import { isCancellation } from './cancellation.js';
 import { causesOf, codesOf, field, namesOf, someCause } from './inspect.js';
+import { fixLetterCase, itemsOf, statusesIn } from './matcher-text.js';
 import { statusOf } from './status.js';
 
 /** One value or a list of them. */
@@ -28,7 +31,8 @@ export interface ErrorPattern {
 
 /**
  * Picks out errors: a class; a RegExp on the message; a string equal to `code` or `name`; an HTTP status; a
- * predicate; or a pattern of several parts. A code, name or status may be that of a wrapped error.
+ * predicate; or a pattern of several parts. A code, name or status may be that of a wrapped error. A string may also
+ * be a list, with statuses and classes of them: `'429, 5xx, ECONNRESET'`.
  */
 export type Matcher = ErrorClass | RegExp | string | number | Predicate | ErrorPattern;
 
@@ -115,10 +119,40 @@ const readCode: Reader<Test> = (code, option, where) => {
 // A 400 that was caused by a 503 is a 400.
 const causesWithoutStatus = (error: unknown) => (statusOf(error) ? [] : causesOf(error));
 
+function hasStatusIn({ first, count }: { first: number; count: number }): Test {
+  const isInRange = (link: unknown) => {
+    const status = statusOf(link) ?? 0;
+    return status >= first && status < first + count;
+  };
+  return (error) => someCause(error, isInRange, causesWithoutStatus);
+}
+
 const readStatus: Reader<Test> = (value, option, where) => {
   const status = wholeNumberIn(100, 599)(value, `${option} (an HTTP status)`, where);
-  return (error) => someCause(error, (link) => statusOf(link) === status, causesWithoutStatus);
+  return hasStatusIn({ first: status, count: 1 });
 };
+
+/** Such as `500-599`, `502 503` or `50x`, which would pass for a code, and then match no error. */
+const MISWRITTEN_STATUSES = /^[1-5][\dx*]{2}([\s;|/.–-]+[1-5][\dx*]{2})*$/i;
+
+/** Text is read as `policyFromEnv()` reads it. The whole text may also be one code, whatever it looks like. */
+function readText(text: string, option: string, where: string): Test {
+  const items = itemsOf(text);
+  const codes = new Set<unknown>([text, ...items, ...items.map(fixLetterCase)]);
+  const hasCodeOrName = (link: unknown) => [...codesOf(link), ...namesOf(link)].some((own) => codes.has(own));
+  const tests: Test[] = [(error) => someCause(error, hasCodeOrName)];
+  for (const item of items) {
+    const statuses = statusesIn(item);
+    if (statuses) {
+      tests.push(hasStatusIn(statuses));
+    } else if (MISWRITTEN_STATUSES.test(item)) {
+      warnOnceInProcess(
+        `${where}: ${describeValue(item)} in ${option} matches no status; write statuses as in '429, 5xx'.`,
+      );
+    }
+  }
+  return (error) => tests.some((test) => test(error));
+}
 
 /** Reads an `ErrorPattern`, and refuses anything else. */
 const readPattern: Reader<Test> = (pattern, option, where) => {
@@ -142,16 +176,14 @@ const readMatcher: Reader<Test> = (matcher, option, where) => {
   }
   if (typeof matcher === 'number') return readStatus(matcher, option, where);
   if (tagOf(matcher) === 'RegExp') return readMessage(matcher, option, where);
-  if (typeof matcher === 'string' && matcher !== '') {
-    const hasCodeOrName = (link: unknown) => [...codesOf(link), ...namesOf(link)].includes(matcher);
-    return (error) => someCause(error, hasCodeOrName);
-  }
+  if (typeof matcher === 'string' && matcher !== '') return readText(matcher, option, where);
   return readPattern(matcher, option, where);
 };
 
 function listsCircuitOpen(matchers: unknown): boolean {
   return [matchers]
     .flat()
+    .flatMap((matcher) => (typeof matcher === 'string' ? itemsOf(matcher).map(fixLetterCase) : [matcher]))
     .flatMap((matcher) => (isObject(matcher) ? [matcher.error, matcher.code].flat() : matcher))
     .some(namesCircuitOpen);
 }

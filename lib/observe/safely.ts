@@ -1,25 +1,11 @@
 import { isThenable } from '../checks.js';
 import { describeError } from '../text.js';
 
+export { warn, warnOnce } from '../util/warn.js';
+
 /** `culprit` names the user's code that threw, such as `'a logger'`. */
 export function reportFault(culprit: string, error: unknown): void {
   console.error(`steadycall: ${culprit} failed: ${describeError(error)}`);
-}
-
-export function warn(message: string): void {
-  console.warn(`steadycall: ${message}`);
-}
-
-/** Warns unless `method`, which keeps the record, has already given this `message`. */
-export function warnOnce(
-  method: { warnings?: Set<string> | undefined },
-  label: string,
-  message: string,
-): void {
-  method.warnings ??= new Set();
-  if (method.warnings.has(message)) return;
-  warn(`${label} ${message}`);
-  method.warnings.add(message);
 }
 
 /**

@@ -1,5 +1,15 @@
 import { readSchedule } from '../backoff/schedule.js';
-import { listOf, oneOf, readFunction, readName, refuse, refuseKey, wholeNumberIn } from '../checks.js';
+import {
+  listOf,
+  meansOff,
+  meansUnlimited,
+  oneOf,
+  readFunction,
+  readName,
+  refuse,
+  refuseKey,
+  wholeNumberIn,
+} from '../checks.js';
 import type { Reader } from '../checks.js';
 import { readErrorFilter, readResultFilter } from '../classify/matchers.js';
 import { gateListReader, gateReader } from '../gates/admission/option.js';
@@ -13,12 +23,19 @@ const readHooks = /* @__PURE__ */ listOf(readFunction);
 const readCount = /* @__PURE__ */ wholeNumberIn(1, Number.MAX_SAFE_INTEGER);
 
 const readAttempts: Reader<number> = (value, option, where) => {
-  if (value === 0) refuse(value, option, where, 'it counts the first call, so give 1 for no retries');
+  const meansNoRetries = value === 0 || meansOff(value);
+  if (meansNoRetries) refuse(value, option, where, 'it counts the first call, so give 1 for no retries');
+  if (value === -1 || meansUnlimited(value)) {
+    refuse(value, option, where, 'for no limit give the number Infinity, or in JSON give retryFor');
+  }
   return value === Infinity ? value : readCount(value, option, where);
 };
 
-const readMaxRetryAfter: Reader<number | false> = (value, option, where) =>
-  value === false ? value : readCap(value, option, where);
+const readMaxRetryAfter: Reader<number | false> = (value, option, where) => {
+  if (value === false) return value;
+  if (meansOff(value)) refuse(value, option, where, 'give false, without quotes, to ignore hints');
+  return readCap(value, option, where);
+};
 
 const readWrapError: Reader<unknown> = (value, option, where) =>
   typeof value === 'function' ? value : readBoolean(value, option, where);

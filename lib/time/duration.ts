@@ -1,4 +1,4 @@
-import { refuse, type Reader } from '../checks.js';
+import { meansOff, meansUnlimited, refuse, type Reader } from '../checks.js';
 
 /** A number of milliseconds, or text with a unit: `'250ms'`, `'1.5 s'`, `'2 minutes'`, `'1m30s'`, `'1h'`. */
 export type Duration = number | string;
@@ -64,12 +64,14 @@ export const readDuration: Reader<number> = (value, option, where) => {
 };
 
 /** A duration that may be `Infinity`. */
-export const readCap: Reader<number> = (value, option, where) =>
-  value === Infinity ? value : readDuration(value, option, where);
+export const readCap: Reader<number> = (value, option, where) => {
+  if (meansUnlimited(value)) refuse(value, option, where, 'for no limit give the number Infinity');
+  return value === Infinity ? value : readDuration(value, option, where);
+};
 
 /** A time limit. Zero is refused, since some libraries read zero as "no limit" and others as "at once". */
 export const readLimit: Reader<number> = (value, option, where) => {
-  const ms = readCap(value, option, where);
+  const ms = meansOff(value) ? 0 : readCap(value, option, where);
   if (ms === 0) refuse(value, option, where, 'give more than 0, or null for no limit');
   return ms;
 };

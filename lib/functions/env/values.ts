@@ -1,5 +1,6 @@
 // Turns the text of one variable into the value of an option. The option's own reader then checks that value.
-import { refuse, type Reader } from '../../checks.js';
+import { meansOff, meansUnlimited, refuse, type Reader } from '../../checks.js';
+import { fixLetterCase, itemsOf, statusesIn } from '../../classify/matcher-text.js';
 import { LONGEST_DURATION, readDuration } from '../../time/duration.js';
 
 export type Parser = (text: string, variable: string, where: string) => unknown;
@@ -7,8 +8,6 @@ export type Parser = (text: string, variable: string, where: string) => unknown;
 const QUOTED = /^(?:"(.*)"|'(.*)'|`(.*)`|“(.*)”|‘(.*)’)$/s;
 const YES = /^(true|1|yes|on)$/i;
 const NO = /^(false|0|no|off)$/i;
-const NONE = /^(none|false|no|off)$/i;
-const UNLIMITED = /^(infinity|unlimited)$/i;
 const ZERO = /^0+$/;
 
 /** Removes the spaces, line ends and quotes that files and shells leave around a value. */
@@ -26,15 +25,6 @@ export const readText: Reader<string> = (value, variable, where) => {
   return clean(String(value));
 };
 
-/** Splits a list, which has commas between its items, and may have brackets and quotes as in JSON. */
-function itemsOf(text: string): string[] {
-  const withoutBrackets = text.replace(/^\[(.*)\]$/s, '$1');
-  // Quotes need not be in pairs, since `clean()` has already taken the outermost two from `"a", "b"`.
-  const unquote = (item: string) => item.replace(/^[\s"']+|[\s"']+$/g, '');
-  const items = withoutBrackets.split(',').map(unquote);
-  return items.filter((item) => item !== '');
-}
-
 export const asGiven: Parser = (text) => text;
 
 export const word: Parser = (text) => text.toLowerCase();
@@ -48,7 +38,7 @@ export const flag: Parser = (text, variable, where) => {
 };
 
 export const count: Parser = (text, variable, where) => {
-  if (UNLIMITED.test(text)) return Infinity;
+  if (meansUnlimited(text)) return Infinity;
   // 1.0 and 1.00 pass, but 1.000 does not: in much of the world that is a thousand.
   if (/^\+?\d+(\.00?)?$/.test(text)) return Number(text);
   return refuse(text, variable, where, 'give a whole number, in digits alone');
@@ -60,8 +50,8 @@ export const duration: Parser = (text, variable, where) =>
 
 /** A time limit, which can be switched off. */
 export const limit: Parser = (text, variable, where) => {
-  if (UNLIMITED.test(text)) return Infinity;
-  return NONE.test(text) ? null : duration(text, variable, where);
+  if (meansUnlimited(text)) return Infinity;
+  return meansOff(text) ? null : duration(text, variable, where);
 };
 
 /**
@@ -69,12 +59,12 @@ export const limit: Parser = (text, variable, where) => {
  * work. So `off` is a wait that no backlog reaches.
  */
 export const backlogLimit: Parser = (text, variable, where) =>
-  NONE.test(text) ? LONGEST_DURATION : limit(text, variable, where);
+  meansOff(text) ? LONGEST_DURATION : limit(text, variable, where);
 
 /** For `maxRetryAfter`, where a bare 0 could mean either "ignore hints" or "wait for no hint". */
 export const hintLimit: Parser = (text, variable, where) => {
   if (ZERO.test(text)) refuse(text, variable, where, "give 'off' to ignore hints, or '0ms' to wait for none");
-  return NONE.test(text) ? false : limit(text, variable, where);
+  return meansOff(text) ? false : limit(text, variable, where);
 };
 
 export const waits: Parser = (text, variable, where) => {
@@ -87,30 +77,15 @@ export const waits: Parser = (text, variable, where) => {
   return durations.length === 1 ? durations[0] : durations;
 };
 
-// Codes that are always in capitals: those of sockets and files, Node.js, undici, MySQL, SQL's own, and ours.
-const CAPITALS =
-  /^(e(conn|timedout|pipe|ai_|notfound|host|net|addr|busy$|again$|[mn]file|noent|acces$|perm$|exist$|proto$)|(err|und_err|er|steadycall)_|\d\w{4}$)/i;
-const ERROR_NAMES = ['Abort', 'Timeout', 'CircuitOpen', 'BulkheadFull', 'Throttled', 'Type'];
-
-/** Puts a well-known error name or code in its right letter case, since matching is exact. */
-function fixLetterCase(item: string): string {
-  const name = ERROR_NAMES.find((known) => `${known}Error`.toLowerCase() === item.toLowerCase());
-  if (name) return `${name}Error`;
-  return CAPITALS.test(item) ? item.toUpperCase() : item;
-}
-
 /** Reads one item of a list of errors: a class of statuses such as `5xx`, a status, a code or a name. */
 function matchersFor(item: string, variable: string, where: string): (string | number)[] {
-  if (/^[1-5]xx$/i.test(item)) {
-    const firstStatus = Number(item[0]) * 100;
-    return Array.from({ length: 100 }, (_, offset) => firstStatus + offset);
-  }
-  if (/^[1-5]\d\d$/.test(item)) return [Number(item)];
+  const statuses = statusesIn(item);
+  if (statuses) return Array.from({ length: statuses.count }, (_, offset) => statuses.first + offset);
 
   // Each of these would pass for a code, and then silently match no error.
   const hasOddCharacters = !/^[\w.:-]+$/.test(item);
   const isBadStatusOrRange = /^\d{1,4}$|^\d+-\d+$/.test(item);
-  const isSwitch = YES.test(item) || NONE.test(item);
+  const isSwitch = YES.test(item) || meansOff(item);
   if (hasOddCharacters || isBadStatusOrRange || isSwitch) {
     refuse(
       item,

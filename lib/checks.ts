@@ -1,5 +1,6 @@
 import { ConfigError } from './errors.js';
 import { describeValue } from './text.js';
+import { warnOnceInProcess } from './util/warn.js';
 
 /**
  * Checks an option's value and returns the clean form, or throws `ConfigError`.
@@ -17,6 +18,9 @@ const MAX_NAME_LENGTH = 1000;
  * text, so that every way of copying the options keeps it, `structuredClone` and JSON included.
  */
 export const TAKES_MAX_WAIT = '~maxWait from policyFromEnv()';
+
+/** The result of `overrides()` answers to this key. Global, so that two copies of the package agree. */
+export const IS_OVERRIDES = Symbol.for('steadycall.isOverrides');
 
 const FROM_ENV = 'For environment variables, which may be unset, use policyFromEnv() instead';
 
@@ -56,6 +60,14 @@ export function readObject(value: unknown, option: string, where: string): Recor
   return value;
 }
 
+/** For options that seem empty, as the result of `overrides()` does. */
+export function warnIfOverrides(options: object, where: string): void {
+  if (!(IS_OVERRIDES in options)) return;
+  warnOnceInProcess(
+    `${where} ignores overrides(), which is for a guarded method's call; give plain options.`,
+  );
+}
+
 /**
  * Reads a small options object. An unknown key is an error, and an option that is `undefined` or `null` is left out.
  */
@@ -66,7 +78,9 @@ export function readOptions<T>(
 ): Partial<T> {
   const given = readObject(options ?? {}, 'options', where);
   const checked: Partial<T> = {};
-  for (const [name, value] of Object.entries(given)) {
+  const entries = Object.entries(given);
+  if (entries.length === 0) warnIfOverrides(given, where);
+  for (const [name, value] of entries) {
     if (name === TAKES_MAX_WAIT) continue;
     if (!Object.hasOwn(readers, name)) refuseKey(name, value, where, Object.keys(readers));
     const key = name as keyof T;

@@ -180,12 +180,11 @@ const readMatcher: Reader<Test> = (matcher, option, where) => {
   return readPattern(matcher, option, where);
 };
 
-function listsCircuitOpen(matchers: unknown): boolean {
-  return [matchers]
-    .flat()
-    .flatMap((matcher) => (typeof matcher === 'string' ? itemsOf(matcher).map(fixLetterCase) : [matcher]))
-    .flatMap((matcher) => (isObject(matcher) ? [matcher.error, matcher.code].flat() : matcher))
-    .some(namesCircuitOpen);
+function listsCircuitOpen(matcher: unknown): boolean {
+  if (Array.isArray(matcher)) return matcher.some(listsCircuitOpen);
+  if (typeof matcher === 'string') return itemsOf(matcher).map(fixLetterCase).some(namesCircuitOpen);
+  if (isObject(matcher)) return [matcher.error, matcher.code].flat().some(namesCircuitOpen);
+  return namesCircuitOpen(matcher);
 }
 
 function namesCircuitOpen(matcher: unknown): boolean {

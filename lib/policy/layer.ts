@@ -1,5 +1,13 @@
 import type { Schedule } from '../backoff/schedule.js';
-import { listOf, readName, readObject, refuse, TAKES_MAX_WAIT, type Reader } from '../checks.js';
+import {
+  listOf,
+  readName,
+  readObject,
+  refuse,
+  TAKES_MAX_WAIT,
+  warnIfOverrides,
+  type Reader,
+} from '../checks.js';
 import { readCap } from '../time/duration.js';
 import { READERS, refuseOption } from './readers.js';
 import type { Settings } from './settings.js';
@@ -36,7 +44,9 @@ export function readLayer(policy: unknown, where: string, readCircuit: CircuitRe
   const values: Record<string, unknown> = {};
   let bases = NO_BASES;
   let givenCircuit: unknown;
+  let isEmpty = true;
   for (const key in options) {
+    isEmpty = false;
     // Only own keys count, so that nothing added to Object.prototype becomes an option.
     if (!Object.prototype.hasOwnProperty.call(options, key)) continue;
     const value = options[key];
@@ -56,6 +66,7 @@ export function readLayer(policy: unknown, where: string, readCircuit: CircuitRe
       bases = readBases(value ?? [], where, readCircuit, depth);
     }
   }
+  if (isEmpty) warnIfOverrides(options, where);
   if (values.retryFor !== undefined) expandRetryFor(values, where);
   if (values.backoff) checkBackoff(values, where);
   return { where, bases, values, givenCircuit };

@@ -1,6 +1,8 @@
-import { hiddenIn, readObject, refuse } from '../checks.js';
+import { hiddenIn, IS_OVERRIDES, readObject, refuse } from '../checks.js';
+import { warnOnceInProcess } from '../util/warn.js';
 import { readLayer, type CircuitReader, type Layer } from './layer.js';
 import type { Policy } from './options.js';
+import { addOverrides, layersOf, overrideKeysIn, type Override } from './spread-overrides.js';
 
 /** The type of a method's optional last parameter, so that callers can pass `overrides({ … })`. */
 export interface Overrides {
@@ -9,29 +11,37 @@ export interface Overrides {
   readonly '~made by overrides()': never;
 }
 
-// Each `overrides()` is stored under a symbol of its own, so that several can be spread into one object without
-// replacing each other. The symbols are recognized by their description, which another copy of the package shares.
-const KEY_DESCRIPTION = 'steadycall.overrides';
-
 /**
- * One `overrides()`, and the handler of the Proxy that the user gets. Making a symbol costs as much as the rest of a
- * call, so the Proxy gets its symbol only when something, such as a spread, asks for its keys.
+ * One `overrides()`, and the handler of the Proxy that the user gets. Making its properties costs as much as the rest of a
+ * call, so the Proxy gets them only when something, such as a spread or a matcher, asks for them.
  */
 class Entry implements ProxyHandler<object> {
   /** The Proxy that `overrides()` returns, as it is before being spread into another object. */
   readonly bare: object = new Proxy({}, this);
+  private isFilled = false;
 
   constructor(readonly layer: Layer) {}
 
   ownKeys(target: object): (string | symbol)[] {
-    if (!overrideKeysIn(target)) Reflect.set(target, Symbol(KEY_DESCRIPTION), this);
-    return Reflect.ownKeys(target);
+    return Reflect.ownKeys(this.fill(target));
+  }
+
+  has(target: object, key: PropertyKey): boolean {
+    return key === IS_OVERRIDES || key in this.fill(target);
+  }
+
+  getOwnPropertyDescriptor(target: object, key: PropertyKey): PropertyDescriptor | undefined {
+    return Reflect.getOwnPropertyDescriptor(this.fill(target), key);
   }
 
   preventExtensions(target: object): boolean {
-    // This is the last chance to add the symbol.
-    this.ownKeys(target);
-    return Reflect.preventExtensions(target);
+    return Reflect.preventExtensions(this.fill(target));
+  }
+
+  private fill(target: object): object {
+    if (!this.isFilled) addOverrides(target as Record<symbol, Override>, this);
+    this.isFilled = true;
+    return target;
   }
 }
 
@@ -58,41 +68,33 @@ export function overrides(options: Omit<Policy, 'circuit'>): Overrides {
   return latest.bare as Overrides;
 }
 
-const isOverrideKey = (key: symbol) => key.description === KEY_DESCRIPTION;
-
-/** Lists keys and reads no property, since a user's Proxy may throw on unknown keys, or answer to every key. */
-function overrideKeysIn(value: object): symbol[] | undefined {
-  try {
-    if (Array.isArray(value)) return undefined;
-    const keys = Object.getOwnPropertySymbols(value);
-    return keys.some(isOverrideKey) ? keys.filter(isOverrideKey) : undefined;
-  } catch {
-    return undefined;
-  }
-}
-
 /**
  * Takes any `overrides()` out of `args`, and returns their layers. `args` is changed, so it must be the wrapper's own
  * array.
  */
 export function takeOverrides(args: unknown[]): readonly Layer[] | undefined {
   const last = args.length > 0 ? args[args.length - 1] : undefined;
-  if (typeof last !== 'object' || last === null) return undefined;
   const latestEntry = latest;
-  latest = undefined;
-  if (latestEntry !== undefined && latestEntry.bare === last) {
-    args.pop();
-    return [latestEntry.layer];
+  if (latestEntry !== undefined) {
+    latest = undefined;
+    if (latestEntry.bare === last) {
+      args.pop();
+      return [latestEntry.layer];
+    }
+    if (args.includes(latestEntry.bare)) {
+      warnOnceInProcess('overrides() does nothing for a call unless it is the last argument; move it there.');
+    }
   }
+  if (typeof last !== 'object' || last === null) return undefined;
 
   const keys = overrideKeysIn(last);
   if (keys === undefined) return undefined;
-  const entries = keys.map((key) => hiddenIn(last, key) as Entry);
+  const found = keys.map((key) => hiddenIn(last, key) as Override);
   args.pop();
-  if (entries[0]?.bare === last) return [entries[0].layer];
+  if (found[0]?.bare === last) return [found[0].layer];
   // The overrides were spread into an argument that the method still needs.
   args.push(copyWithout(last, keys));
-  return entries.map(({ layer }) => layer);
+  return layersOf(found);
 }
 
 function copyWithout(original: object, keys: symbol[]): object {

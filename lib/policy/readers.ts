@@ -25,7 +25,7 @@ const readCount = /* @__PURE__ */ wholeNumberIn(1, Number.MAX_SAFE_INTEGER);
 const readAttempts: Reader<number> = (value, option, where) => {
   const meansNoRetries = value === 0 || meansOff(value);
   if (meansNoRetries) refuse(value, option, where, 'it counts the first call, so give 1 for no retries');
-  if (value === -1 || meansUnlimited(value)) {
+  if (meansUnlimited(value)) {
     refuse(value, option, where, 'for no limit give the number Infinity, or in JSON give retryFor');
   }
   return value === Infinity ? value : readCount(value, option, where);

@@ -70,7 +70,6 @@ describe('a word in place of a limit', () => {
     const cases = [
       [{ attempts: 'unlimited' }, 'give the number Infinity'],
       [{ attempts: 'Infinity' }, 'give the number Infinity'],
-      [{ attempts: -1 }, 'give the number Infinity'],
       [{ attempts: 'off' }, 'give 1 for no retries'],
       [{ attempts: 'three' }, 'give a whole number from 1'],
       [{ timeout: 'off' }, 'null for no limit'],

@@ -27,6 +27,10 @@ export interface Layer {
   readonly givenCircuit?: unknown;
   /** For a preset in `@Retriable`: only the circuit settings that the user gave to it. */
   readonly withoutPreset?: Layer;
+  /** The options as the user gave them, for the marks that presets and `policyFromEnv()` leave there. */
+  readonly given?: Readonly<Record<string, unknown>>;
+  /** For a layer from `configure()`: what that was called for. */
+  readonly configures?: 'process' | 'instance';
 }
 
 /** Reads the `circuit` option, whose meaning depends on where it is given. `extended` is true inside `extends`. */
@@ -69,7 +73,7 @@ export function readLayer(policy: unknown, where: string, readCircuit: CircuitRe
   if (isEmpty) warnIfOverrides(options, where);
   if (values.retryFor !== undefined) expandRetryFor(values, where);
   if (values.backoff) checkBackoff(values, where);
-  return { where, bases, values, givenCircuit };
+  return { where, bases, values, givenCircuit, given: options };
 }
 
 function readerOf(key: string, options: object): Reader<unknown> | undefined {

@@ -1,6 +1,7 @@
 import { isTransient, isTransientResponse } from '../classify/transient.js';
 import { markAsPreset } from '../policy/circuit-option.js';
 import type { Policy } from '../policy/options.js';
+import { recordingDefaults } from '../policy/preset-defaults.js';
 
 /** What the presets for network clients have in common. */
 export const NETWORK_CLIENT = { retryOn: isTransient, retryOnResult: isTransientResponse, timeout: 10_000 };
@@ -22,9 +23,10 @@ export function overPreset(
   options: Policy,
 ): Policy {
   const given = definedIn(options);
-  if (!given.extends) return withCircuit({ ...preset, ...given }, presetCircuit, given);
+  const defaults = recordingDefaults(preset, given);
+  if (!given.extends) return withCircuit({ ...defaults, ...given }, presetCircuit, given);
   // What the user extends must lie over the preset too, so the preset becomes the weakest of the extended policies.
-  const base = { ...preset, circuit: markAsPreset({ ...presetCircuit }) };
+  const base = { ...defaults, circuit: markAsPreset({ ...presetCircuit }) };
   return withCircuit({ ...given, extends: [base, given.extends].flat() }, {}, given);
 }
 

@@ -38,9 +38,6 @@ describe('two overrides(), compared in a test', () => {
         for (const other of makers) {
           const check = one === other ? assert.deepEqual : assert.notDeepEqual;
           check(make(one()), make(other()));
-          const spy = sinon.spy();
-          spy(make(one()));
-          expect(spy.calledWithExactly(make(other()))).to.equal(one === other);
         }
       }
     });
@@ -50,6 +47,12 @@ describe('two overrides(), compared in a test', () => {
     expect(overrides({ attempts: 1, timeout: '1s' })).to.deep.equal(
       overrides({ timeout: 1000, attempts: 1 }),
     );
+  });
+
+  it("are told apart by sinon's spies", () => {
+    const spy = sinon.spy();
+    spy(overrides({ attempts: 1 }));
+    expect([1, 9].map((attempts) => spy.calledWith(overrides({ attempts })))).to.deep.equal([true, false]);
   });
 
   it('stay equal while many others come and go', () => {

@@ -23,6 +23,7 @@ const CALLERS_OWN: readonly Option[] = [
   'logger',
   'logLevel',
   'label',
+  'operatorOptions',
 ];
 
 /** These options have no say until an attempt has ended. */
@@ -48,7 +49,9 @@ function isSameSetting(a: unknown, b: unknown): boolean {
   if (Array.isArray(a) && Array.isArray(b)) {
     return a.length === b.length && a.every((item, index) => isSameSetting(item, b[index]));
   }
-  return sourceOf(a) !== undefined && isSameSetting(sourceOf(a), sourceOf(b));
+  // A list of one wait has the `identity` of that wait alone, but also sets the number of attempts.
+  const hasSameLength = field(a, 'length') === field(b, 'length');
+  return hasSameLength && sourceOf(a) !== undefined && isSameSetting(sourceOf(a), sourceOf(b));
 }
 
 /** How a call waits depends on more than its options, such as on the job that the call belongs to. */

@@ -1,4 +1,4 @@
-import { readFunction } from '../checks.js';
+import { hiddenIn, readFunction } from '../checks.js';
 import { RETRIED_BLOCK, runBlock } from '../functions/block.js';
 import type { Circuit } from '../functions/circuit.js';
 import { circuitOf } from '../functions/inspect.js';
@@ -7,6 +7,7 @@ import type { AttemptInfo } from '../interceptor/attempt-info.js';
 import { asCircuit } from '../policy/circuit-option.js';
 import { readLayer } from '../policy/layer.js';
 import { defaultsOf } from '../resolve/instance-state.js';
+import { configurable } from '../resolve/wrap.js';
 
 /** What `Resilient` adds to a class. */
 export interface ResilientMembers {
@@ -28,7 +29,7 @@ export function Resilient<Base extends abstract new (...args: never) => object>(
 ): Base & (new (...args: any[]) => ResilientMembers);
 export function Resilient(Base?: unknown): unknown {
   const Parent = readFunction(Base ?? Object, 'the base class', 'Resilient()') as unknown as new () => object;
-  return class Resilient extends Parent {
+  class Resilient extends Parent {
     retry(fn: unknown, policy?: unknown): Promise<unknown> {
       const defaults = defaultsOf(this);
       const label = `${defaults.className}.retry`;
@@ -39,5 +40,7 @@ export function Resilient(Base?: unknown): unknown {
     get circuit(): Circuit {
       return circuitOf(this);
     }
-  };
+  }
+  configurable.add(hiddenIn(Resilient.prototype, 'retry') as object);
+  return Resilient;
 }

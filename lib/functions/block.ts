@@ -26,9 +26,11 @@ export function runBlock<T>(
   try {
     const block = readFunction(fn, 'the first argument', `${label}()`);
     const all = layers();
-    const plan = new Plan(target, merge(processSettings(), all), label, addCircuitSettings([], all.at(-1)));
+    const own = all.slice(-1);
+    const inherited = all.length > 1 ? merge(processSettings(), all.slice(0, -1)) : processSettings();
+    const plan = new Plan(target, merge(inherited, own), label, addCircuitSettings([], own[0]), inherited);
     // A cache that the process or the class has set is for their methods, and is no mistake here.
-    if (plan.settings.cache && merge(BUILT_IN, all.slice(-1)).cache) {
+    if (plan.settings.cache && merge(BUILT_IN, own).cache) {
       throw new ConfigError(
         `${label}(): a cache has no arguments to go by here; use retriable(fn, { cache }).`,
       );

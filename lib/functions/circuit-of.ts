@@ -1,4 +1,5 @@
 import { refuse } from '../checks.js';
+import type { Breaker } from '../gates/circuit/breaker.js';
 import type { CircuitGate } from '../gates/circuit/gate.js';
 import type { CircuitGroup } from '../gates/circuit/group.js';
 import { ConfigError } from '../errors.js';
@@ -10,6 +11,7 @@ import { GuardedMethod, type MethodCircuit } from '../resolve/guarded-method.js'
 import { classOf, peekState } from '../resolve/instance-state.js';
 import { circuitLookup } from '../resolve/method-circuit.js';
 import { circuitFor, type Circuit } from './circuit.js';
+import { unguardedOwners } from './idle-circuit.js';
 import { defaultsFor, listNames, membersOf, pickMember, type Member, type Members } from './members.js';
 import { retriables } from './retriable.js';
 
@@ -40,15 +42,27 @@ export function circuitOf(classOrInstance: object, method?: string | symbol, key
 
   const members = membersOf(owner, WHERE);
   const withCircuit = new Map([...members].filter(([, member]) => hasCircuit(owner, member)));
-  if (method === undefined) return circuitAt(owner, locateShared(owner, withCircuit), key);
+  if (method === undefined) {
+    const breaker = breakerAt(owner, locateShared(owner, withCircuit), key);
+    if (withCircuit.size === 0) noteUnguarded(breaker, owner, members);
+    else unguardedOwners.delete(breaker);
+    return circuitFor(breaker);
+  }
 
   const givenGate = withCircuit.has(method) ? undefined : gateGivenTo(members.get(method));
   if (givenGate) return circuitBehind(givenGate);
   const member = pickMember(withCircuit, method, WHERE, '@CircuitMethod');
-  return circuitAt(owner, locate(owner, member), key);
+  return circuitFor(breakerAt(owner, locate(owner, member), key));
 }
 
-function circuitAt(owner: object, location: Location | undefined, key: string | undefined): Circuit {
+function noteUnguarded(breaker: Breaker, owner: object, members: Members): void {
+  const name = retriables.get(owner)?.name ?? classNameOf(classOf(owner));
+  const isGuardedOtherwise = members.size > 0 || retriables.has(owner);
+  // `Resilient` gives a class its `circuit`, for the class's own use.
+  unguardedOwners.set(breaker, { name, mayUseCircuit: !isGuardedOtherwise || 'circuit' in classOf(owner) });
+}
+
+function breakerAt(owner: object, location: Location | undefined, key: string | undefined): Breaker {
   if (location === undefined) {
     throw new ConfigError(
       `${WHERE}: each ${classNameOf(classOf(owner))} has its own circuit; pass an instance.`,
@@ -61,7 +75,7 @@ function circuitAt(owner: object, location: Location | undefined, key: string | 
   if (!isKeyed && key !== undefined) {
     refuse(key, 'key', WHERE, 'this circuit has no key option, so leave it out');
   }
-  return circuitFor(group.breaker(key));
+  return group.breaker(key);
 }
 
 function circuitBehind(gate: Gate): Circuit {

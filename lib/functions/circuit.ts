@@ -16,6 +16,12 @@ import type { CallOptions } from '../policy/options.js';
 import type { Target } from '../policy/plan.js';
 import { withoutWaitingOptions } from '../policy/waiting-options.js';
 import { RETRIED_BLOCK, runBlock } from './block.js';
+import {
+  warnIfNothingChanges,
+  warnIfNothingCloses,
+  warnIfNothingIsHeard,
+  warnIfNothingStops,
+} from './idle-circuit.js';
 
 /** Counts since a circuit was made. */
 export interface CircuitStats {
@@ -151,17 +157,23 @@ export class Circuit {
 
   /** Opens the circuit for one `resetAfter`. An isolated circuit stays isolated. */
   open(): void {
-    breakerOf(this).open('user');
+    const breaker = breakerOf(this);
+    warnIfNothingStops(breaker, 'open');
+    breaker.open('user');
   }
 
   /** Closes the circuit and forgets its failures. */
   close(): void {
-    breakerOf(this).close('user');
+    const breaker = breakerOf(this);
+    warnIfNothingCloses(breaker);
+    breaker.close('user');
   }
 
   /** Opens the circuit until `close()`, with no probes. */
   isolate(): void {
-    breakerOf(this).follow({ state: 'isolated' }, 'user');
+    const breaker = breakerOf(this);
+    warnIfNothingStops(breaker, 'isolate');
+    breaker.follow({ state: 'isolated' }, 'user');
   }
 
   /** Changes the circuit's options, and keeps its state. A new `trip` rule starts with an empty window. */
@@ -171,7 +183,9 @@ export class Circuit {
     for (const key of ['name', 'store'] as const) {
       if (key in values) refuse(values[key], key, where, 'it is fixed when a circuit is made');
     }
-    configureBreaker(breakerOf(this), values);
+    const breaker = breakerOf(this);
+    warnIfNothingChanges(breaker, values);
+    configureBreaker(breaker, values);
   }
 
   /** The circuit's state as plain JSON, for `restore()`. The windows of `trip` rules are not included. */
@@ -189,10 +203,13 @@ export class Circuit {
   /** Listens for counted attempts and for refusals. Returns a function that removes the listener. */
   on(event: 'success' | 'failure' | 'reject', listener: (info: CircuitInfo) => unknown): () => void;
   on(event: string, listener: unknown): () => void {
-    return breakerOf(this).listen({
+    const breaker = breakerOf(this);
+    const subscription = {
       event: readEvent(event, 'event', 'on()'),
       listener: readFunction(listener, 'listener', 'on()'),
-    });
+    };
+    warnIfNothingIsHeard(breaker);
+    return breaker.listen(subscription);
   }
 }
 

@@ -49,6 +49,7 @@ export function inForce(settings: Settings, attempts: number): PolicyInForce {
     attempts,
     circuit: Object.freeze(circuit),
     through: undefined,
+    operatorOptions: undefined,
     // `maxWait` is an option only beside `adaptive`.
     maxWait: settings.adaptive ? settings.maxWait : undefined,
     maxRetryAfter: maxRetryAfterOf(settings),

@@ -1,5 +1,6 @@
 import type { Schedule } from '../backoff/schedule.js';
 import {
+  hiddenIn,
   listOf,
   readName,
   readObject,
@@ -8,9 +9,10 @@ import {
   warnIfOverrides,
   type Reader,
 } from '../checks.js';
+import type { GateWithSeams } from '../gates/admission/seams.js';
 import { readCap } from '../time/duration.js';
 import { READERS, refuseOption } from './readers.js';
-import type { Settings } from './settings.js';
+import type { OperatorOptions, Settings } from './settings.js';
 
 /** One checked options object. */
 export interface Layer {
@@ -27,17 +29,25 @@ export interface Layer {
   readonly givenCircuit?: unknown;
   /** For a preset in `@Retriable`: only the circuit settings that the user gave to it. */
   readonly withoutPreset?: Layer;
-  /** The options as the user gave them, for the marks that presets and `policyFromEnv()` leave there. */
+  /** The options as the user gave them, for the record that a preset leaves there. */
   readonly given?: Readonly<Record<string, unknown>>;
-  /** For a layer from `configure()`: what that was called for. */
-  readonly configures?: 'process' | 'instance';
+  /** Set for a layer from `configure(instance)` or `policyFromEnv()`. It starts the tracking of those options. */
+  readonly operator?: OperatorOptions | undefined;
+  /** Set for a layer from `configure(policy)`. */
+  readonly isForProcess?: true;
 }
 
 /** Reads the `circuit` option, whose meaning depends on where it is given. `extended` is true inside `extends`. */
 export type CircuitReader = (value: unknown, where: string, extended: boolean) => Layer['values'];
 
+/** Where the result of `policyFromEnv()` keeps the `operator` of its layer. */
+export const OPERATOR = Symbol('steadycall.operator');
+
 export const MAX_EXTENDS_DEPTH = 32;
 const NO_BASES: Layer['bases'] = [];
+
+/** Whether anything in this process has been given an `adaptivePolicy()`. */
+export let hasSeenAdaptive = false;
 
 /** Checks an options object, or the name of a defined policy. */
 export function readLayer(policy: unknown, where: string, readCircuit: CircuitReader, depth = 0): Layer {
@@ -73,7 +83,10 @@ export function readLayer(policy: unknown, where: string, readCircuit: CircuitRe
   if (isEmpty) warnIfOverrides(options, where);
   if (values.retryFor !== undefined) expandRetryFor(values, where);
   if (values.backoff) checkBackoff(values, where);
-  return { where, bases, values, givenCircuit, given: options };
+  if (values.adaptive) hasSeenAdaptive = true;
+  else if (values.budget && !('adaptive' in values)) markIfUnpaired(values);
+  const operator = OPERATOR in options ? (hiddenIn(options, OPERATOR) as Layer['operator']) : undefined;
+  return { where, bases, values, givenCircuit, given: options, operator };
 }
 
 function readerOf(key: string, options: object): Reader<unknown> | undefined {
@@ -102,6 +115,13 @@ function expandRetryFor(values: Record<string, unknown>, where: string): void {
     values.attempts ??= retryFor === Infinity ? Infinity : 'while-within';
   }
   values.within ??= retryFor;
+}
+
+/** The budget of `adaptivePolicy()` is the one that caps a call's failures. It leaves the counting to the adaptive limit. */
+function markIfUnpaired(values: Layer['values']): void {
+  const { budget } = values;
+  const gate: GateWithSeams | undefined = budget?.gate;
+  if (budget && gate?.maxFailures !== undefined) values.budget = { ...budget, lacksAdaptive: true };
 }
 
 // A backoff that cannot work under this layer's own limits is refused now. The merged limits are checked at the call.

@@ -33,11 +33,14 @@ function lookUp(name: string, where: string, depth: number): Layer {
 }
 
 /** Changes `settings` in place: first by what the layer extends, and then by the layer's own values. */
-function apply(settings: Settings, { where, bases, values }: Layer, depth: number): void {
+function apply(settings: Settings, layer: Layer, outermost: Layer, depth: number): void {
+  const { where, bases, values } = layer;
   for (const base of bases) {
-    if (typeof base === 'string') apply(settings, lookUp(base, where, depth), depth + 1);
-    else apply(settings, base, depth);
+    if (typeof base === 'string') apply(settings, lookUp(base, where, depth), outermost, depth + 1);
+    else apply(settings, base, outermost, depth);
   }
+  const tracked = settings.operatorOptions ?? outermost.operator ?? layer.operator;
+  if (tracked) settings.operatorOptions = tracked.after(settings, layer, outermost);
   const target = settings as Record<keyof Settings, unknown>;
   for (const key of Object.keys(values) as (keyof Settings)[]) {
     const value = values[key];
@@ -54,7 +57,7 @@ function apply(settings: Settings, { where, bases, values }: Layer, depth: numbe
 /** Lays `layers` over `base`, weakest first. */
 export function merge(base: Readonly<Settings>, layers: readonly Layer[]): Settings {
   const settings = copyOf(base);
-  for (const layer of layers) apply(settings, layer, 0);
+  for (const layer of layers) apply(settings, layer, layer, 0);
   return settings;
 }
 

@@ -1,8 +1,10 @@
 import type { Gate } from '../gates/admission/gate.js';
 import type { GatedPlan } from '../gates/admission/gated-call.js';
 import { warnOnce } from '../observe/safely.js';
+import { recordNames } from './call-names.js';
+import { warnOfIgnoredOptions } from './ignored-options.js';
 import type { Layer } from './layer.js';
-import { merge } from './merge.js';
+import { merge, processSettings } from './merge.js';
 import { attemptsOf, BUILT_IN, gatesOf, isBackground, maxRetryAfterOf, type Settings } from './settings.js';
 
 /** What is known of the function that a policy is applied to. */
@@ -13,6 +15,8 @@ export interface Target {
   readonly retries: boolean;
   /** Tells the function from the other users of a gate. */
   readonly id: unknown;
+  /** Set if a plan may be made with no call, as for `circuitOf()`. Such a target records its names when it is called. */
+  readonly isPlannedAhead?: true;
   /** The warnings that the function has given, since it gives each of them once. */
   warnings?: Set<string> | undefined;
 }
@@ -46,6 +50,8 @@ export class Plan implements GatedPlan {
     readonly name: string,
     /** The circuit settings that the user gave to this very function, where no `@CircuitMethod` takes them. Weakest first. */
     readonly circuitSettings: readonly object[] = [],
+    /** The settings under the function's own options, or under the call's `overrides()`. */
+    readonly inherited: Readonly<Settings> = processSettings(),
     private readonly overridden?: Overridden,
   ) {
     const settings = merged.enabled
@@ -67,7 +73,8 @@ export class Plan implements GatedPlan {
     this.isTimed = this.hasClosingHooks || hasFailureHooks || replacesFailure || settings.within < Infinity;
 
     if (this.attempts > 1) settings.backoff.check?.(this.attempts, settings.within, this.label);
-    this.warnOfUnusedOptions();
+    if (settings.enabled) warnOfIgnoredOptions(this);
+    if (overridden === undefined && !target.isPlannedAhead) recordNames(name, merged);
   }
 
   get methodId(): unknown {
@@ -106,7 +113,8 @@ export class Plan implements GatedPlan {
       layers: this.overridden?.layers.concat(layers) ?? layers,
       basePlan: this.withoutOverrides,
     };
-    return new Plan(this.target, merge(this.merged, layers), this.name, this.circuitSettings, overridden);
+    const { target, merged, name, circuitSettings } = this;
+    return new Plan(target, merge(merged, layers), name, circuitSettings, merged, overridden);
   }
 
   withTimeout(timeout: number): Plan {
@@ -115,6 +123,7 @@ export class Plan implements GatedPlan {
       { ...this.merged, timeout },
       this.name,
       this.circuitSettings,
+      this.inherited,
       this.overridden,
     );
   }
@@ -126,18 +135,5 @@ export class Plan implements GatedPlan {
   /** Whether a time limit came from `overrides()`. */
   isCallersOwn(limit: 'timeout' | 'idleTimeout' | 'within'): boolean {
     return this.overridden !== undefined && merge(BUILT_IN, this.overridden.layers)[limit] < Infinity;
-  }
-
-  private warnOfUnusedOptions(): void {
-    const { maxWait, adaptive, through, enabled } = this.settings;
-    if (maxWait !== undefined && !adaptive) {
-      this.warnOnce('has a MAX_WAIT, which only adaptivePolicy() uses; use that, or unset the variable.');
-    }
-    const usesCircuitSettings = adaptive !== undefined && through === undefined;
-    if (this.circuitSettings.length > 0 && enabled && !usesCircuitSettings) {
-      this.warnOnce(
-        'has circuit settings that no circuit uses; give them to new Circuit(), @CircuitMethod or adaptivePolicy().',
-      );
-    }
   }
 }

@@ -40,6 +40,20 @@ export interface Adaptive extends Gate {
   readonly maxWait: number | undefined;
 }
 
+/** What a warning about options needs of a plan. */
+export interface WarnedPlan {
+  readonly target: { readonly circuitLookup?: unknown; readonly retries: boolean };
+  readonly settings: Settings;
+  warnOnce(message: string): void;
+}
+
+/** The options that an operator has set, and whether a preset's default has replaced each. */
+export interface OperatorOptions {
+  /** What becomes of those when `layer`, which is `outermost` or is extended by that, is laid over `settings`. */
+  after(settings: Settings, layer: object, outermost: object): OperatorOptions;
+  warnOfOverruled(plan: WarnedPlan): void;
+}
+
 /** Checked options, in the form that a call uses. Limits are in ms, and `Infinity` when there is none. */
 export interface Settings {
   /** `'while-within'` is what `retryFor` leaves: unlimited, until a stronger layer clears `within`. */
@@ -71,7 +85,8 @@ export interface Settings {
   /** Lies over the `maxWait` that `adaptivePolicy()` was given. */
   maxWait: number | undefined;
   sync: boolean | undefined;
-  budget: GateOption | undefined;
+  /** `lacksAdaptive` marks the budget of `adaptivePolicy()` if it was given with no word on `adaptive`. */
+  budget: (GateOption & { readonly lacksAdaptive?: true }) | undefined;
   adaptive: (GateOption & { readonly gate: Adaptive }) | undefined;
   bulkhead: GateOption | undefined;
   rateLimit: GateOption | undefined;
@@ -80,6 +95,8 @@ export interface Settings {
   circuit: CircuitValues;
   /** The `Circuit` that was given straight to `@Retriable`, `retry` or `retriable`. */
   through: Gate | undefined;
+  /** Only for warnings. */
+  operatorOptions: OperatorOptions | undefined;
 }
 
 export const DEFAULT_ATTEMPTS = 3;
@@ -120,6 +137,7 @@ export const BUILT_IN: Readonly<Settings> = {
   propagate: false,
   circuit: {},
   through: undefined,
+  operatorOptions: undefined,
 };
 
 /** Spelt out, since a spread of this many keys would be half the cost of a call with `overrides()`. */
@@ -160,6 +178,7 @@ export function copyOf(settings: Readonly<Settings>): Settings {
     propagate: settings.propagate,
     circuit: settings.circuit,
     through: settings.through,
+    operatorOptions: settings.operatorOptions,
   };
 }
 

@@ -4,8 +4,9 @@ import { isObject } from '../checks.js';
 import type { Layer } from '../policy/layer.js';
 import { lineageOf, metadataOf, namedClassOf, prototypeOf } from './classes.js';
 import { defaultsOfClass } from './defaults.js';
-import { GuardedMethod } from './guarded-method.js';
+import { GuardedMethod, type ClassLookup } from './guarded-method.js';
 import { findCircuit } from './method-circuit.js';
+import { unusedDefaults } from './unused-options.js';
 
 export type MethodKind = 'instance' | 'static';
 
@@ -26,12 +27,28 @@ export function ownMethods(holder: unknown, kind: MethodKind): Methods | undefin
   return getOwnMetadata(KEYS[kind], holder) as Methods | undefined;
 }
 
+function lookupFor(kind: MethodKind): ClassLookup {
+  return {
+    findCircuit,
+    resolve(defaults) {
+      const methods = [...methodsOf(defaults.prototype, kind).values()];
+      // A method that a mixin has copied is not listed, so nothing can be said of its class.
+      return methods.length === 0 ? [] : unusedDefaults(defaults, methods);
+    },
+  };
+}
+
+const LOOKUPS = {
+  instance: /* @__PURE__ */ lookupFor('instance'),
+  static: /* @__PURE__ */ lookupFor('static'),
+};
+
 /** The record of one method, made on first use. All of our decorators on that method share the record. */
 export function methodAt(holder: object, isStatic: boolean, key: string | symbol): GuardedMethod {
   const kind = isStatic ? 'static' : 'instance';
   const methods = ownMethods(holder, kind) ?? new Map<string | symbol, GuardedMethod>();
   defineMetadata(KEYS[kind], methods, holder);
-  const method = methods.get(key) ?? new GuardedMethod(key, methods, findCircuit);
+  const method = methods.get(key) ?? new GuardedMethod(key, methods, LOOKUPS[kind]);
   methods.set(key, method);
   return method;
 }

@@ -4,6 +4,7 @@ import type { CircuitGroup } from '../gates/circuit/group.js';
 import type { Gate } from '../gates/admission/gate.js';
 import { Call, type Invocation } from '../interceptor/call.js';
 import { outerAttempt } from '../interceptor/current-attempt.js';
+import { recordNames } from '../policy/call-names.js';
 import { addCircuitSettings } from '../policy/circuit-option.js';
 import type { Layer } from '../policy/layer.js';
 import { merge, processSettings } from '../policy/merge.js';
@@ -20,6 +21,7 @@ import { revision } from '../revision.js';
 import { lineageOf, prototypeOf } from './classes.js';
 import { defaultsOfClass, type Defaults } from './defaults.js';
 import { peekState, type InstanceState } from './instance-state.js';
+import { warnOfUnusedOptions } from './unused-options.js';
 
 /** Where the circuits of a `@CircuitMethod` are. */
 export interface MethodCircuit {
@@ -39,10 +41,24 @@ export interface CircuitLookup {
 
 type FindCircuit = (factory: CircuitFactory, ...where: Parameters<CircuitLookup['find']>) => MethodCircuit;
 
+/** What a method needs of its class. A `retriable` function has no class. */
+export interface ClassLookup {
+  /** Finds the circuit that `adaptivePolicy()` gives to a method. */
+  readonly findCircuit: FindCircuit;
+  /** Gives the warnings for the defaults that no method of the class uses. */
+  resolve(defaults: Defaults): readonly string[];
+}
+
 /** What a method gets on one class, or on one configured instance. */
 export interface Resolved {
   readonly plan: Plan;
   readonly circuit: MethodCircuit | undefined;
+  wasCalled: boolean;
+}
+
+function noteFirstCall(resolved: Resolved): void {
+  resolved.wasCalled = true;
+  recordNames(resolved.plan.name, resolved.plan.settings);
 }
 
 /** One decorated method: its policy, and how a call of it finds its options and its state. */
@@ -50,6 +66,7 @@ export class GuardedMethod implements TargetWithHistory {
   readonly name: string;
   kind: Target['kind'] = 'plain';
   readonly history = new ResultHistory();
+  readonly isPlannedAhead = true;
   retries = false;
   id: unknown = this;
   warnings: Set<string> | undefined = undefined;
@@ -70,8 +87,7 @@ export class GuardedMethod implements TargetWithHistory {
     private readonly key: string | symbol,
     /** All the decorated methods that were declared in the same class. */
     readonly siblings: ReadonlyMap<unknown, GuardedMethod> = new Map(),
-    /** Finds the circuit that `adaptivePolicy()` gives to a method. A `retriable` function has no class for that. */
-    private readonly findCircuit?: FindCircuit,
+    private readonly classLookup?: ClassLookup,
   ) {
     this.name = String(key);
   }
@@ -92,12 +108,16 @@ export class GuardedMethod implements TargetWithHistory {
 
   /** Merges the layers for this method on one class or instance. */
   resolve(defaults: Defaults): Resolved {
-    const settings = merge(processSettings(), [...defaults.layers, ...this.layers]);
+    const { classLookup } = this;
+    const inherited = merge(processSettings(), defaults.layers);
+    const settings = merge(inherited, this.layers);
     const factory = settings.through ? undefined : settings.adaptive?.gate.circuitFactory;
-    const find = this.circuitLookup?.find ?? (factory && this.findCircuit?.bind(undefined, factory));
+    const find = this.circuitLookup?.find ?? (factory && classLookup?.findCircuit.bind(undefined, factory));
     const circuitSettings = find ? [] : this.layers.reduce(addCircuitSettings, []);
-    const plan = new Plan(this, settings, this.labelOn(defaults), circuitSettings);
-    return { plan, circuit: find?.(this, defaults, settings) };
+    const plan = new Plan(this, settings, this.labelOn(defaults), circuitSettings, inherited);
+    warnOfUnusedOptions(plan);
+    for (const warning of classLookup ? defaults.memoize(classLookup) : []) plan.warnOnce(warning);
+    return { plan, circuit: find?.(this, defaults, settings), wasCalled: false };
   }
 
   labelOn({ className }: Defaults): string {
@@ -139,7 +159,9 @@ export class GuardedMethod implements TargetWithHistory {
 
       const resolved =
         state?.defaults === undefined ? this.resolveOnClass(prototype) : state.defaults.memoize(this);
+      if (!resolved.wasCalled) noteFirstCall(resolved);
       const plan = overrides === undefined ? resolved.plan : resolved.plan.overriddenBy(overrides);
+      if (overrides !== undefined) warnOfUnusedOptions(plan);
       const { cache, enabled, sync } = plan.settings;
       givesPromise ||= sync === false;
 

@@ -7,11 +7,12 @@ import type { CircuitValues } from '../gates/circuit/options.js';
 import type { SharedSettings } from '../gates/circuit/settings.js';
 import { refuseUnnamedStore } from '../gates/circuit/store.js';
 import { ConfigError } from '../errors.js';
+import { warnOnce } from '../observe/safely.js';
 import type { Layer } from '../policy/layer.js';
 import { merge, processSettings } from '../policy/merge.js';
 import { deferred } from '../policy/registry.js';
 import type { Settings } from '../policy/settings.js';
-import { declarationOf, declarationsAt } from './circuit-declaration.js';
+import { circuitIn, declarationOf, declarationsAt } from './circuit-declaration.js';
 import {
   classDeclarations,
   commonGroup,
@@ -38,6 +39,7 @@ export function findCircuit(
     throw new ConfigError(`${where}: it has both @CircuitMethod and a circuit in @Retriable; keep one.`);
   }
   if (values.store && values.name === undefined) refuseUnnamedStore(where);
+  if (method.kind === 'stream') warnIfJudgingItems(method, where);
 
   // A circuit for this method alone, on each instance.
   if (scope === 'method') {
@@ -62,6 +64,16 @@ export function findCircuit(
   if (hasYetToJoin(defaults, common)) passOnDefaults(factory, method, defaults);
   common.settings.declare(prototype, () => classDeclarations(scope, common, prototype, ofClass));
   return new FoundCircuit(factory, values, common.settings, common);
+}
+
+function warnIfJudgingItems(method: GuardedMethod, where: string): void {
+  const { failOnResult } = circuitIn(method.layers.map((layer) => layer.withoutPreset ?? layer));
+  if (failOnResult === undefined) return;
+  warnOnce(
+    method,
+    where,
+    'is a generator, whose items failOnResult does not see; throw before the first yield.',
+  );
 }
 
 class FoundCircuit implements MethodCircuit {

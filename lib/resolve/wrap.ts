@@ -31,6 +31,9 @@ export interface Wrapping {
   inCharge: boolean;
 }
 
+/** The functions that go by the options of their `this`. */
+export const configurable = new WeakSet();
+
 /** `boundTo` is the instance of an arrow-function field, which keeps its `this` however it is called. */
 export function wrap(guarded: GuardedMethod, method: AnyFunction, where: string, boundTo?: object): Wrapping {
   const type = typeOf(method);
@@ -48,5 +51,6 @@ export function wrap(guarded: GuardedMethod, method: AnyFunction, where: string,
     },
   };
   imitate(wrapping.wrapper, method);
+  configurable.add(wrapping.wrapper);
   return wrapping;
 }

@@ -9,12 +9,14 @@ import { runMethod, startAndRun } from '../interceptor/current-attempt.js';
 import { deliver } from '../interceptor/end.js';
 import { waitOrTakeRefusal } from '../interceptor/intercept.js';
 import { warnOfAssumedResult } from '../interceptor/report.js';
+import { now } from '../time/clock.js';
 import { block } from '../time/timer.js';
 import { driveGenerator } from './generator.js';
 import { historyOf } from './history.js';
 import { isClear, standInFor, type Driver } from './lazy.js';
 import { actOnResult, postpone, withoutMembers } from './result.js';
 import { driveUndecided } from './undecided.js';
+import { warnIfOverran } from './unguarded.js';
 
 /** Gives what the caller gets: a value, a promise or a stand-in for a lazy result. */
 export function runUndeclared(call: Call): unknown {
@@ -34,8 +36,10 @@ function runAttempts(call: Call): unknown {
     const attempt = new Attempt(call);
     const barrier = attempt.admit();
     if (barrier && call.isAsync) return promiseBeforeRun(attempt, barrier);
+    const startedAt = call.plan.hasTimeLimit && !call.isAsync ? now() : undefined;
     // No gate asks a synchronous call to wait, so its barrier is a refusal or a cancellation.
     const outcome = (barrier as Outcome | undefined) ?? outcomeOf(startAndRun, attempt);
+    if (startedAt !== undefined) warnIfOverran(call, now() - startedAt, outcome);
     const next = actOnResult(attempt, outcome);
     if (typeof next !== 'number') return deliver(next);
     blockBeforeRetry(call, next);

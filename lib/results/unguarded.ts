@@ -1,4 +1,5 @@
-// A result whose work is still to come, and that nothing can stand in for. Its method gets one warning.
+// A result that the policy cannot guard: its work is still to come, or was done synchronously. Its method gets one warning.
+import { isThenable } from '../checks.js';
 import { isLazy, isStream, type Shape } from '../classify/shape.js';
 import type { Outcome } from '../gates/admission/outcome.js';
 import type { Attempt } from '../interceptor/attempt.js';
@@ -26,6 +27,18 @@ export function warnIfUnguarded(call: Call, shape: Shape): void {
   } else if (isStream(shape) && call.plan.settings.idleTimeout === Infinity) {
     warn(call, 'a stream; set idleTimeout, or yield* it from an async * method');
   }
+}
+
+/** A time limit among the defaults is for the methods that can use it, so only the method's own limits count. */
+export function warnIfOverran(call: Call, duration: number, { value }: Outcome): void {
+  const { plan } = call;
+  const { inherited } = plan.withoutOverrides;
+  const hasPassed = (limit: 'timeout' | 'within') =>
+    duration > plan.settings[limit] && plan.settings[limit] !== inherited[limit];
+  if (!(hasPassed('timeout') || hasPassed('within')) || isThenable(value)) return;
+  call.warnOnce(
+    'ran past its time limit, since nothing can interrupt a synchronous method; make its work asynchronous.',
+  );
 }
 
 /** For a call that must give a promise, which would resolve before an Observable or a stream had begun. */

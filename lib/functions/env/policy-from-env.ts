@@ -4,6 +4,7 @@ import { ConfigError } from '../../errors.js';
 import { warn } from '../../observe/safely.js';
 import { asUnused, markAsPreset } from '../../policy/circuit-option.js';
 import { readLayer } from '../../policy/layer.js';
+import { markAsOperators } from '../../policy/operator-options.js';
 import type { HttpPolicy } from '../../presets/http.js';
 import { describeValue, oneLine } from '../../text.js';
 import { COMMON_MISTAKES, meantBy } from './mistakes.js';
@@ -102,7 +103,7 @@ export function policyFromEnv(env: object, prefix: string): Partial<HttpPolicy> 
     }
   }
   if ('maxWait' in policy) policy[TAKES_MAX_WAIT] = true;
-  if (Object.keys(circuit).length === 0) return policy;
   // Like a preset's, these settings are no error where there is no circuit to use them.
-  return { ...policy, circuit: markAsPreset(circuit, { ...circuit }) as never };
+  if (Object.keys(circuit).length > 0) policy.circuit = markAsPreset(circuit, { ...circuit });
+  return markAsOperators(policy);
 }

@@ -137,6 +137,10 @@ export function namedGroup(name: string): CircuitGroup {
   return group;
 }
 
+export function isNamedGroup(name: string, group: object): boolean {
+  return groupsByName.get(name) === group;
+}
+
 export function namedBreakers(): Breaker[] {
   return [...groupsByName.values()].flatMap((group) => group.breakers());
 }

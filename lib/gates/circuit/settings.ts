@@ -104,6 +104,20 @@ export class SharedSettings {
     return this.settings;
   }
 
+  /** Whether any method, policy or `getCircuit` has asked something of the circuit. */
+  get hasUsers(): boolean {
+    return this.sources.size > 0;
+  }
+
+  /** Whether the circuit has methods, and each brings a `matcher` of its own, which the circuit's does not replace. */
+  allMethodsHave(matcher: string): boolean {
+    const declarations = [...this.sources.values()].flatMap((source) => source());
+    const ofMethods = declarations.filter(({ values }) => values?.preset);
+    const hasMatcher = ({ values = {} }: Declaration) =>
+      Object.values(values).some((own) => own && matcher in own);
+    return ofMethods.length > 0 && ofMethods.every(hasMatcher);
+  }
+
   /** Adds or replaces the declarations of `user`. A conflict throws, and changes nothing. */
   declare(user: unknown, source: Source): this {
     const sources = new Map(this.sources);

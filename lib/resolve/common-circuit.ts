@@ -4,14 +4,14 @@ import type { CircuitFactory } from '../gates/circuit/factory.js';
 import type { CircuitGroup } from '../gates/circuit/group.js';
 import { MECHANICS, shortLived, type Declaration } from '../gates/circuit/settings.js';
 import type { Layer } from '../policy/layer.js';
-import { circuitIn, declarationOf, declarationsAt, type Scope } from './circuit-declaration.js';
+import { CircuitMethods, circuitIn, declarationOf, type Scope } from './circuit-declaration.js';
 import { defaultsOfClass, type Defaults } from './defaults.js';
 import type { GuardedMethod } from './guarded-method.js';
 
 /** What the instances of one class have in common. */
 interface ClassCircuits {
   /** The class's methods that are known so far to have a circuit. */
-  readonly methods: Set<GuardedMethod>;
+  readonly methods: CircuitMethods;
   /** The circuit of `scope: 'class'`. */
   group?: CircuitGroup;
   /**
@@ -29,17 +29,19 @@ export const declaredByClass = new WeakSet<GuardedMethod>();
 const joinedGroups = new WeakMap<Defaults, Set<CircuitGroup>>();
 
 /** Notes that `method` has a circuit on the class of `defaults`, and returns the record of that class. */
-export function registerMethod({ prototype }: Defaults, method: GuardedMethod): ClassCircuits {
+export function registerMethod(
+  factory: CircuitFactory,
+  { prototype }: Defaults,
+  method: GuardedMethod,
+): ClassCircuits {
   const ofClass: ClassCircuits = circuitsByClass.get(prototype) ?? {
-    methods: new Set(),
+    methods: new CircuitMethods(factory),
     latest: new WeakMap(),
   };
   circuitsByClass.set(prototype, ofClass);
   ofClass.methods.add(method);
   // Siblings count too, so that the settings do not depend on which method is called first.
-  for (const sibling of method.siblings.values()) {
-    if (sibling.circuitLookup) ofClass.methods.add(sibling);
-  }
+  ofClass.methods.addSiblingsOf(method);
   declaredByClass.add(method);
   if (shortLived.has(prototype)) shortLived.add(ofClass);
   return ofClass;
@@ -68,8 +70,8 @@ export function classDeclarations(
   ofClass: ClassCircuits,
 ): Declaration[] {
   const latest = ofClass.latest.get(group);
-  const ofLatest = latest ? declarationsAt(scope, latest, ofClass.methods) : [];
-  if (ofLatest.length === 0) return declarationsAt(scope, defaultsOfClass(prototype), ofClass.methods);
+  const ofLatest = latest ? ofClass.methods.declarationsAt(scope, latest) : [];
+  if (ofLatest.length === 0) return ofClass.methods.declarationsAt(scope, defaultsOfClass(prototype));
   // The instance level is left out here. `passOnDefaults` declares that level key by key, in the order of setting.
   return ofLatest.map((declaration) => ({
     ...declaration,
@@ -93,7 +95,7 @@ export function passOnDefaults(
   newLayer?: Layer,
 ): void {
   const { scope } = declarationOf(method, defaults);
-  const ofClass = registerMethod(defaults, method);
+  const ofClass = registerMethod(factory, defaults, method);
   const group = commonGroup(factory, scope, defaults, ofClass);
   const joined = joinedGroups.get(defaults) ?? new Set();
   // If the instance has just left a circuit, the instance's settings must stop counting there.
@@ -115,7 +117,7 @@ export function passOnDefaults(
       values: { instance: { [key]: byLevel?.instance?.[key] } },
     });
     group.settings.declare(`instance ${key}`, () =>
-      declarationsAt(scope, defaults, ofClass.methods).map(onlyThisKey),
+      ofClass.methods.declarationsAt(scope, defaults).map(onlyThisKey),
     );
   }
 

@@ -1,4 +1,5 @@
 // Finds the circuit that a method runs through, under `@CircuitMethod` or `adaptivePolicy()`.
+import type { AnyFunction } from '../checks.js';
 import { circuitFactory, type CircuitFactory } from '../gates/circuit/factory.js';
 import type { CircuitGate } from '../gates/circuit/gate.js';
 import { keyedBreaker, namedGroup, type CircuitGroup } from '../gates/circuit/group.js';
@@ -9,10 +10,10 @@ import { refuseUnnamedStore } from '../gates/circuit/store.js';
 import { ConfigError } from '../errors.js';
 import { warnOnce } from '../observe/safely.js';
 import type { Layer } from '../policy/layer.js';
-import { merge, processSettings } from '../policy/merge.js';
+import { mergeCircuits, processSettings } from '../policy/merge.js';
 import { deferred } from '../policy/registry.js';
 import type { Settings } from '../policy/settings.js';
-import { circuitIn, declarationOf, declarationsAt } from './circuit-declaration.js';
+import { CircuitMethods, circuitIn, declarationOf } from './circuit-declaration.js';
 import {
   classDeclarations,
   commonGroup,
@@ -44,19 +45,20 @@ export function findCircuit(
   // A circuit for this method alone, on each instance.
   if (scope === 'method') {
     const settings = new factory.SharedSettings(where);
-    settings.declare(method, () => declarationsAt(scope, defaults, [method]));
+    const onlyMethod = new CircuitMethods(factory).add(method);
+    settings.declare(method, () => onlyMethod.declarationsAt(scope, defaults));
     return new FoundCircuit(factory, values, settings, undefined, method);
   }
 
   const { prototype, className } = defaults;
-  const ofClass = registerMethod(defaults, method);
+  const ofClass = registerMethod(factory, defaults, method);
   const common = commonGroup(factory, scope, defaults, ofClass);
 
   // A circuit for each instance, which the instance's methods share.
   if (common === undefined) {
     defaults.circuitSettings ??= new factory.SharedSettings(className);
     const settings = defaults.circuitSettings;
-    settings.declare(prototype, () => declarationsAt(scope, defaults, ofClass.methods));
+    settings.declare(prototype, () => ofClass.methods.declarationsAt(scope, defaults));
     return new FoundCircuit(factory, values, settings);
   }
 
@@ -137,17 +139,37 @@ export const circuitLookup: CircuitLookup = {
   update,
 };
 
+/** For each class, and each circuit name in it: the settings of every `@CircuitMethod` that gives the name. */
+const namingMethods = new WeakMap<object, Map<string, Map<GuardedMethod, CircuitValues>>>();
+
 /** Gives a method a circuit. `values` are the settings of the method's `@CircuitMethod`. */
 export function useCircuit(method: GuardedMethod, values: CircuitValues, where: string): void {
   method.circuitLookup = circuitLookup;
-  if (values.name === undefined) return;
+  const { name } = values;
+  if (name === undefined) return;
+  const { siblings } = method;
+  const byName = namingMethods.get(siblings) ?? new Map<string, Map<GuardedMethod, CircuitValues>>();
+  const methods = byName.get(name) ?? new Map<GuardedMethod, CircuitValues>();
+  namingMethods.set(siblings, byName);
+  byName.set(name, methods);
+  methods.set(method, values);
+
   // Declared now, so that a conflict shows early, and `getCircuit` has the settings and listeners before any call.
-  const { settings } = namedGroup(values.name);
+  const { settings } = namedGroup(name);
   settings.declareFixed(values, where);
-  settings.declare(method, () => {
-    if (declaredByClass.has(method)) return [];
-    const layer = { where, bases: [], values: { circuit: values } };
-    const { circuit } = merge(processSettings(), [layer]);
-    return [{ where, listeners: circuit.onStateChange }];
-  });
+  // The circuit asks again after every decorator, so the class need declare only once.
+  if (!settings.isDeclaredBy(siblings))
+    settings.declare(siblings, () => [{ where, listeners: earlyListeners(methods) }]);
+}
+
+/** The listeners of those methods whose class does not declare them yet. */
+function earlyListeners(methods: ReadonlyMap<GuardedMethod, CircuitValues>): AnyFunction[] {
+  const ofProcess = { onStateChange: processSettings().circuit.onStateChange };
+  const listeners: AnyFunction[] = [];
+  for (const [method, values] of methods) {
+    if (declaredByClass.has(method)) continue;
+    const merged = 'onStateChange' in values ? mergeCircuits(ofProcess, values) : ofProcess;
+    listeners.push(...(merged.onStateChange ?? []));
+  }
+  return listeners;
 }

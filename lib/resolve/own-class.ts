@@ -25,6 +25,6 @@ export function bindMethods(object: object, ownClass: object): void {
   if (state.defaults) state.defaults = new Defaults(ownClass, state.defaults.instanceLayers);
   for (const method of ownMethods(ownClass, 'instance')?.values() ?? []) {
     method.declareOn(ownClass, object);
-    shortLived.add(method);
+    shortLived.add(method.siblings);
   }
 }

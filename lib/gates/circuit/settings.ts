@@ -12,7 +12,7 @@ import { identityOf } from './rule.js';
  * Strongest first: `@CircuitMethod` and `getCircuit`; `configure(instance)`; the defaults of a class that names
  * the circuit; a preset in `@Retriable`; the defaults of any other class; `configure(policy)`.
  */
-const LEVELS = ['method', 'instance', 'naming class', 'preset', 'class', 'process'] as const;
+export const LEVELS = ['method', 'instance', 'naming class', 'preset', 'class', 'process'] as const;
 
 type Level = (typeof LEVELS)[number];
 
@@ -26,7 +26,7 @@ export interface Declaration {
   /** For calls that bring no matchers of their own, as through `run()`. */
   readonly matchers?: Matchers;
   readonly listeners?: readonly AnyFunction[];
-  readonly log?: LogTarget;
+  readonly logs?: readonly LogTarget[];
 }
 
 /** The settings that result from all of a circuit's declarations. */
@@ -109,6 +109,10 @@ export class SharedSettings {
     return this.sources.size > 0;
   }
 
+  isDeclaredBy(user: unknown): boolean {
+    return this.sources.has(user);
+  }
+
   /** Whether the circuit has methods, and each brings a `matcher` of its own, which the circuit's does not replace. */
   allMethodsHave(matcher: string): boolean {
     const declarations = [...this.sources.values()].flatMap((source) => source());
@@ -166,7 +170,7 @@ export class SharedSettings {
       maxKeys: choose(this.name, 'maxKeys', declarations),
       store: choose(this.name, 'store', declarations),
       listeners: withoutRepeats(listeners),
-      logs: declarations.flatMap(({ log }) => log ?? []),
+      logs: declarations.flatMap(({ logs }) => logs ?? []),
     };
   }
 }

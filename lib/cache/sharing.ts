@@ -7,7 +7,10 @@ import type { Load } from './load.js';
 
 type Option = keyof Settings;
 
-/** These options end a caller's wait, or act after that wait. Every other option shapes the attempts. */
+/**
+ * These options end a caller's wait, act after that wait, or say how the caller logs. Every other option shapes the
+ * attempts.
+ */
 const CALLERS_OWN: readonly Option[] = [
   'signal',
   'within',
@@ -17,6 +20,10 @@ const CALLERS_OWN: readonly Option[] = [
   'onSuccess',
   'onGiveUp',
   'onFinally',
+  'logger',
+  'logLevel',
+  'label',
+  'operatorOptions',
 ];
 
 /** These options have no say until an attempt has ended. */
@@ -30,9 +37,6 @@ const AFTER_AN_ATTEMPT: readonly Option[] = [
   'onError',
   'onRetry',
   'onDiscard',
-  'logger',
-  'logLevel',
-  'label',
 ];
 
 /** What a checked option was made from. Each `overrides()` checks its options anew, which makes new objects. */
@@ -45,7 +49,9 @@ function isSameSetting(a: unknown, b: unknown): boolean {
   if (Array.isArray(a) && Array.isArray(b)) {
     return a.length === b.length && a.every((item, index) => isSameSetting(item, b[index]));
   }
-  return sourceOf(a) !== undefined && isSameSetting(sourceOf(a), sourceOf(b));
+  // A list of one wait has the `identity` of that wait alone, but also sets the number of attempts.
+  const hasSameLength = field(a, 'length') === field(b, 'length');
+  return hasSameLength && sourceOf(a) !== undefined && isSameSetting(sourceOf(a), sourceOf(b));
 }
 
 /** How a call waits depends on more than its options, such as on the job that the call belongs to. */

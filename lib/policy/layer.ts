@@ -1,8 +1,18 @@
 import type { Schedule } from '../backoff/schedule.js';
-import { listOf, readName, readObject, refuse, type Reader } from '../checks.js';
+import {
+  hiddenIn,
+  listOf,
+  readName,
+  readObject,
+  refuse,
+  TAKES_MAX_WAIT,
+  warnIfOverrides,
+  type Reader,
+} from '../checks.js';
+import type { GateWithSeams } from '../gates/admission/seams.js';
 import { readCap } from '../time/duration.js';
 import { READERS, refuseOption } from './readers.js';
-import type { Settings } from './settings.js';
+import type { OperatorOptions, Settings } from './settings.js';
 
 /** One checked options object. */
 export interface Layer {
@@ -19,19 +29,25 @@ export interface Layer {
   readonly givenCircuit?: unknown;
   /** For a preset in `@Retriable`: only the circuit settings that the user gave to it. */
   readonly withoutPreset?: Layer;
+  /** The options as the user gave them, for the record that a preset leaves there. */
+  readonly given?: Readonly<Record<string, unknown>>;
+  /** Set for a layer from `configure(instance)` or `policyFromEnv()`. It starts the tracking of those options. */
+  readonly operator?: OperatorOptions | undefined;
+  /** Set for a layer from `configure(policy)`. */
+  readonly isForProcess?: true;
 }
 
 /** Reads the `circuit` option, whose meaning depends on where it is given. `extended` is true inside `extends`. */
 export type CircuitReader = (value: unknown, where: string, extended: boolean) => Layer['values'];
 
-/**
- * Marks options that may hold `maxWait` because they may come to lie over `adaptivePolicy()`, as those of
- * `policyFromEnv()` do. The mark is enumerable, so that a spread keeps it.
- */
-export const TAKES_MAX_WAIT = Symbol.for('steadycall.maxWait');
+/** Where the result of `policyFromEnv()` keeps the `operator` of its layer. */
+export const OPERATOR = Symbol('steadycall.operator');
 
 export const MAX_EXTENDS_DEPTH = 32;
 const NO_BASES: Layer['bases'] = [];
+
+/** Whether anything in this process has been given an `adaptivePolicy()`. */
+export let hasSeenAdaptive = false;
 
 /** Checks an options object, or the name of a defined policy. */
 export function readLayer(policy: unknown, where: string, readCircuit: CircuitReader, depth = 0): Layer {
@@ -42,14 +58,16 @@ export function readLayer(policy: unknown, where: string, readCircuit: CircuitRe
   const values: Record<string, unknown> = {};
   let bases = NO_BASES;
   let givenCircuit: unknown;
+  let isEmpty = true;
   for (const key in options) {
+    isEmpty = false;
     // Only own keys count, so that nothing added to Object.prototype becomes an option.
     if (!Object.prototype.hasOwnProperty.call(options, key)) continue;
     const value = options[key];
     const read = readerOf(key, options);
     const isKnown = read !== undefined || key === 'circuit' || key === 'extends';
-    if (!isKnown) refuseOption(key, value, where);
-    if (value === undefined) continue;
+    if (!isKnown && key !== TAKES_MAX_WAIT) refuseOption(key, value, where);
+    if (!isKnown || value === undefined) continue;
 
     if (read) {
       values[key] = value === null ? null : read(value, key, where);
@@ -62,9 +80,13 @@ export function readLayer(policy: unknown, where: string, readCircuit: CircuitRe
       bases = readBases(value ?? [], where, readCircuit, depth);
     }
   }
+  if (isEmpty) warnIfOverrides(options, where);
   if (values.retryFor !== undefined) expandRetryFor(values, where);
   if (values.backoff) checkBackoff(values, where);
-  return { where, bases, values, givenCircuit };
+  if (values.adaptive) hasSeenAdaptive = true;
+  else if (values.budget && !('adaptive' in values)) markIfUnpaired(values);
+  const operator = OPERATOR in options ? (hiddenIn(options, OPERATOR) as Layer['operator']) : undefined;
+  return { where, bases, values, givenCircuit, given: options, operator };
 }
 
 function readerOf(key: string, options: object): Reader<unknown> | undefined {
@@ -93,6 +115,13 @@ function expandRetryFor(values: Record<string, unknown>, where: string): void {
     values.attempts ??= retryFor === Infinity ? Infinity : 'while-within';
   }
   values.within ??= retryFor;
+}
+
+/** The budget of `adaptivePolicy()` is the one that caps a call's failures. It leaves the counting to the adaptive limit. */
+function markIfUnpaired(values: Layer['values']): void {
+  const { budget } = values;
+  const gate: GateWithSeams | undefined = budget?.gate;
+  if (budget && gate?.maxFailures !== undefined) values.budget = { ...budget, lacksAdaptive: true };
 }
 
 // A backoff that cannot work under this layer's own limits is refused now. The merged limits are checked at the call.

@@ -8,6 +8,7 @@ import type { Gate } from '../gates/admission/gate.js';
 import type { GateOption } from '../gates/admission/option.js';
 import type { GateWithSeams } from '../gates/admission/seams.js';
 import type { Logger, LogLevel } from '../observe/log.js';
+import { LONGEST_DURATION } from '../time/duration.js';
 import type { CacheOption } from './cache-option.js';
 
 /** What `OwnCircuits` needs of a plan. */
@@ -37,6 +38,20 @@ export interface Adaptive extends Gate {
   readonly ownCircuits: OwnCircuits;
   /** As it was given to `adaptivePolicy()`. */
   readonly maxWait: number | undefined;
+}
+
+/** What a warning about options needs of a plan. */
+export interface WarnedPlan {
+  readonly target: { readonly circuitLookup?: unknown; readonly retries: boolean };
+  readonly settings: Settings;
+  warnOnce(message: string): void;
+}
+
+/** The options that an operator has set, and whether a preset's default has replaced each. */
+export interface OperatorOptions {
+  /** What becomes of those when `layer`, which is `outermost` or is extended by that, is laid over `settings`. */
+  after(settings: Settings, layer: object, outermost: object): OperatorOptions;
+  warnOfOverruled(plan: WarnedPlan): void;
 }
 
 /** Checked options, in the form that a call uses. Limits are in ms, and `Infinity` when there is none. */
@@ -70,7 +85,8 @@ export interface Settings {
   /** Lies over the `maxWait` that `adaptivePolicy()` was given. */
   maxWait: number | undefined;
   sync: boolean | undefined;
-  budget: GateOption | undefined;
+  /** `lacksAdaptive` marks the budget of `adaptivePolicy()` if it was given with no word on `adaptive`. */
+  budget: (GateOption & { readonly lacksAdaptive?: true }) | undefined;
   adaptive: (GateOption & { readonly gate: Adaptive }) | undefined;
   bulkhead: GateOption | undefined;
   rateLimit: GateOption | undefined;
@@ -79,6 +95,8 @@ export interface Settings {
   circuit: CircuitValues;
   /** The `Circuit` that was given straight to `@Retriable`, `retry` or `retriable`. */
   through: Gate | undefined;
+  /** Only for warnings. */
+  operatorOptions: OperatorOptions | undefined;
 }
 
 export const DEFAULT_ATTEMPTS = 3;
@@ -119,6 +137,7 @@ export const BUILT_IN: Readonly<Settings> = {
   propagate: false,
   circuit: {},
   through: undefined,
+  operatorOptions: undefined,
 };
 
 /** Spelt out, since a spread of this many keys would be half the cost of a call with `overrides()`. */
@@ -159,6 +178,7 @@ export function copyOf(settings: Readonly<Settings>): Settings {
     propagate: settings.propagate,
     circuit: settings.circuit,
     through: settings.through,
+    operatorOptions: settings.operatorOptions,
   };
 }
 
@@ -187,7 +207,9 @@ export function attemptsOf({ attempts, backoff, adaptive }: Settings): number {
 
 /** The longest backlog that `adaptivePolicy()` lets a new call join, in ms. */
 export function maxWaitOf({ adaptive, maxWait, timeout }: Settings): number {
-  return maxWait ?? adaptive?.gate.maxWait ?? timeout;
+  const longest = maxWait ?? adaptive?.gate.maxWait ?? timeout;
+  // The longest duration is what `MAX_WAIT=off` gives, which must also let in a call whose wait cannot be foreseen.
+  return longest === LONGEST_DURATION ? Infinity : longest;
 }
 
 export function isBackground({ background, adaptive, maxWait, fallback }: Settings): boolean {

@@ -12,7 +12,7 @@ import { identityOf } from './rule.js';
  * Strongest first: `@CircuitMethod` and `getCircuit`; `configure(instance)`; the defaults of a class that names
  * the circuit; a preset in `@Retriable`; the defaults of any other class; `configure(policy)`.
  */
-const LEVELS = ['method', 'instance', 'naming class', 'preset', 'class', 'process'] as const;
+export const LEVELS = ['method', 'instance', 'naming class', 'preset', 'class', 'process'] as const;
 
 type Level = (typeof LEVELS)[number];
 
@@ -26,7 +26,7 @@ export interface Declaration {
   /** For calls that bring no matchers of their own, as through `run()`. */
   readonly matchers?: Matchers;
   readonly listeners?: readonly AnyFunction[];
-  readonly log?: LogTarget;
+  readonly logs?: readonly LogTarget[];
 }
 
 /** The settings that result from all of a circuit's declarations. */
@@ -104,6 +104,24 @@ export class SharedSettings {
     return this.settings;
   }
 
+  /** Whether any method, policy or `getCircuit` has asked something of the circuit. */
+  get hasUsers(): boolean {
+    return this.sources.size > 0;
+  }
+
+  isDeclaredBy(user: unknown): boolean {
+    return this.sources.has(user);
+  }
+
+  /** Whether the circuit has methods, and each brings a `matcher` of its own, which the circuit's does not replace. */
+  allMethodsHave(matcher: string): boolean {
+    const declarations = [...this.sources.values()].flatMap((source) => source());
+    const ofMethods = declarations.filter(({ values }) => values?.preset);
+    const hasMatcher = ({ values = {} }: Declaration) =>
+      Object.values(values).some((own) => own && matcher in own);
+    return ofMethods.length > 0 && ofMethods.every(hasMatcher);
+  }
+
   /** Adds or replaces the declarations of `user`. A conflict throws, and changes nothing. */
   declare(user: unknown, source: Source): this {
     const sources = new Map(this.sources);
@@ -152,7 +170,7 @@ export class SharedSettings {
       maxKeys: choose(this.name, 'maxKeys', declarations),
       store: choose(this.name, 'store', declarations),
       listeners: withoutRepeats(listeners),
-      logs: declarations.flatMap(({ log }) => log ?? []),
+      logs: declarations.flatMap(({ logs }) => logs ?? []),
     };
   }
 }

@@ -1,6 +1,6 @@
 import { ignore } from '../checks.js';
 import { TimeoutError } from '../errors.js';
-import { cancelled, type Outcome } from '../gates/admission/outcome.js';
+import { cancelled, errorsOfStalls, type Outcome } from '../gates/admission/outcome.js';
 import { addStack } from '../util/error-stack.js';
 import { onAbort } from '../time/abort.js';
 import { formatDuration } from '../time/duration.js';
@@ -73,6 +73,7 @@ export class Watch {
   private interrupt(interruption: Outcome): void {
     if (this.interruption) return;
     this.interruption = interruption;
+    if (interruption.isExcused) errorsOfStalls.add(interruption.value as Error);
     this.endRace(undefined);
     this.interrupts?.interrupt(interruption);
   }

@@ -35,6 +35,12 @@ export interface GateDecision {
   readonly jitter?: number;
 }
 
+/**
+ * The errors of the time limits that passed while this process stood still. An error, unlike an outcome, travels with a
+ * signal to the calls that it cancels.
+ */
+export const errorsOfStalls = /* @__PURE__ */ new WeakSet<object>();
+
 export function returned(value: unknown): Outcome {
   return { kind: 'returned', value };
 }

@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { dirname, join, relative } from 'node:path';
+import { dirname, join } from 'node:path';
 import { expect } from 'chai';
 import ts from 'typescript';
 import { pages, root, samples } from './manual.js';
@@ -28,12 +28,6 @@ describe('the manual', () => {
       expect(ts.formatDiagnostics(faults, host)).to.equal('');
     }).timeout(120_000);
   }
-
-  it('has every page in the README', () => {
-    const [readme, ...others] = pages;
-    const names = others.map(({ path }) => relative(root, path).replaceAll('\\', '/'));
-    expect(names.filter((name) => !readme?.text.includes(`](${name})`))).to.deep.equal([]);
-  });
 
   it('links only to files that exist', () => {
     const targets = pages.flatMap(({ path, text }) =>

@@ -157,7 +157,7 @@ export class Call implements Invocation, GatedCall {
   get isBackground(): boolean {
     const { plan, item } = this;
     if (!this.isAsync) return false;
-    return item ? plan.settings.background !== false : plan.isBackground;
+    return item ? (plan.settings.background ?? item.isBackground !== false) : plan.isBackground;
   }
 
   /** False if the call is known not to have been made in another call's attempt. */
@@ -245,11 +245,15 @@ export class Call implements Invocation, GatedCall {
     const { item } = this;
     if (item === undefined) return;
     item.waiting++;
+    item.waitBegan?.(this);
     for (const listener of item.waitListeners ?? []) listener();
   }
 
   endWait(): void {
-    if (this.item) this.item.waiting--;
+    const { item } = this;
+    if (item === undefined) return;
+    item.waiting--;
+    item.waitEnded?.(this);
   }
 
   /** `borrower` is the call that would use the permit: this call, or a call that was made in it. */

@@ -182,13 +182,18 @@ export function finishCall(call: Call, ending: Ending, substitute?: Substitute):
   return awaitSteps(call, steps, steps.next());
 }
 
+/** A job may hold a retry back for longer than its backoff. */
+function retry(call: Call): Promise<unknown> {
+  return call.item?.retry?.(call) ?? admit(call);
+}
+
 /** 5. Awaits the hooks of step 4. Then the call pauses and goes back to step 1, or settles the caller's promise. */
 function awaitSteps(
   call: Call,
   steps: Steps<number | Outcome>,
   step: IteratorResult<PromiseLike<unknown>, number | Outcome>,
 ): unknown {
-  if (step.done) return typeof step.value === 'number' ? pause(call, step.value, admit) : deliver(step.value);
+  if (step.done) return typeof step.value === 'number' ? pause(call, step.value, retry) : deliver(step.value);
   return Promise.resolve(step.value).then(
     (value) => awaitSteps(call, steps, steps.next(value)),
     (error: unknown) => awaitSteps(call, steps, steps.throw(error)),

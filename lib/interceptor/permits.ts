@@ -65,10 +65,11 @@ export class Permits {
     this.startedCount = 1;
   }
 
-  /** Tells the gates how the attempt went, and gives the outcome with their decisions. */
+  /** Tells the call's job and then the gates how the attempt went, and gives the outcome with their decisions. */
   report<Reported extends Outcome | undefined>(outcome: Reported, response?: unknown): Reported {
     let decided: Outcome | undefined = outcome;
     try {
+      if (outcome) decided = this.call.item?.attemptEnded?.(this.call, outcome) ?? outcome;
       while (this.reportedCount < this.startedCount) {
         const permit = this.permits[this.reportedCount++] as PermitWithSeams;
         const hasHeard = this.isStreaming && !permit.streamBegan;

@@ -1,0 +1,204 @@
+// Each note in docs/upgrading.md says what a user will see, and gives a way back. Each spec here checks both.
+import { Readable } from 'node:stream';
+import { expect } from 'chai';
+import { defer, firstValueFrom, Observable, throwError } from 'rxjs';
+import sinon from 'sinon';
+import {
+  adaptivePolicy,
+  bulkhead,
+  BulkheadFullError,
+  cache,
+  CircuitOpenError,
+  fetchOrThrow,
+  getCircuit,
+  guardedFetch,
+  policyFromEnv,
+  rateLimit,
+  retriable,
+  retry,
+} from '../../lib/index.js';
+import { skipWaits } from '../../lib/testing/index.js';
+import { answer, ok, useServers } from '../fetch/server.js';
+import { errorWith, rejection, service, sleep, track, useFakeClock } from '../support/index.js';
+import { runSample } from './sample.js';
+
+const unavailable = () => errorWith({ status: 503 });
+
+describe('the way back from', () => {
+  const clock = useFakeClock();
+
+  it('a maxWait of Infinity that waits out an outage', async () => {
+    async function failedInAMinute(call) {
+      const calls = Array.from({ length: 200 }, (_, id) => track(call(id)));
+      await clock.tick(60_000);
+      const failed = calls.filter(({ error }) => error).length;
+      await clock.run(undefined);
+      return failed;
+    }
+    const downFor = (ms: number) => {
+      const backAt = performance.now() + ms;
+      return async () => {
+        await sleep(20);
+        if (performance.now() < backAt) throw unavailable();
+      };
+    };
+
+    const waiting = retriable(downFor(120_000), adaptivePolicy({ maxWait: Infinity }));
+    expect(await failedInAMinute(waiting)).to.equal(0);
+    const { sendOrFail } = runSample('sendOrFail', { send: downFor(120_000) });
+    expect(await failedInAMinute(sendOrFail)).to.equal(200);
+  });
+
+  it('a fallback that is used at once during a blip', async () => {
+    async function fallbacksInABlip(guard) {
+      let isDown = false;
+      const priceOf = guard(async () => {
+        await sleep(10);
+        if (isDown) throw unavailable();
+        return 'price';
+      });
+      const calls: Promise<string>[] = [];
+      for (let n = 0; n < 240; n++) {
+        isDown = n >= 200;
+        calls.push(priceOf('tea'));
+        await clock.tick(10);
+      }
+      isDown = false;
+      const { value } = await clock.run(Promise.all(calls));
+      return value.filter((price) => price === 'unknown').length;
+    }
+
+    const inOnePolicy = (load) => retriable(load, adaptivePolicy({ fallback: () => 'unknown' }));
+    expect(await fallbacksInABlip(inOnePolicy)).to.be.above(10);
+    expect(await fallbacksInABlip((loadPrice) => runSample('priceOf', { loadPrice }).priceOf)).to.equal(0);
+  });
+
+  it('a bulkhead that does not count the calls that wait for a rate limit', async () => {
+    async function refusedOf12(call) {
+      const { value } = await clock.run(Promise.allSettled(Array.from({ length: 12 }, (_, id) => call(id))));
+      return value.filter(({ reason }) => reason instanceof BulkheadFullError).length;
+    }
+    const send = () => sleep(50);
+
+    const limits = { bulkhead: bulkhead({ limit: 5 }), rateLimit: rateLimit({ limit: 2, per: '200ms' }) };
+    expect(await refusedOf12(retriable(service(send), limits))).to.equal(0);
+    expect(await refusedOf12(runSample('sendOrRefuse', { send: service(send) }).sendOrRefuse)).to.equal(7);
+  });
+
+  it('a second load after a caller has given up', async () => {
+    async function loadsAndToken(guard) {
+      const refreshToken = service(() => sleep(1500).then(() => 'token'));
+      const getToken = guard(refreshToken);
+      track(getToken());
+      await clock.tick(1100);
+      const { value } = await clock.run(getToken());
+      return [refreshToken.times.length, value];
+    }
+
+    const inOnePolicy = (load) => retriable(load, { attempts: 1, within: '1s', cache: cache({ ttl: '5m' }) });
+    expect(await loadsAndToken(inOnePolicy)).to.deep.equal([2, undefined]);
+    const asInTheNote = (refreshToken) => runSample('getToken', { refreshToken }).getToken;
+    expect(await loadsAndToken(asInTheNote)).to.deep.equal([1, 'token']);
+  });
+
+  it("an app's own BACKGROUND variable", () => {
+    const env = { DB_BACKGROUND: 'true', DB_ATTEMPTS: '2' };
+    expect(policyFromEnv(env, 'DB')).to.deep.equal({ attempts: 2, background: true });
+    expect(runSample('DB_BACKGROUND', { process: { env } }).policy).to.deep.equal({ attempts: 2 });
+  });
+
+  it('a lazy query that runs only when it is awaited', async () => {
+    const then = sinon.spy((resolve) => resolve());
+    const insertRow = () => ({ then, where: () => undefined });
+    sinon.stub(console, 'warn');
+
+    void retriable(insertRow)();
+    await clock.tick(10);
+    expect(then.callCount).to.equal(0);
+    const { Audit } = runSample('class Audit', { insertRow });
+    void new Audit().record('signed in');
+    await clock.tick(10);
+    expect(then.callCount).to.equal(1);
+  });
+
+  it('an Observable that is retried', async () => {
+    const subscribed = sinon.spy(() => throwError(unavailable));
+    const openFeed = () => defer(subscribed);
+
+    await clock.run(firstValueFrom(retriable(openFeed)()));
+    expect(subscribed.callCount).to.equal(3);
+    subscribed.resetHistory();
+    const { Prices } = runSample('class Prices', { openFeed });
+    await clock.run(firstValueFrom(new Prices().watch()));
+    expect(subscribed.callCount).to.equal(1);
+  });
+
+  it('a stand-in for an Observable', async () => {
+    const { Rates } = runSample('class Rates');
+    getCircuit('rates').isolate();
+    const refused = new Rates().latest();
+    expect(refused).to.be.instanceOf(Observable);
+    expect(await rejection(firstValueFrom(refused))).to.be.instanceOf(CircuitOpenError);
+    getCircuit('rates').close();
+  });
+
+  it('hooks that are typed with a Subject', async () => {
+    const record = sinon.spy();
+    const { Ticker } = runSample('class Ticker', { record });
+    const ticker = new Ticker();
+    const first = firstValueFrom(ticker.watch());
+    await clock.tick(0);
+    ticker.prices.next(42);
+    expect([await first, record.args]).to.deep.equal([42, [[42]]]);
+  });
+
+  it('a stream that closes a half-open circuit', async () => {
+    const circuit = getCircuit('files', { resetAfter: 10 });
+    const openFile = () => Readable.from(['text']);
+    const { download } = runSample('function download', { openFile });
+    sinon.stub(console, 'warn');
+    circuit.open();
+    expect(() => download('a')).to.throw('down');
+    await clock.tick(10);
+
+    download('a');
+    expect(circuit.state).to.equal('half-open');
+    retriable(openFile, { circuit })();
+    expect(circuit.state).to.equal('closed');
+  });
+});
+
+describe('on a real server, the way back from', () => {
+  const serve = useServers();
+  beforeEach(() => void skipWaits());
+
+  const failures = {
+    'a redirected write that is sent once': [answer(303, '', { location: '/orders/1' }), answer(429)],
+    'a write that is sent once while quota remains': [
+      answer(403, '', { 'retry-after': '2', 'x-ratelimit-remaining': '19', 'x-ratelimit-reset': '60' }),
+    ],
+  };
+  for (const [name, replies] of Object.entries(failures)) {
+    it(name, async () => {
+      async function postsOf(post) {
+        const { url, requests } = await serve(...replies, ok);
+        await post(url);
+        return requests.filter(({ method }) => method === 'POST').length;
+      }
+      const { placeOrder } = runSample('placeOrder');
+
+      expect(await postsOf((url) => guardedFetch()(url, { method: 'POST' }))).to.equal(1);
+      expect(await postsOf((url) => placeOrder(url, 'order-1'))).to.equal(2);
+      const allowingPosts = guardedFetch(undefined, { methods: ['POST'] });
+      expect(await postsOf((url) => allowingPosts(url, { method: 'POST' }))).to.equal(2);
+    });
+  }
+
+  it('a masked path', async () => {
+    const { url } = await serve(answer(404));
+    const address = new URL('/webhooks/12/s3cr3t', url).href;
+    const error = await rejection(retry(() => fetchOrThrow(address), { attempts: 1 }));
+    expect(error.message).to.include('/webhooks/12/…');
+    expect(runSample('addressOf').addressOf(error)).to.equal(address);
+  });
+});

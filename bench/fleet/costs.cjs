@@ -1,5 +1,6 @@
 // What each of the store's commands costs Redis: it records real ones, then replays them.
 // After `npm run build`: node --require ts-node/register bench/fleet/costs.cjs
+const { createHash } = require('node:crypto');
 const { Redis } = require('ioredis');
 const { getCircuit } = require('../../dist/cjs/index.js');
 const { redisStore } = require('../../dist/cjs/redis.js');
@@ -10,13 +11,23 @@ const REPEATS = 20_000;
 async function main() {
   const redis = await startRedis();
   const client = new Redis({ host: HOST, port: redis.port });
-  const send = client.eval.bind(client);
+  const send = client.evalsha.bind(client);
+  const sendWhole = client.eval.bind(client);
+  const shaOf = (script) => createHash('sha1').update(script).digest('hex');
+  // A script goes whole only the first time, so each command is replayed by its SHA-1.
   const sent = [];
-  client.eval = (...args) => (sent.push(args), send(...args));
+  client.evalsha = (...args) => {
+    sent.push(args);
+    return send(...args);
+  };
+  client.eval = (script, ...args) => {
+    sent.push([shaOf(script), ...args]);
+    return sendWhole(script, ...args);
+  };
   const lastWith = (text) => sent.findLast((args) => args.at(-1).includes(text));
   const store = redisStore(client);
   const circuit = getCircuit('payments', { store, trip: 1 });
-  const commands = { 'empty script, for comparison': ['return 1', 0] };
+  const commands = { 'empty script, for comparison': [await client.script('LOAD', 'return 1'), 0] };
 
   await store.ready();
   await circuit.run(() => Promise.reject(new Error('down'))).catch(() => {});

@@ -55,7 +55,11 @@ async function main() {
     // A little short, so that the next span's calls are not counted.
     await new Promise((resolve) => setTimeout(resolve, SECONDS * 1000 - 20));
     const calls = members.reduce((sum, member) => sum + member.calls, 0);
-    const [, scripts, micros] = /cmdstat_eval:calls=(\d+),usec=(\d+)/.exec(await admin.info('commandstats'));
+    const stats = [
+      ...(await admin.info('commandstats')).matchAll(/cmdstat_eval(?:sha)?:calls=(\d+),usec=(\d+)/g),
+    ];
+    const scripts = stats.reduce((sum, [, count]) => sum + Number(count), 0);
+    const micros = stats.reduce((sum, [, , time]) => sum + Number(time), 0);
     await Promise.all(members.map((member) => member.leave()));
     const each = (total) => Math.round(total / SECONDS);
     console.log(

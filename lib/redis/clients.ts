@@ -13,6 +13,8 @@ export interface Client {
   /** Connects a client that was told to wait for its first command. */
   connectIfLazy(): void;
   eval(script: string, keys: string[], args: string[]): Promise<unknown>;
+  /** Throws for a client without the method, such as a wrapper. */
+  evalSha(sha: string, keys: string[], args: string[]): Promise<unknown>;
   /** `onLost` may be called any number of times. */
   subscriber(onLost: (error?: unknown) => void): Subscriber;
 }
@@ -31,6 +33,7 @@ interface Ioredis extends Connection {
   readonly options: { readonly retryStrategy?: unknown; readonly clusterRetryStrategy?: unknown };
   duplicate(...args: object[]): Ioredis;
   eval(script: string, keyCount: number, ...rest: string[]): Promise<unknown>;
+  evalsha(sha: string, keyCount: number, ...rest: string[]): Promise<unknown>;
   subscribe(channel: string): Promise<unknown>;
 }
 
@@ -40,6 +43,7 @@ interface NodeRedis extends Connection {
   readonly isReady?: boolean;
   duplicate(overrides: object): NodeRedis;
   eval(script: string, options: { keys: string[]; arguments: string[] }): Promise<unknown>;
+  evalSha(sha: string, options: { keys: string[]; arguments: string[] }): Promise<unknown>;
   subscribe(channel: string, listener: (message: unknown) => void): Promise<unknown>;
   unsubscribe(channel: string, listener: (message: unknown) => void): Promise<unknown>;
   /** Only a client from `createSentinel()` has this method. */
@@ -67,6 +71,7 @@ function fromIoredis(client: Ioredis): Client {
       if (client.status === 'wait') client.connect().catch(ignore);
     },
     eval: (script, keys, args) => client.eval(script, keys.length, ...keys, ...args),
+    evalSha: (sha, keys, args) => client.evalsha(sha, keys.length, ...keys, ...args),
     subscriber(onLost) {
       const copy = client.isCluster
         ? client.duplicate([], { lazyConnect: true, clusterRetryStrategy: null })
@@ -114,6 +119,12 @@ function sentinelSubscriber(client: NodeRedis): Subscriber {
 
 function fromNodeRedis(client: NodeRedis): Client {
   watchConnection(client);
+  // The `eval` and `evalSha` of a version 4 cluster overlook the keys, and pick a node at random.
+  const isVersion4Cluster = !client.destroy && Boolean(client.masters);
+  const sendByKey = (command: string[], keys: string[], args: string[]) => {
+    const isReadonly = false;
+    return client.sendCommand(keys[0], isReadonly, [...command, String(keys.length), ...keys, ...args]);
+  };
   return {
     status() {
       if (!client.isOpen) return hasLostConnection.get(client) ? 'offline' : 'closed';
@@ -121,11 +132,12 @@ function fromNodeRedis(client: NodeRedis): Client {
     },
     connectIfLazy: ignore,
     eval(script, keys, args) {
-      // The `eval` of a version 4 cluster overlooks the keys, and picks a node at random.
-      const isVersion4Cluster = !client.destroy && client.masters;
-      if (!isVersion4Cluster) return client.eval(script, { keys, arguments: args });
-      const isReadonly = false;
-      return client.sendCommand(keys[0], isReadonly, ['EVAL', script, String(keys.length), ...keys, ...args]);
+      if (isVersion4Cluster) return sendByKey(['EVAL', script], keys, args);
+      return client.eval(script, { keys, arguments: args });
+    },
+    evalSha(sha, keys, args) {
+      if (isVersion4Cluster) return sendByKey(['EVALSHA', sha], keys, args);
+      return client.evalSha(sha, { keys, arguments: args });
     },
     subscriber(onLost) {
       if (client.getSentinelNode) return sentinelSubscriber(client);

@@ -2,6 +2,7 @@ import { now } from '../time/clock.js';
 import { formatDuration } from '../time/duration.js';
 import type { Client } from './clients.js';
 import { Countdown } from './countdown.js';
+import { ScriptCache, type ScriptRun } from './script-cache.js';
 import { ServerClock } from './server-clock.js';
 
 const REPLY_LIMIT = 2000;
@@ -15,8 +16,11 @@ export class ScriptRunner {
   readonly clock = new ServerClock();
   private timeoutsInARow = 0;
   private pausedUntil = -Infinity;
+  private readonly scripts: ScriptCache;
 
-  constructor(readonly client: Client) {}
+  constructor(readonly client: Client) {
+    this.scripts = new ScriptCache(client);
+  }
 
   /** Throws if a command would only wait, as in the client's offline queue. */
   checkReady(): void {
@@ -28,7 +32,7 @@ export class ScriptRunner {
   async run(script: string, keys: string[], args: string[]): Promise<string[]> {
     this.checkReady();
     const sentAt = now();
-    const reply = await this.withReplyLimit(this.client.eval(script, keys, args));
+    const reply = await this.sendWithReplyLimit({ script, keys, args, isAbandoned: false });
     // A client may be set to give buffers for text, or text for numbers.
     const [time, ...rest] = (reply as unknown[]).map(String);
     this.clock.observe(Number(time), sentAt);
@@ -39,9 +43,10 @@ export class ScriptRunner {
    * A command cannot be taken back, so each command that hangs doubles the pause before the next. Waiting for
    * the reply without a limit would be wrong too: a client may drop a command on reconnecting, and never settle it.
    */
-  private withReplyLimit(command: Promise<unknown>): Promise<unknown> {
+  private sendWithReplyLimit(run: ScriptRun): Promise<unknown> {
     return new Promise((resolve, reject) => {
       const giveUp = () => {
+        this.scripts.abandon(run);
         this.pausedUntil = now() + REPLY_LIMIT * 2 ** this.timeoutsInARow;
         this.timeoutsInARow++;
         reject(new NoAnswerError(`Redis did not answer within ${formatDuration(REPLY_LIMIT)}`));
@@ -52,7 +57,7 @@ export class ScriptRunner {
         this.timeoutsInARow = 0;
         this.pausedUntil = -Infinity;
       };
-      command.finally(onSettled).then(resolve, reject);
+      this.scripts.send(run).finally(onSettled).then(resolve, reject);
     });
   }
 }

@@ -1,7 +1,16 @@
 import { expect } from 'chai';
-import sinon from 'sinon';
 import { sleep } from '../../support/index.js';
-import { allReach, fail, KINDS, makeProbeDue, startCall, useFleet, type Member } from './support/fleet.js';
+import {
+  allReach,
+  dropScripts,
+  fail,
+  KINDS,
+  makeProbeDue,
+  spyOnScripts,
+  startCall,
+  useFleet,
+  type Member,
+} from './support/fleet.js';
 import { eventually } from './support/server.js';
 
 async function tripsAndRecovers(member: Member) {
@@ -21,7 +30,7 @@ for (const kind of KINDS) {
       const a = await fleet.join({ circuit });
       await fleet.redis.stop();
       await eventually(() => fleet.reports.length > 0);
-      const sent = sinon.spy(a.client, 'eval');
+      const sent = spyOnScripts(a.client);
       for (let n = 0; n < 10; n++) await tripsAndRecovers(a);
       a.circuit.isolate();
       expect(sent.callCount).to.equal(0);
@@ -42,7 +51,7 @@ for (const kind of KINDS) {
 
     it('works alone while Redis is frozen, and sends it next to nothing', async () => {
       const a = await fleet.join({ circuit });
-      const sent = sinon.spy(a.client, 'eval');
+      const sent = spyOnScripts(a.client);
       fleet.redis.freeze();
       while (fleet.reports.length === 0) await tripsAndRecovers(a);
       for (let n = 0; n < 30; n++) await tripsAndRecovers(a);
@@ -108,9 +117,9 @@ describe('Redis failing', () => {
 
   it('recovers when the client drops a command and never settles it', async () => {
     const a = await fleet.join();
-    const stub = sinon.stub(a.client, 'eval').returns(new Promise(() => undefined));
+    const stub = dropScripts(a.client);
     a.circuit.isolate();
-    await eventually(() => stub.called);
+    await eventually(stub.hasDropped);
     stub.restore();
     await eventually(async () => (await fleet.record()).state === 'isolated');
   });

@@ -1,9 +1,8 @@
 import { expect } from 'chai';
-import sinon from 'sinon';
 import { skipWaits } from '../../../lib/testing/index.js';
 import fixture from '../../fixtures/redis-limit-v1.json';
 import { errorWith, expectConfigError, expectRefused, rejection, sleep } from '../../support/index.js';
-import { KINDS, useFleet } from './support/fleet.js';
+import { KINDS, spyOnScripts, useFleet } from './support/fleet.js';
 import { busiest, limited } from './support/limits.js';
 import { eventually } from './support/server.js';
 
@@ -183,7 +182,7 @@ describe('one rate limit for a fleet', () => {
   it('takes many calls at a time from Redis at a high rate, and gives back what is left', async () => {
     const member = await fleet.join();
     const a = limited(member, { limit: 100_000, per: '1m' });
-    const sent = sinon.spy(member.client, 'eval');
+    const sent = spyOnScripts(member.client);
     for (let n = 0; n < 5000; n++) await a.call();
     expect(sent.callCount).to.be.below(250);
     const b = limited(await fleet.join(), { limit: 100_000, per: '1m', maxWait: 0 });
@@ -195,7 +194,7 @@ describe('one rate limit for a fleet', () => {
     const [a, member] = [limited(await fleet.join(), { per: '1m' }), await fleet.join()];
     const b = limited(member, { per: '1m', maxWait: 0 });
     await a.burst(10);
-    const sent = sinon.spy(member.client, 'eval');
+    const sent = spyOnScripts(member.client);
     for (let n = 0; n < 300; n++) await Promise.all([rejection(b.call()), new Promise(setImmediate)]);
     expect(sent.callCount).to.be.below(30);
   });

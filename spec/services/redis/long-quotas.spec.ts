@@ -5,10 +5,9 @@ import { join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
 import { expect } from 'chai';
 import { Redis } from 'ioredis';
-import sinon from 'sinon';
 import fixture from '../../fixtures/redis-limit-v1-windows.json';
 import { rejection, sleep, track } from '../../support/index.js';
-import { KINDS, useFleet } from './support/fleet.js';
+import { KINDS, spyOnScripts, useFleet } from './support/fleet.js';
 import { busiest, limited } from './support/limits.js';
 import { eventually, HOST } from './support/server.js';
 
@@ -177,7 +176,7 @@ describe("a fleet's quota over an hour or a day", () => {
     fleet.atEnd(() => stop.abort());
     track(core.retry(async () => 'ran', { rateLimit, signal: stop.signal }));
     await sleep(300);
-    const sent = sinon.spy(client, 'eval');
+    const sent = spyOnScripts(client);
     await sleep(2000);
     expect(sent.callCount).to.be.below(20);
     expect(await limited(await fleet.join(), { limit: 1, per: '1h', maxWait: '1s' }).call()).to.equal('ran');
@@ -359,6 +358,15 @@ describe("a fleet's quota over an hour or a day", () => {
       const all = users.flatMap(({ starts }) => starts);
       expect(busiest(all, 500)).to.equal(20);
       for (const { starts } of users) expect(starts.length / all.length).to.be.within(0.3, 0.7);
+    });
+
+    it('keeps each of them to its own limit while their spans differ', async () => {
+      const first = await older({ limit: 20, per: 500 });
+      await first.call();
+      const second = await newcomer({ limit: 20, per: 1000 });
+      await keepBusy([first, second], 3000);
+      expect(busiest(first.starts, 500)).to.be.within(1, 20);
+      expect(busiest(second.starts, 1000)).to.be.within(1, 20);
     });
 
     it('goes by a shorter span at once, and leaves the older its hour', async () => {

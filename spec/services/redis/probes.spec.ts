@@ -1,8 +1,15 @@
 import { expect } from 'chai';
-import sinon from 'sinon';
 import { useClock } from '../../../lib/testing/index.js';
 import { sleep } from '../../support/index.js';
-import { allReach, fail, makeProbeDue, startCall, useFleet, type Member } from './support/fleet.js';
+import {
+  allReach,
+  fail,
+  makeProbeDue,
+  spyOnScripts,
+  startCall,
+  useFleet,
+  type Member,
+} from './support/fleet.js';
 import { eventually } from './support/server.js';
 
 async function admittedOf(members: Member[], callsEach: number) {
@@ -50,7 +57,7 @@ describe('probes across a fleet', () => {
     await makeProbeDue(a, b);
     expect(await startCall(a).admitted).to.equal(true);
     expect((await fail(b)).retryAfter).to.be.within(40_000, 60_000);
-    const sent = sinon.spy(b.client, 'eval');
+    const sent = spyOnScripts(b.client);
     for (let n = 0; n < 50; n++) expect((await fail(b)).name).to.equal('CircuitOpenError');
     expect(sent.callCount).to.equal(0);
   });
@@ -180,7 +187,7 @@ describe('changes that race', () => {
     await allReach('isolated', slow);
     await slow.store.ready();
     slow.relay.hold();
-    const sent = sinon.spy(slow.client, 'eval');
+    const sent = spyOnScripts(slow.client);
     slow.circuit.close();
     await eventually(() => sent.called);
     await fail(slow);

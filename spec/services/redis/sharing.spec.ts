@@ -1,9 +1,8 @@
 import { expect } from 'chai';
 import { RESP_TYPES } from 'redis';
-import sinon from 'sinon';
 import { redisStore } from '../../../lib/redis/index.js';
 import { sleep } from '../../support/index.js';
-import { allReach, fail, keyed, KINDS, useFleet } from './support/fleet.js';
+import { allReach, dropScripts, fail, keyed, KINDS, spyOnScripts, useFleet } from './support/fleet.js';
 import { eventually, formCluster, startRedis, type RedisServer } from './support/server.js';
 
 for (const kind of KINDS) {
@@ -34,7 +33,7 @@ for (const kind of KINDS) {
       a.circuit.open();
       await allReach('open', b);
       await b.store.ready();
-      sinon.stub(b.client, 'eval').returns(new Promise(() => undefined));
+      dropScripts(b.client);
       a.circuit.isolate();
       await allReach('isolated', b);
     });
@@ -48,7 +47,7 @@ for (const kind of KINDS) {
 
     it('sends nothing for calls on a closed circuit', async () => {
       const a = await fleet.join({ circuit: { trip: 2 } });
-      const sent = sinon.spy(a.client, 'eval');
+      const sent = spyOnScripts(a.client);
       // Only microtasks run here, so no check can fall among them.
       for (let n = 0; n < 200; n++) await (n % 2 ? fail(a) : a.circuit.run(async () => n));
       expect(sent.callCount).to.equal(0);

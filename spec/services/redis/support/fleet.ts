@@ -8,7 +8,7 @@ import { createClient, createCluster } from 'redis';
 import sinon from 'sinon';
 import * as source from '../../../../lib/index.js';
 import { redisStore } from '../../../../lib/redis/index.js';
-import { freshName, rejection, type Tracked } from '../../../support/index.js';
+import { freshName, never, rejection, type Tracked } from '../../../support/index.js';
 import { eventually, HOST, kill, startRedis, startRelay, type RedisServer } from './server.js';
 
 export const KINDS = ['ioredis', 'node-redis'] as const;
@@ -190,5 +190,30 @@ export function keyed({ core, store }: Member, name: string, options = {}) {
   return {
     call: (key: string) => rejection(hosts.call(key)),
     of: (key: string) => core.circuitOf(hosts, 'call', key),
+  };
+}
+
+/** The methods by which either kind of client runs a script. */
+const scriptMethodsOf = (client) => ['eval', 'evalsha', 'evalSha'].filter((method) => method in client);
+
+/** Counts the scripts that `client` is asked to run, whole or by their SHA-1. */
+export function spyOnScripts(client) {
+  const sent = sinon.spy();
+  for (const method of scriptMethodsOf(client)) {
+    const send = client[method].bind(client);
+    sinon.stub(client, method).callsFake((...args) => {
+      sent();
+      return send(...args);
+    });
+  }
+  return sent;
+}
+
+/** Has `client` drop every script, and never settle its promise. */
+export function dropScripts(client) {
+  const stubs = scriptMethodsOf(client).map((method) => sinon.stub(client, method).returns(never()));
+  return {
+    hasDropped: () => stubs.some(({ called }) => called),
+    restore: () => stubs.forEach((stub) => stub.restore()),
   };
 }

@@ -87,7 +87,8 @@ export async function startRedis({ clustered = false, watching = 0, following = 
     freeze: () => child.kill('SIGSTOP'),
     thaw: () => child.kill('SIGCONT'),
     async scriptsRun() {
-      return Number(/cmdstat_eval:calls=(\d+)/.exec(await cli('INFO', 'commandstats'))?.[1] ?? 0);
+      const counts = (await cli('INFO', 'commandstats')).matchAll(/cmdstat_eval(?:sha)?:calls=(\d+)/g);
+      return [...counts].reduce((sum, [, calls]) => sum + Number(calls), 0);
     },
     async remove() {
       await kill(child);

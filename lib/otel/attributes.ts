@@ -10,17 +10,16 @@ const LABEL = 'steadycall.call.label';
 const ERROR_TYPE = 'error.type';
 
 // Past 2,000 series, the SDK merges a metric's points and drops their attributes. These limits stay below that:
-// a circuit's name has four series, one for each state, and `boundedSeries` allows the two tiers of `MAX_SERIES`
-// beside one series for each label or host.
+// a circuit's name has four series, one for each state, and `BoundedSeries` allows the two tiers of `MAX_SERIES`
+// beside one series for the successes of each method.
 const MAX_NAMES = 400;
 const MAX_LABELS = 400;
 const MAX_ERROR_TYPES = 100;
-const MAX_SERIES = { whole: 1000, withoutErrorType: 450 };
+const MAX_SERIES = { whole: 1000, withoutErrorType: 500 };
 
-// A program has a fixed number of methods, but may call any number of hosts. So hosts are counted apart, and get only
-// a share of a metric's series.
-const MAX_HOSTS = 100;
-const HOSTS_SHARE_OF_SERIES = 0.2;
+// A program has a fixed number of methods, but may call any number of hosts. So the labels of hosts are counted apart,
+// and get only a share of a metric's series.
+const HOSTS_SHARE_OF_SERIES = 0.6;
 
 /** `guardedFetch` labels a call with its host. */
 function isOfHost(label: unknown): boolean {
@@ -45,7 +44,7 @@ function boundedValues(limit: number): (value: string | undefined) => string {
 /** As `boundedValues`, for labels. */
 function boundedLabels(limit: number): (label: string) => string {
   const ofMethods = boundedValues(limit);
-  const ofHosts = boundedValues(MAX_HOSTS);
+  const ofHosts = boundedValues(limit);
   return (label) => (isOfHost(label) ? ofHosts(label) : ofMethods(label));
 }
 
@@ -55,7 +54,7 @@ function firstSeries(limit: number): (attributes: Attributes) => boolean {
   const fitsAmongHosts = firstSeen(HOSTS_SHARE_OF_SERIES * limit);
   return (attributes) => {
     const series = JSON.stringify(attributes);
-    // The hosts past `MAX_HOSTS` have become `OTHER` by now.
+    // The hosts past `MAX_LABELS` have become `OTHER` by now.
     const mayBeOfHost = isOfHost(attributes[LABEL]) || attributes[LABEL] === OTHER;
     if (mayBeOfHost && !fitsAmongHosts(series)) return false;
     return fits(series);
@@ -63,14 +62,20 @@ function firstSeries(limit: number): (attributes: Attributes) => boolean {
 }
 
 /** Bounds the series of one metric. Once there are too many, a new series loses its error type, and then its label. */
-export function boundedSeries(): (attributes: Attributes) => Attributes {
-  const fitsWhole = firstSeries(MAX_SERIES.whole);
-  const fitsWithoutErrorType = firstSeries(MAX_SERIES.withoutErrorType);
-  return (attributes) => {
-    if (fitsWhole(attributes)) return attributes;
+export class BoundedSeries {
+  private readonly fitsWhole = firstSeries(MAX_SERIES.whole);
+  private readonly fitsWithoutErrorType = firstSeries(MAX_SERIES.withoutErrorType);
+
+  of(attributes: Attributes): Attributes {
+    if (this.fitsWhole(attributes)) return attributes;
     const coarse = ERROR_TYPE in attributes ? { ...attributes, [ERROR_TYPE]: OTHER } : attributes;
-    return fitsWithoutErrorType(coarse) ? coarse : { ...coarse, [LABEL]: OTHER };
-  };
+    return this.fitsWithoutErrorType(coarse) ? coarse : { ...coarse, [LABEL]: OTHER };
+  }
+
+  /** The successes of a method always keep their label. */
+  ofSuccess(attributes: Attributes): Attributes {
+    return isOfHost(attributes[LABEL]) ? this.of(attributes) : attributes;
+  }
 }
 
 /** Makes attributes, and bounds the number of distinct values that each attribute takes. */

@@ -1,7 +1,7 @@
 import type { Meter } from '@opentelemetry/api';
 import { subscribe, type SteadycallEvent } from '../observe/events.js';
 import { monitors, type Measurement } from '../observe/monitor.js';
-import { boundedSeries, type BoundedAttributes } from './attributes.js';
+import { BoundedSeries, type BoundedAttributes } from './attributes.js';
 import { createInstruments, type Instruments } from './instruments.js';
 import { ObservedMetrics } from './observed-metrics.js';
 
@@ -15,10 +15,10 @@ class Recorder {
   readonly observed: ObservedMetrics;
   private readonly instruments: Instruments;
   private readonly series = {
-    calls: boundedSeries(),
-    retries: boundedSeries(),
-    attempts: boundedSeries(),
-    fallbacks: boundedSeries(),
+    calls: new BoundedSeries(),
+    retries: new BoundedSeries(),
+    attempts: new BoundedSeries(),
+    fallbacks: new BoundedSeries(),
   };
 
   constructor(
@@ -33,20 +33,20 @@ class Recorder {
     const { instruments, attributes, series } = this;
     switch (event.type) {
       case 'retry':
-        return instruments.retries.add(1, series.retries(attributes.ofFailure(event)));
+        return instruments.retries.add(1, series.retries.of(attributes.ofFailure(event)));
       case 'circuit':
         return instruments.transitions.add(1, attributes.ofCircuit(event.circuit, event.to));
       case 'fallback':
         return instruments.fallbacks.add(
           1,
-          series.fallbacks({ ...attributes.ofCall(event), [OUTCOME]: event.reason }),
+          series.fallbacks.of({ ...attributes.ofCall(event), [OUTCOME]: event.reason }),
         );
       case 'success':
       case 'give-up': {
         const callAttributes =
           event.type === 'success'
-            ? { ...attributes.ofCall(event), [OUTCOME]: 'success' }
-            : series.calls({ ...attributes.ofFailure(event), [OUTCOME]: event.reason });
+            ? series.calls.ofSuccess({ ...attributes.ofCall(event), [OUTCOME]: 'success' })
+            : series.calls.of({ ...attributes.ofFailure(event), [OUTCOME]: event.reason });
         instruments.calls.add(1, callAttributes);
         instruments.callDuration.record(event.elapsed / 1000, callAttributes);
       }
@@ -67,8 +67,8 @@ class Recorder {
         return instruments.attemptDuration.record(
           measurement.duration / 1000,
           measurement.failed
-            ? series.attempts(attributes.ofFailure(measurement))
-            : attributes.ofCall(measurement),
+            ? series.attempts.of(attributes.ofFailure(measurement))
+            : series.attempts.ofSuccess(attributes.ofCall(measurement)),
         );
       case 'hedge':
         return instruments.hedges.add(1);

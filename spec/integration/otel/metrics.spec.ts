@@ -259,7 +259,17 @@ describe('OpenTelemetry metrics', () => {
         (point) => point[LABEL].startsWith('Payments') && point['error.type'] === 'EOWN',
       );
       const hosts = new Set(points.map((point) => point[LABEL]).filter((label) => label.startsWith('fetch')));
-      expect([ofMethods.length, hosts.size]).to.deep.equal([400, 100]);
+      expect([ofMethods.length, hosts.size]).to.deep.equal([400, 400]);
+    });
+
+    it('keeps the labels of 400 hosts beside those of 400 methods', async () => {
+      const fetch = guardedFetch({ attempts: 1 }, { fetch: async () => new Response() });
+      for (let n = 0; n < 450; n++) await fetch(`https://host${n}.test/`);
+      for (let n = 0; n < 400; n++) await succeed(`Payments.m${n}`);
+
+      const labels = (await backend.points('steadycall.calls')).map((point) => point[LABEL]);
+      const countOf = (start) => labels.filter((label) => label.startsWith(start)).length;
+      expect(['fetch', 'Payments', '_OTHER'].map(countOf)).to.deep.equal([400, 400, 1]);
     });
 
     it('keeps the first 100 error types', async () => {
@@ -272,6 +282,7 @@ describe('OpenTelemetry metrics', () => {
 
     it("stays under the SDK's 2,000 series, and loses no call", async () => {
       const endings = [{ attempts: 1 }, { attempts: 2, backoff: 0 }, { neverRetryOn: Error }];
+      for (let n = 0; n < 410; n++) await succeed(`fetch host${n}.test`);
       for (const code of ['EA', 'EB', 'EC', 'ED', 'EE', 'EF']) {
         for (let n = 0; n < 410; n++) {
           const label = `user ${n}`;
@@ -287,7 +298,7 @@ describe('OpenTelemetry metrics', () => {
       const points = await backend.points('steadycall.calls');
       const total = (outcome) =>
         points.reduce((sum, point) => sum + (point[OUTCOME] === outcome ? Number(point.value) : 0), 0);
-      expect(['success', 'attempts', 'not-retriable'].map(total)).to.deep.equal([2460, 4920, 2460]);
+      expect(['success', 'attempts', 'not-retriable'].map(total)).to.deep.equal([2870, 4920, 2460]);
     });
 
     it('keeps the first 400 circuit names', async () => {

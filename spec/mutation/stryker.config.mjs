@@ -53,7 +53,7 @@ export default {
   plugins: [`${import.meta.dirname}/node_modules/@stryker-mutator/mocha-runner/dist/src/index.js`],
   mochaOptions: {
     'no-config': true,
-    file: ['spec/support/hooks.js'],
+    file: ['spec/support/mutation-hooks.js'],
     spec: [
       ...parts[PART].first,
       'spec/{admission,backoff,budget,bulkhead,cache,circuit,decorators,functions,interceptor,node,observe,parity,policy,presets,rate-limit,resolve,results,testing,time}/*.spec.js',

@@ -5,6 +5,27 @@ import { build } from 'rolldown';
 const entries = ['node', 'otel', 'redis', 'testing'];
 const shared = { external: /^[^./]/, platform: 'neutral', transform: { target: 'es2022' } };
 
+// There are no source maps, which would triple the package's size. Both builds keep the names of functions and classes,
+// so stack traces read well without them. The comments that users read are in the type declarations.
+const comments = { jsdoc: false, legal: false, annotation: true };
+
+// Only bundlers read the ES modules, so those go without their layout and the names of their local variables.
+const compact = {
+  compress: false,
+  mangle: { toplevel: false, keepNames: true },
+  codegen: { removeWhitespace: true },
+};
+
+// V8 keeps a script's text in memory, at two bytes for each character as soon as one character needs two.
+const escapeCharacter = (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
+const asciiOnly = {
+  name: 'ascii-only',
+  generateBundle(_options, chunks) {
+    for (const chunk of Object.values(chunks))
+      chunk.code = chunk.code.replace(/[\u0080-\uffff]/g, escapeCharacter);
+  },
+};
+
 const [, commonJs] = await build([
   // For bundlers: a file for each module, so that whatever is not imported stays out.
   {
@@ -17,7 +38,8 @@ const [, commonJs] = await build([
       cleanDir: true,
       preserveModules: true,
       entryFileNames: '[name].mjs',
-      sourcemap: true,
+      comments,
+      minify: compact,
     },
   },
   // For `require` and `import` alike, so that both see one state. The core is one file, since calls
@@ -35,7 +57,8 @@ const [, commonJs] = await build([
       strict: true,
       esModule: true,
       chunkFileNames: '[name].js',
-      sourcemap: true,
+      comments,
+      plugins: [asciiOnly],
       codeSplitting: {
         groups: [{ name: 'core', test: new RegExp(`lib[\\\\/](?!index|${entries.join('|')})`) }],
       },
@@ -69,8 +92,16 @@ try {
 // A bundler quotes the line that it cannot resolve.
 const moduleEntry = (path) => `${HEADER}\nexport * from '${path}'; // If missing: ${NOT_BUILT}\n`;
 
+// tsc reads this only if it finds no dist/types. An error then quotes the type, and so the mend, at each use of a name.
+const missingTypes = (names) => `${HEADER}
+declare const missing: { '${NOT_BUILT}': never };
+
+${names.map((name) => `export { missing as ${name} };`).join('\n')}
+`;
+
 for (const { name, exports } of commonJs.output.filter(({ isEntry }) => isEntry)) {
   const folder = name === 'index' ? '' : `${name}/`;
   writeFileSync(`dist/${name}.cjs`, commonJsEntry(`./cjs/${name}.js`, exports));
+  writeFileSync(`dist/${name}.d.cts`, missingTypes(exports));
   writeFileSync(`dist/${name}.mjs`, moduleEntry(`./esm/${folder}index.mjs`));
 }

@@ -59,7 +59,7 @@ describe("a user's bundle", () => {
     const folder = join(root, 'dist/esm');
     const modules = readdirSync(folder, { recursive: true }).filter((name) => name.endsWith('.mjs'));
     expect(modules).to.include('index.mjs');
-    const bare = modules.filter((name) => /^import "/m.test(readFileSync(join(folder, name), 'utf8')));
+    const bare = modules.filter((name) => /\bimport ?"/.test(readFileSync(join(folder, name), 'utf8')));
     expect(bare).to.deep.equal([]);
   });
 });

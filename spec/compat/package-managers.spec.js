@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { fileUrl, repository, served } from './support/git.js';
 import { run } from './support/run.js';
 import { emptyProject, tarball } from './support/sandbox.js';
-import { bin, bun, checkout, installed, node, readJson } from './support/tools.js';
+import { bin, bun, checkout, installed, node, readJson, tsc, typescripts } from './support/tools.js';
 
 const MEND = /installed without its build\. Run "npm ci && npm pack" in a clone, and install that tarball/;
 const USE = "import { retry } from 'steadycall'; console.log(await retry(({ attempt }) => attempt));";
@@ -67,9 +67,14 @@ describe('an install', () => {
     await assertWorks(await add('pnpm', fileUrl(lean), folder));
   });
 
-  it('from git names the mend on import under Bun, which runs no build', async () => {
+  it('from git names the mend on import and in tsc under Bun, which runs no build', async () => {
     const folder = await add('Bun', fileUrl(lean));
     await assert.rejects(run(folder, [...bun, 'use.js']), MEND);
+    writeFileSync(join(folder, 'use.ts'), USE);
+    for (const compiler of typescripts) {
+      const check = [...tsc(compiler), '--strict', '--noEmit', '--module', 'nodenext', 'use.ts'];
+      await assert.rejects(run(folder, check), MEND);
+    }
   });
 
   it('from git names the mend under npm --ignore-scripts, however it is loaded', async () => {

@@ -1,6 +1,6 @@
 import esbuild from 'esbuild';
 import assert from 'node:assert/strict';
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { run } from './support/run.js';
 import { project, tarball } from './support/sandbox.js';
@@ -34,14 +34,14 @@ describe('the tarball', () => {
     assert.match(stdout, /No problems found/);
   });
 
-  it('holds the two builds, their entries and maps, the types, the manual with its examples, and nothing else', () => {
-    const built = /^dist\/(\w+\.[cm]js|cjs\/.+\.js(\.map)?|esm\/.+\.mjs(\.map)?|types\/.+\.d\.ts)$/;
+  it('holds the two builds, their entries, the types, the manual with its examples, and nothing else', () => {
+    const built = /^dist\/(\w+\.[cm]js|\w+\.d\.cts|cjs\/.+\.js|esm\/.+\.mjs|types\/.+\.d\.ts)$/;
     const others = tarball.files.filter((file) => !built.test(file) && !/^(docs|examples)\//.test(file));
     assert.deepEqual(others.sort(), ['LICENSE', 'README.md', 'package.json']);
   });
 
   it('has the entries that are committed, which are all that an install with no build gets', async () => {
-    for (const file of filesLike(/^dist\/\w+\.[cm]js$/))
+    for (const file of filesLike(/^dist\/[^/]+$/))
       assert.equal(
         read(file),
         (await run(checkout, ['git', 'show', `:${file}`])).stdout,
@@ -79,29 +79,31 @@ describe('the tarball', () => {
     assert.deepEqual(unreached, []);
   });
 
-  it('has source maps that resolve, and that carry their sources', () => {
-    const maps = filesLike(/\.m?js$/).flatMap((file) => {
-      const [, url] = /^\/\/# sourceMappingURL=(.+)$/m.exec(read(file)) ?? [];
-      return url ? [join(dirname(file), url)] : [];
-    });
-    assert.deepEqual(maps.sort(), filesLike(/\.map$/).sort());
-    assert.ok(maps.includes('dist/cjs/core.js.map'));
-    for (const map of maps) {
-      const { sources, sourcesContent } = readJson(unpacked, map);
-      for (const [index, source] of sources.entries()) {
-        assert.ok(existsSync(join(checkout, dirname(map), source)), `${map} names ${source}`);
-        assert.ok(sourcesContent[index], `${map} lacks the text of ${source}`);
-      }
-    }
+  it('takes less than 2 MB once it is installed', () => {
+    const sizes = tarball.files.map((file) => statSync(join(unpacked, file)).size);
+    const total = sizes.reduce((sum, size) => sum + size);
+    assert.ok(total < 2_000_000, `It takes ${total} bytes.`);
   });
 
-  it('maps a stack trace back to the line that threw', async () => {
-    const code = "try { require('steadycall').currentAttempt() } catch (error) { console.log(error.stack) }";
-    const { stdout } = await run(folder, [node(), '--enable-source-maps', '-e', code]);
-    const [, file, line] = /steadycall\/(lib\/.+?\.ts):(\d+)/.exec(stdout);
-    const { sources, sourcesContent } = readJson(unpacked, 'dist/cjs/core.js.map');
-    const text = sourcesContent[sources.indexOf(`../../${file}`)];
-    assert.match(text.split('\n')[line - 1], /throw new ConfigError/);
+  it('has only ASCII in the CommonJS build, which halves the memory that its text takes', () => {
+    for (const file of filesLike(/^dist\/cjs\//)) assert.doesNotMatch(read(file), /[\u0080-\uffff]/, file);
+  });
+
+  const PRINTS_STACK = 'try { currentAttempt() } catch (error) { console.log(error.stack) }';
+
+  it('names the function in a stack trace, and a line that can be read', async () => {
+    const code = `const { currentAttempt } = require('steadycall'); ${PRINTS_STACK}`;
+    const { stdout } = await run(folder, [node(), '-e', code]);
+    const [, file, line] = /at currentAttempt \(.+steadycall\/(.+\.js):(\d+)/.exec(stdout);
+    assert.match(read(file).split('\n')[line - 1], /^\t+(if \(.+\) )?throw new ConfigError/);
+  });
+
+  it("names the function in a stack trace from a user's bundle", async () => {
+    const code = `import { currentAttempt } from 'steadycall'; ${PRINTS_STACK}`;
+    const { outputFiles } = await bundle(code, { format: 'esm' });
+    writeFileSync(join(folder, 'bundle.mjs'), outputFiles[0].text);
+    const { stdout } = await run(folder, [node(), 'bundle.mjs']);
+    assert.match(stdout, /^ConfigError: .+\n +at currentAttempt /);
   });
 
   for (const [build, conditions] of Object.entries({ esm: ['module'], cjs: [] })) {

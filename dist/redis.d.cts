@@ -1,0 +1,4 @@
+// Written by build.mjs.
+declare const missing: { 'steadycall was installed without its build. Run "npm ci && npm pack" in a clone, and install that tarball.': never };
+
+export { missing as redisStore };

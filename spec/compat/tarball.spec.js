@@ -112,9 +112,9 @@ describe('the tarball', () => {
       const options = { platform: 'neutral', minify: true, conditions };
       const { outputFiles, metafile } = await bundle("export * from 'steadycall'", options);
       assert.ok(Object.keys(metafile.inputs).some((input) => input.includes(`dist/${build}/index`)));
-      // `batch()` asks for this module where the runtime offers it, which is no import.
-      const text = outputFiles[0].text.replace('.getBuiltinModule?.("node:async_hooks")', '');
-      assert.doesNotMatch(text, /["'`]node:|\beval\s*\(|\bFunction\s*\(/);
+      // The library asks for some modules where the runtime offers them, which is no import.
+      const text = outputFiles[0].text.replaceAll(/\.getBuiltinModule\?\.\("node:\w+"\)/g, '');
+      assert.deepEqual(text.match(/["'`]node:\w*|\beval\s*\(|\bFunction\s*\(/g), null);
     });
   }
 

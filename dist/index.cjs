@@ -26,6 +26,7 @@ exports.configure = undefined;
 exports.currentAttempt = undefined;
 exports.decorate = undefined;
 exports.definePolicy = undefined;
+exports.detached = undefined;
 exports.explain = undefined;
 exports.fetchOrThrow = undefined;
 exports.getCircuit = undefined;
@@ -47,6 +48,7 @@ exports.retryBudget = undefined;
 exports.subscribe = undefined;
 exports.trip = undefined;
 exports.tryAgain = undefined;
+exports.withDeadline = undefined;
 
 try {
   module.exports = require('./cjs/index.js');

@@ -40,18 +40,24 @@ export class ConfigError extends Error {
   }
 }
 
-/** One attempt outlasted `timeout`, or the whole call outlasted `within`. */
+/** One attempt outlasted `timeout`, or the whole call outlasted `within` or its caller's deadline. */
 export class TimeoutError extends Error {
   /** Always `'TimeoutError'`. */
   override readonly name: string = 'TimeoutError';
   /** Always `'STEADYCALL_TIMEOUT'`. */
   readonly code = 'STEADYCALL_TIMEOUT';
-  /** `'attempt'` for `timeout`; `'call'` for `within`, where `cause` is the call's last error. */
+  /** `'attempt'` for `timeout`; `'call'` for `within` or a deadline, where `cause` is the call's last error. */
   readonly kind: 'attempt' | 'call';
+  /** How many attempts the call had started. At 0 nothing was sent, and the message says where the call waited. */
+  readonly attempts: number;
 
-  constructor(message = 'Timed out', details: { kind?: 'attempt' | 'call'; cause?: unknown } = {}) {
+  constructor(
+    message = 'Timed out',
+    details: { kind?: 'attempt' | 'call'; cause?: unknown; attempts?: number | undefined } = {},
+  ) {
     super(message, causedBy(details.cause));
     this.kind = details.kind ?? 'attempt';
+    this.attempts = details.attempts ?? 0;
     brand(this, 'TimeoutError');
   }
 

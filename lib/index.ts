@@ -22,6 +22,8 @@ export { configure } from './functions/configure.js';
 export type { AttemptInfo } from './interceptor/attempt-info.js';
 export { currentAttempt } from './interceptor/current-attempt.js';
 export { giveUp, tryAgain } from './interceptor/control.js';
+export { detached } from './functions/deadline/detached.js';
+export { withDeadline } from './functions/deadline/with-deadline.js';
 export { batch } from './batch/batch.js';
 export { BatchError } from './batch/batch-error.js';
 

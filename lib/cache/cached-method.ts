@@ -1,5 +1,6 @@
 import type { Outcome } from '../gates/admission/outcome.js';
 import type { Ending } from '../interceptor/call.js';
+import type { Substitute } from '../interceptor/end.js';
 import { finishCall } from '../interceptor/intercept.js';
 import { emit } from '../interceptor/report.js';
 import type { CacheOutcome } from '../observe/events.js';
@@ -24,9 +25,9 @@ function report(caller: Caller, outcome: CacheOutcome | 'miss'): void {
 }
 
 /** Ends a call that has nothing to wait for. Its hooks still run only after the caller has its promise. */
-function finishSoon(caller: Caller, ending: Ending): Promise<unknown> {
+function finishSoon(caller: Caller, ending: Ending, substitute?: Substitute): Promise<unknown> {
   caller.isAsync = true;
-  return Promise.resolve().then(() => finishCall(caller, ending));
+  return Promise.resolve().then(() => finishCall(caller, ending, substitute));
 }
 
 /** Whether `load` is waiting for `caller`, because the caller was made inside that load at some remove. */
@@ -67,7 +68,8 @@ export class CachedMethod {
     caller.remember(caller.serve(kept.value));
     report(caller, isFresh ? 'hit' : 'stale');
     // A refresh outlasts the call that set it off, so the caller's zone must not wait for the refresh.
-    if (!isFresh) runInZone(rootZone(), () => this.refreshUnlessLoading(caller, key, kept));
+    const needsRefresh = !isFresh && !caller.isPastDeadline;
+    if (needsRefresh) runInZone(rootZone(), () => this.refreshUnlessLoading(caller, key, kept));
     return finishSoon(caller, 'success');
   }
 
@@ -90,6 +92,10 @@ export class CachedMethod {
 
   /** Waits for a load that is under way, or starts a load. */
   private answerFromLoad(caller: Caller, key: string): Promise<unknown> {
+    if (caller.isPastDeadline) {
+      caller.remember(caller.expiry());
+      return finishSoon(caller, 'deadline', () => this.staleIfError(caller, key));
+    }
     const { hasWaited } = caller;
     const underWay = this.loads.of(key);
     const open = underWay.filter((load) => load.isOpen && !isWaitingFor(load, caller));

@@ -7,6 +7,8 @@ import { foreignItemOf, judgeErrorsAlike } from './sharing.js';
 
 // A load that a caller gives up on at this age, in ms, may be hung. A younger load has hardly begun.
 const MAY_BE_HUNG_AFTER = 50;
+// A deadline may have had next to no time left when the caller came, so it shows a hang only in a load of this age.
+const DEADLINE_SHOWS_HANG_AFTER = 1000;
 
 /** How a caller comes to wait for a load. */
 export interface Joining {
@@ -33,6 +35,10 @@ export class Caller extends Call implements WaitingCall {
   override get lastError(): unknown {
     const followsLoad = this.last === undefined && !this.isGuest;
     return followsLoad ? this.load?.lastError : super.lastError;
+  }
+
+  protected override get attemptMaker(): Call {
+    return this.load ?? this;
   }
 
   serve(value: unknown): Outcome {
@@ -134,11 +140,14 @@ export class Caller extends Call implements WaitingCall {
     return isFinalError && judgeErrorsAlike(load, this);
   }
 
-  private suspectsHang(load: Load, { kind, value }: Outcome): boolean {
+  private suspectsHang(load: Load, interruption: Outcome): boolean {
+    const { kind, value } = interruption;
+    const isByDeadline = this.deadline?.caused(interruption) === true;
     const ranOutOfTime = kind !== 'cancelled' || (value instanceof Error && value.name === 'TimeoutError');
-    if (ranOutOfTime) return true;
+    if (ranOutOfTime && !isByDeadline) return true;
+    const age = isByDeadline ? DEADLINE_SHOWS_HANG_AFTER : MAY_BE_HUNG_AFTER;
     // The age doubles with each other load of the key, so that impatient callers start only a few loads.
-    return !load.isQueued && load.elapsed() >= MAY_BE_HUNG_AFTER * 2 ** this.otherLoads;
+    return !load.isQueued && load.elapsed() >= age * 2 ** this.otherLoads;
   }
 
   private adoptProgress({ attempt, hasRun, retrying }: Load): void {

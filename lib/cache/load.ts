@@ -6,6 +6,7 @@ import type { Permit } from '../gates/admission/gate.js';
 import { cancelled, returned, threw, type Outcome } from '../gates/admission/outcome.js';
 import { Attempt } from '../interceptor/attempt.js';
 import { Call, type Ending } from '../interceptor/call.js';
+import { deadlines } from '../interceptor/deadline.js';
 import { admit, conclude } from '../interceptor/intercept.js';
 import type { SharedCall } from '../interceptor/report.js';
 import type { Plan } from '../policy/plan.js';
@@ -47,6 +48,7 @@ export class Load extends Call implements SharedCall {
   /** The calls that wait for the load. Once the load has ended, these are the calls that may still use its outcome. */
   readonly callers = new Set<WaitingCall>();
   override readonly signals: readonly AbortSignal[];
+  override deadline = undefined;
   ending: Ending | undefined = undefined;
   /** Whether a newcomer may still join. */
   isOpen = true;
@@ -113,7 +115,8 @@ export class Load extends Call implements SharedCall {
   start(guestTimeout?: Outcome): void {
     let pending: unknown;
     try {
-      pending = this.waits.run(() => this.makeAttempts(guestTimeout));
+      // The starter's deadline must not reach the calls inside the load either, since other callers wait for those too.
+      pending = deadlines.runOutside(() => this.waits.run(() => this.makeAttempts(guestTimeout)));
     } catch (error) {
       pending = Promise.reject(error);
     }

@@ -10,6 +10,7 @@ const SHORTEST_TIME_LIMIT = 60_000;
  */
 export class Refresh extends Caller {
   override readonly signals: readonly AbortSignal[];
+  override deadline = undefined;
   override readonly enclosingLoad = undefined;
   private readonly timeLimit: number;
 

@@ -1,11 +1,14 @@
 import type { BudgetGate, RetryBudget } from '../gates/budget/gate.js';
 import { readFunction, readOptions, wholeNumberIn } from '../checks.js';
 import { discard } from '../classify/discard.js';
+import { TimeoutError } from '../errors.js';
 import { gateReader } from '../gates/admission/option.js';
+import type { Outcome } from '../gates/admission/outcome.js';
+import { deadlines, type Deadline } from '../interceptor/deadline.js';
 import { measure } from '../observe/monitor.js';
 import { safely } from '../observe/safely.js';
 import type { Hook } from '../policy/options.js';
-import { onAbort, readSignal } from '../time/abort.js';
+import { firstAborted, onAbort, readSignal, reasonOf } from '../time/abort.js';
 import { readDuration, type Duration } from '../time/duration.js';
 import { Timer } from '../time/timer.js';
 
@@ -29,6 +32,16 @@ export interface HedgeAttempt {
   readonly attempt: number;
   /** Aborted when another attempt wins, or the call is cancelled. */
   readonly signal: AbortSignal;
+}
+
+function hasPassed(deadline: Deadline | undefined): boolean {
+  return deadline !== undefined && deadline.remaining() <= 0;
+}
+
+function expiryAfter(attempts: number): Outcome {
+  const unsent = attempts === 0 ? ': nothing was sent, since its time was up before it began' : '';
+  const message = `hedge() did not finish by its caller's deadline${unsent}`;
+  return { kind: 'deadline', value: new TimeoutError(message, { kind: 'call', attempts }) };
 }
 
 /**
@@ -55,7 +68,11 @@ export async function hedge<T>(
   const { max = 2, signal, onDiscard } = given;
   const after = readDuration(given.after, 'after', 'hedge()');
   const ledger = (given.budget?.gate as BudgetGate | undefined)?.ledger;
-  if (signal?.aborted) throw signal.reason;
+  const deadline = deadlines.current()?.inForce;
+  const signals = [...(signal ? [signal] : []), ...(deadline?.signals ?? [])];
+  const aborted = firstAborted(signals);
+  if (aborted) throw reasonOf(aborted);
+  if (hasPassed(deadline)) throw deadline?.cutOff(expiryAfter(0)).value;
 
   return new Promise<T>((resolve, reject) => {
     /** The attempts that may still win. */
@@ -67,6 +84,7 @@ export async function hedge<T>(
     function abortTheRest(reason?: unknown): void {
       timer?.cancel();
       stopListening();
+      stopWatchingDeadline?.();
       const losers = [...running];
       running.clear();
       for (const loser of losers) loser.abort(reason);
@@ -103,6 +121,7 @@ export async function hedge<T>(
     function tryToStartAttempt(): boolean {
       if (startedCount >= max) return false;
       const isExtra = startedCount > 0;
+      if (isExtra && hasPassed(deadline)) return false;
       if (isExtra && ledger?.withdraw() === false) return false;
       if (isExtra) measure({ type: 'hedge', label: 'hedge' });
 
@@ -119,7 +138,11 @@ export async function hedge<T>(
       return true;
     }
 
-    const stopListening = onAbort(signal ? [signal] : [], fail);
+    const stopListening = onAbort(signals, fail);
+    const stopWatchingDeadline = deadline?.watch(
+      () => expiryAfter(startedCount),
+      ({ value }) => fail(value),
+    );
     ledger?.deposit();
     tryToStartAttempt();
   });

@@ -1,4 +1,5 @@
-// The one async context. It tells code, across `await`, which attempt, batch item and cached load the code runs for.
+// The one async context. It tells code, across `await`, which attempt, deadline, batch item and cached load the code
+// runs for.
 //
 // Timers, sockets and pools keep the context that they were made in for as long as they live, which may be far longer
 // than the work that made them. So an entry must hold nothing large, and it governs nothing once `isOver` is set.
@@ -52,7 +53,7 @@ export class ContextSlot<Entry extends ContextEntry> {
   }
 
   /** Calls `work` with `entry` in this slot, and with the other slots as they are. */
-  run<T>(entry: Entry, work: () => T): T {
+  run<T>(entry: Entry | undefined, work: () => T): T {
     const context = currentContext()?.slice() ?? [];
     context[this.index] = entry;
     if (storage) return storage.run(context, work);
@@ -64,6 +65,11 @@ export class ContextSlot<Entry extends ContextEntry> {
     } finally {
       synchronousContext = outer;
     }
+  }
+
+  /** Calls `work` with nothing in this slot. */
+  runOutside<T>(work: () => T): T {
+    return this.currentOrEnded() ? this.run(undefined, work) : work();
   }
 }
 

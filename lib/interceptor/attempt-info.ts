@@ -8,7 +8,7 @@ export interface AttemptInfo {
   readonly signal: AbortSignal;
   /** What the attempt before it threw; `undefined` for the first. */
   readonly lastError: unknown;
-  /** Milliseconds left of `within`, or `Infinity`. */
+  /** Milliseconds left of `within` or of an enclosing `withDeadline()`, or `Infinity`. */
   readonly remaining: number;
 }
 

@@ -121,7 +121,7 @@ export class Attempt implements Parent {
     const cancellation = call.cancellation() ?? call.stoppedByJob();
     if (cancellation) return cancellation;
     const hasWaited = call.last !== undefined || permits.haveWaited;
-    if (hasWaited && call.remaining() <= 0) return LATE;
+    if (hasWaited ? call.remaining() <= 0 : call.isPastDeadline) return LATE;
     if (call.gates.length === 0) return undefined;
     try {
       // A gate may run the user's code, such as a listener, and that code may have cancelled this very call.

@@ -5,6 +5,7 @@ import type { Gate, Permit } from '../gates/admission/gate.js';
 import type { GatedCall } from '../gates/admission/gated-call.js';
 import { cancelled, resultAndError, type Outcome } from '../gates/admission/outcome.js';
 import type { CallSeams } from '../gates/admission/seams.js';
+import type { Waiting } from '../gates/admission/waiting.js';
 import { isObserved, type CallInfo, type GiveUpReason } from '../observe/events.js';
 import { safely } from '../observe/safely.js';
 import type { Plan } from '../policy/plan.js';
@@ -12,6 +13,7 @@ import { DEFAULT_ATTEMPTS, hasFreeAttempts, maxRetryAfterOf, waitsOutFailures } 
 import { firstAborted, reasonOf } from '../time/abort.js';
 import { now } from '../time/clock.js';
 import { formatDuration } from '../time/duration.js';
+import { deadlines, type Deadline } from './deadline.js';
 import { jobItems } from './job-item.js';
 import type { RetriedFailures } from './retried-failures.js';
 import { Retrying } from './retrying.js';
@@ -66,18 +68,21 @@ function propagatedSignal({ running, propagatedAbort }: ParentRef): AbortSignal 
 function signalsOf(
   { settings }: Plan,
   outer: ParentRef | undefined,
+  deadline: Deadline | undefined,
   seams: CallSeams,
 ): readonly AbortSignal[] {
   const inherited = settings.enabled && outer ? propagatedSignal(outer) : undefined;
-  const signals = inherited ? [...settings.signal, inherited] : settings.signal;
+  let signals = inherited ? [...settings.signal, inherited] : settings.signal;
+  if (deadline) signals = [...signals, ...deadline.signals];
   return seams.signals ? [...signals, ...seams.signals] : signals;
 }
 
 /**
  * One call, from its start until it settles.
  *
- * The cache extends this class. The members that are open to it are `signals`, `lastError`, `keepsErrors`,
- * `deadlinePlan`, `ownRemaining`, `remaining`, `cancellation`, `outerPermit`, `remember`, `discard` and `endForCallers`.
+ * The cache extends this class. The members that are open to it are `signals`, `deadline`, `lastError`, `keepsErrors`,
+ * `attemptMaker`, `deadlinePlan`, `ownRemaining`, `remaining`, `cancellation`, `outerPermit`, `remember`, `discard` and
+ * `endForCallers`.
  */
 export class Call implements Invocation, GatedCall {
   readonly plan: Plan;
@@ -91,6 +96,8 @@ export class Call implements Invocation, GatedCall {
   readonly gates: readonly Gate[];
   /** The signals that cancel the call. */
   readonly signals: readonly AbortSignal[];
+  /** Set if the call was made inside `withDeadline()`. */
+  deadline: Deadline | undefined;
   /** Higher for a call that began later. */
   readonly number = ++callsMade;
   /** Set if the call was made for an item of a `batch()`. */
@@ -103,8 +110,10 @@ export class Call implements Invocation, GatedCall {
   /** Unset until something needs the time, since the clock is slow to read. */
   startedAt: number | undefined = undefined;
   retrying: Retrying | undefined = undefined;
-  /** Whether an attempt is waiting at a gate. */
-  isQueued = false;
+  /** Set while an attempt is waiting at a gate. */
+  waiting: Waiting | undefined = undefined;
+  /** The gate that last made an attempt wait, or refused it. */
+  heldBackBy: Gate | undefined = undefined;
   /** Set once the caller has the stream that the call goes on to guard. No fallback can replace the stream then. */
   hasDeliveredStream = false;
 
@@ -121,7 +130,8 @@ export class Call implements Invocation, GatedCall {
     this.circuit = circuit;
     this.isAsync = invocation.isAsync;
     this.gates = plan.gatesBehind(circuit);
-    this.signals = signalsOf(plan, outer, seams);
+    this.deadline = plan.settings.enabled ? deadlines.current()?.inForce : undefined;
+    this.signals = signalsOf(plan, outer, this.deadline, seams);
     this.attempt = seams.attemptsMade ?? 0;
     if (plan.isTimed || isObserved()) this.startedAt = now();
   }
@@ -139,6 +149,26 @@ export class Call implements Invocation, GatedCall {
     const parent = this.outer?.running;
     if (parent === undefined || parent.call.plan.settings.enabled) return parent;
     return parent.call.parent;
+  }
+
+  get isQueued(): boolean {
+    return this.waiting !== undefined;
+  }
+
+  /** Whether the time of an enclosing `withDeadline()` is up, so that the call may send nothing. */
+  get isPastDeadline(): boolean {
+    return this.deadline !== undefined && this.deadline.remaining() <= 0;
+  }
+
+  /** The call that makes this call's attempts. */
+  // eslint-disable-next-line @typescript-eslint/prefer-return-this-type -- a cache's caller gives its load
+  protected get attemptMaker(): Call {
+    return this;
+  }
+
+  get attemptsStarted(): number {
+    const { attempt, retrying } = this.attemptMaker;
+    return attempt - (retrying?.refusedAttempts ?? 0);
   }
 
   get lastError(): unknown {
@@ -219,16 +249,17 @@ export class Call implements Invocation, GatedCall {
     return within === Infinity ? within : within - this.elapsed();
   }
 
-  /** What is left of this call's `within`, or of a deadline that it shares with a call that it was made in. */
+  /** What is left of this call's `within`, of `withDeadline()`, or of a `within` that a call further out propagates. */
   remaining(): number {
-    const { parent } = this;
+    const { parent, deadline } = this;
+    const remaining = deadline ? Math.min(this.ownRemaining(), deadline.remaining()) : this.ownRemaining();
     const sharesDeadline = parent?.propagates && this.plan.settings.enabled;
-    return sharesDeadline ? Math.min(this.ownRemaining(), parent.call.remaining()) : this.ownRemaining();
+    return sharesDeadline ? Math.min(remaining, parent.call.remaining()) : remaining;
   }
 
   cancellation(): Outcome | undefined {
     const signal = firstAborted(this.signals);
-    return signal && cancelled(reasonOf(signal));
+    return signal && (this.deadline?.cancellation() ?? cancelled(reasonOf(signal)));
   }
 
   /** Gives an outcome if the call's job has stopped, so that the call may make no attempt. */
@@ -265,11 +296,16 @@ export class Call implements Invocation, GatedCall {
 
   /** The outcome for when the call's time has run out. */
   expiry(): Outcome {
+    const { deadline, attemptsStarted: attempts } = this;
     const { label, settings } = this.deadlinePlan;
-    const limit =
-      settings.within < Infinity ? `within ${formatDuration(settings.within)}` : "by its caller's deadline";
-    const details = { kind: 'call', cause: this.lastError } as const;
-    return { kind: 'deadline', value: new TimeoutError(`${label} did not finish ${limit}`, details) };
+    const isDeadlineFirst = deadline !== undefined && deadline.remaining() < this.ownRemaining();
+    const isOwnLimit = settings.within < Infinity && !isDeadlineFirst;
+    const limit = isOwnLimit ? `within ${formatDuration(settings.within)}` : "by its caller's deadline";
+    const unsent = attempts === 0 ? `: nothing was sent, since ${this.attemptMaker.whyUnsent()}` : '';
+    const details = { kind: 'call', cause: this.lastError, attempts } as const;
+    const error = new TimeoutError(`${label} did not finish ${limit}${unsent}`, details);
+    const expiry: Outcome = { kind: 'deadline', value: error };
+    return isDeadlineFirst ? deadline.cutOff(expiry) : expiry;
   }
 
   /** Makes `outcome` what the call would end with, unless the outcome before it says more. */
@@ -313,6 +349,12 @@ export class Call implements Invocation, GatedCall {
 
   warnOnce(message: string): void {
     this.plan.warnOnce(message);
+  }
+
+  private whyUnsent(): string {
+    const gate = this.waiting ? this.gates[this.waiting.index] : this.heldBackBy;
+    if (gate === undefined) return 'its time was up before it began';
+    return `it waited for its ${gate.name === 'adaptive' ? 'adaptive limit' : gate.name.replace('-', ' ')}`;
   }
 
   private isReplacedBy({ kind }: Outcome): boolean {

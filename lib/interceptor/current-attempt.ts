@@ -7,6 +7,7 @@ import type { Plan } from '../policy/plan.js';
 import { ContextSlot } from './async-context.js';
 import { AttemptView, type AttemptInfo } from './attempt-info.js';
 import type { Attempt, AttemptRef } from './attempt.js';
+import { deadlines } from './deadline.js';
 import { jobItems } from './job-item.js';
 
 /** An attempt on the quick path, whose objects are made only if someone asks for them. */
@@ -43,9 +44,10 @@ export function outerAttempt(plan: Plan): AttemptRef | undefined {
   return enclosingAttempt();
 }
 
-/** Whether a call that starts now is made in no attempt or job, and nothing needs its attempt before that fails. */
+/** Whether a call that starts now is made in no attempt, job or deadline, and nothing needs its attempt before that fails. */
 export function canDefer(): boolean {
-  const isNested = running !== undefined || jobItems.current() !== undefined;
+  const isNested =
+    running !== undefined || jobItems.current() !== undefined || deadlines.current() !== undefined;
   return !isNested && !attempts.isOn && seams.runAttempt === undefined;
 }
 
@@ -93,6 +95,20 @@ export function inAttempt(
     return method.apply(self, args);
   } finally {
     running = outer;
+  }
+}
+
+/** Calls `work` as if no attempt were running. */
+export function outsideAnyAttempt<T>(work: () => T): T {
+  const outerRunning = running;
+  const outerDeferred = deferred;
+  running = undefined;
+  deferred = undefined;
+  try {
+    return attempts.runOutside(work);
+  } finally {
+    running = outerRunning;
+    deferred = outerDeferred;
   }
 }
 

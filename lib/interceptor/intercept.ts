@@ -36,10 +36,11 @@ function waitAtGate(attempt: Attempt, waiting: Waiting): Promise<unknown> {
   const { unref } = call.plan.settings;
   const watch = new Watch(call, { interrupts: attempt, unref, signals: call.waitSignals });
   const since = now();
-  call.isQueued = true;
+  call.waiting = waiting;
   call.beginWait();
   return watch.race(waiting.turn).then(() => {
-    call.isQueued = false;
+    call.waiting = undefined;
+    call.heldBackBy = call.gates[waiting.index];
     call.endWait();
     const waited = now() - since;
     attempt.msWaitedAtGates += waited;
@@ -84,6 +85,7 @@ function afterRace(
   pending: Promise<unknown>,
   watch: Watch | undefined,
 ): unknown {
+  if (attempt.call.deadline) watch?.noteOutcome(outcome);
   const interruption = watch?.stop();
   if (attempt.earlyConclusion) return attempt.earlyConclusion;
   if (!interruption) return settledInTime(attempt, outcome);
@@ -156,7 +158,10 @@ function* prepareRetry(call: Call, { verdict, outcome }: Judgement): Steps<numbe
   call.retrying ??= new Retrying();
   const { retrying } = call;
   // A refusal that is waited out uses up an attempt, so that the waiting has an end.
-  if (outcome.kind === 'refused' && !retrying.repeatsAttempt) call.attempt++;
+  if (outcome.kind === 'refused' && !retrying.repeatsAttempt) {
+    call.attempt++;
+    retrying.refusedAttempts++;
+  }
   if (outcome.decision?.isFree && call.hasFreeAttempts) retrying.freeAttempts++;
   retrying.repeatsAttempt = verdict === 'again';
 

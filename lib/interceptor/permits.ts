@@ -128,6 +128,7 @@ export class Permits {
   private outcomeOf({ index, answer: error }: Refusal): Outcome {
     const { plan, gates } = this.call;
     const gate = gates[index] as Gate;
+    this.call.heldBackBy = gate;
     if (monitors.size > 0) measure({ type: 'refusal', label: plan.label, gate, error });
     return { kind: 'refused', value: error, reason: outageIn(error)?.reason ?? gate.reason };
   }

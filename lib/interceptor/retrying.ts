@@ -25,6 +25,8 @@ export class Retrying implements Cursor {
   pauseCount = 0;
   /** How many attempts did not count toward the limit. */
   freeAttempts = 0;
+  /** How many attempts were used up by a refusal, and so never started. */
+  refusedAttempts = 0;
   outageWait: OutageWait | undefined = undefined;
   /** These two settle the promise that the caller holds. */
   resolve: ((value: unknown) => void) | undefined = undefined;

@@ -58,6 +58,7 @@ export class StreamGuard {
   private closeSource: (error: unknown) => void = ignore;
   private signals: readonly AbortSignal[] = [];
   private stopListening = ignore;
+  private stopWatchingDeadline: (() => void) | undefined = undefined;
   private readonly cancel = (reason: unknown) => this.cutShort(cancelled(reason));
   /** The function that rejects each read that is under way. */
   private readonly pendingReads = new Set<(error: unknown) => void>();
@@ -102,8 +103,17 @@ export class StreamGuard {
   watch(signals: readonly AbortSignal[], closeSource: (error: unknown) => void): void {
     this.closeSource = closeSource;
     this.signals = signals;
-    if (this.failure) closeSource(this.failure.value);
-    else this.stopListening = onAbort(signals, this.cancel);
+    if (this.failure) return closeSource(this.failure.value);
+    // A stream that is followed only for the log is the caller's own, and what a fallback gave may come after the time.
+    const { call } = this;
+    const isOwnedByCall = this.held !== undefined || (this.attempt !== undefined && call.seams.hasItems);
+    if (isOwnedByCall && !this.isOver) {
+      this.stopWatchingDeadline = call.deadline?.watch(
+        () => call.expiry(),
+        (cutOff) => this.cutShort(cutOff),
+      );
+    }
+    this.stopListening = onAbort(signals, this.cancel);
   }
 
   /** A result that nobody begins to read may be no stream to its caller, so the call ends after `idleTimeout`. */
@@ -156,6 +166,7 @@ export class StreamGuard {
     this.isOver = true;
     this.idleTimer?.cancel();
     this.stopListening();
+    this.stopWatchingDeadline?.();
     if (this.wasCutShort) this.attempt?.interrupt(outcome);
     if (outcome.kind !== 'returned') this.failure = outcome;
     this.pendingCost?.settle(this.failure ? undefined : this.last);
@@ -224,10 +235,9 @@ export class StreamGuard {
   }
 
   private timeOut(expiry: { readonly isExcused: boolean }): void {
-    const { plan } = this.call;
-    const error = new TimeoutError(
-      `${plan.label} got no item for ${formatDuration(plan.settings.idleTimeout)}`,
-    );
+    const { plan, attemptsStarted: attempts } = this.call;
+    const message = `${plan.label} got no item for ${formatDuration(plan.settings.idleTimeout)}`;
+    const error = new TimeoutError(message, { attempts });
     const isExcused = expiry.isExcused || plan.isCallersOwn('idleTimeout');
     this.cutShort({ kind: 'timeout', value: error, isExcused });
   }

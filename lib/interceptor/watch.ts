@@ -27,22 +27,28 @@ export class Watch {
   private readonly interrupts: WatchOptions['interrupts'];
   private readonly timeLimit: TimeLimit | undefined = undefined;
   private readonly stopListening: () => void = ignore;
+  private readonly stopWatchingDeadline: (() => void) | undefined;
 
-  constructor(call: Call, options: WatchOptions = {}) {
+  constructor(
+    private readonly call: Call,
+    options: WatchOptions = {},
+  ) {
     const { timeout = Infinity, unref = false, signals = call.signals } = options;
     this.interrupts = options.interrupts;
 
     const remaining = call.ownRemaining();
     if (timeout < remaining) {
-      this.timeLimit = new TimeLimit(timeout, (expiry) =>
-        this.interrupt({ ...timedOut(call, timeout), ...expiry }),
-      );
+      this.timeLimit = new TimeLimit(timeout, (expiry) => this.timeOut(timedOut(call, timeout), expiry));
     } else if (remaining < Infinity) {
       const ms = Math.max(0, remaining);
-      this.timeLimit = new TimeLimit(ms, (expiry) => this.interrupt({ ...call.expiry(), ...expiry }), {
+      this.timeLimit = new TimeLimit(ms, (expiry) => this.timeOut(call.expiry(), expiry), {
         unref,
       });
     }
+    this.stopWatchingDeadline = call.deadline?.watch(
+      () => call.expiry(),
+      (cutOff) => this.interrupt(cutOff),
+    );
     if (signals.length > 0) {
       this.stopListening = onAbort(signals, (reason) =>
         this.interrupt(call.cancellation() ?? cancelled(reason)),
@@ -60,20 +66,35 @@ export class Watch {
     });
   }
 
+  /**
+   * A call inside the method may find the deadline passed before the timer has fired. The method then fails for the very
+   * deadline that is about to cut it off, which is no fault of its own.
+   */
+  noteOutcome(outcome: Outcome): void {
+    const { call } = this;
+    if (call.isPastDeadline && call.deadline?.caused(outcome))
+      this.interrupt(call.deadline.cutOff(call.expiry()));
+  }
+
   /** Removes the timer and the listeners, and gives the interruption if there was one. */
   stop(): Outcome | undefined {
     const { interruption } = this;
     this.timeLimit?.cancel();
+    this.stopWatchingDeadline?.();
     this.stopListening();
     // A timer made the error, far from the caller. From here the stack leads back to the caller.
     if (interruption && interruption.kind !== 'cancelled') addStack(interruption.value);
     return interruption;
   }
 
+  private timeOut(timeout: Outcome, { isExcused }: { readonly isExcused: boolean }): void {
+    if (isExcused) errorsOfStalls.add(timeout.value as Error);
+    this.interrupt({ isExcused, ...timeout });
+  }
+
   private interrupt(interruption: Outcome): void {
     if (this.interruption) return;
     this.interruption = interruption;
-    if (interruption.isExcused) errorsOfStalls.add(interruption.value as Error);
     this.endRace(undefined);
     this.interrupts?.interrupt(interruption);
   }
@@ -82,12 +103,15 @@ export class Watch {
 /** The watch on a running attempt, if anything can cut the attempt short. */
 export function watchOver(attempt: Attempt): Watch | undefined {
   const { call } = attempt;
-  const canBeCutShort = call.plan.hasTimeLimit || call.signals.length > 0;
+  const canBeCutShort = call.plan.hasTimeLimit || call.signals.length > 0 || call.deadline !== undefined;
   if (!canBeCutShort) return undefined;
   return new Watch(call, { interrupts: attempt, timeout: call.plan.settings.timeout });
 }
 
 function timedOut(call: Call, timeout: number): Outcome {
   const message = `${call.plan.label} timed out after ${formatDuration(timeout)}`;
-  return { kind: 'timeout', value: new TimeoutError(message, { kind: 'attempt' }) };
+  return {
+    kind: 'timeout',
+    value: new TimeoutError(message, { kind: 'attempt', attempts: call.attemptsStarted }),
+  };
 }

@@ -9,6 +9,7 @@ import { Attempt } from '../interceptor/attempt.js';
 import { Call } from '../interceptor/call.js';
 import { giveUp } from '../interceptor/control.js';
 import { canDefer, outerAttempt, runDeferred, type DeferredAttempt } from '../interceptor/current-attempt.js';
+import { deadlines } from '../interceptor/deadline.js';
 import { deliver } from '../interceptor/end.js';
 import { planFollows } from '../interceptor/follow-stream.js';
 import { admit, settledInTime } from '../interceptor/intercept.js';
@@ -87,7 +88,9 @@ function runQuickUndeclared(quick: QuickAttempt): unknown {
 function makeAttempt(this: QuickAttempt): Attempt {
   if (this.madeAttempt) return this.madeAttempt;
   const { plan, method, self, args, circuit } = this;
-  const call = new Call({ plan, method, self, args, circuit, isAsync: true }, undefined);
+  const invocation = { plan, method, self, args, circuit, isAsync: true };
+  // The method may be asking from inside a deadline of its own, which is not the deadline of this call.
+  const call = deadlines.runOutside(() => new Call(invocation, undefined));
   call.startedAt = this.startedAt;
   const attempt = new Attempt(call);
   if (this.permit) attempt.permits.adoptStarted(this.permit);

@@ -1,4 +1,5 @@
 import { forgetRunningLoads } from '../cache/waits.js';
+import { forgetDeadlines } from '../functions/deadline/with-deadline.js';
 import { namedBreakers, unclosedBreakers } from '../gates/circuit/group.js';
 import { seams } from '../gates/admission/seams.js';
 import { setProcessLayers } from '../policy/registry.js';
@@ -14,6 +15,7 @@ export function reset(): void {
   setProcessLayers([]);
   seams.resets++;
   forgetRunningLoads();
+  forgetDeadlines();
   // Only in this process: a test's clean-up must not close a circuit for a whole fleet.
   for (const breaker of [...namedBreakers(), ...unclosedBreakers().filter(hasLimiter)])
     breaker.follow({ state: 'closed' });

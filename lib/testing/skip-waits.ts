@@ -10,6 +10,7 @@ function addElapsed(call: GatedCall, ms: number): void {
   const waiting = new Set(call instanceof Call ? [call] : []);
   for (const current of waiting) {
     if (current.startedAt !== undefined) current.startedAt -= ms;
+    current.deadline = current.deadline?.earlierBy(ms);
     if (current instanceof Load) for (const caller of current.callers) waiting.add(caller);
     else if (current.parent) waiting.add(current.parent.call);
   }

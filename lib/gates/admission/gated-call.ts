@@ -25,7 +25,7 @@ export interface GatedCall {
   readonly judgesResults: boolean;
   /** Whether the method has been called yet. */
   readonly hasRun: boolean;
-  /** Milliseconds left of `within`. */
+  /** Milliseconds left of `within`, or of an enclosing deadline. */
   remaining(): number;
   /** Gives an outcome once a signal of the call has aborted. */
   cancellation(): Outcome | undefined;

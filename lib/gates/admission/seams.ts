@@ -4,7 +4,8 @@
 // The cache has no hooks here, since it makes whole calls of its own: `Load` and `Caller` extend `Call`, and override
 // the members that `Call` lists as open to them.
 import type { Gate, Permit } from './gate.js';
-import type { GatedCall } from './gated-call.js';
+import type { GatedCall, GatedPlan } from './gated-call.js';
+import type { Outcome } from './outcome.js';
 import type { PendingCost } from './pending-cost.js';
 
 /** What a way in may add to a call when it makes the call. */
@@ -42,6 +43,22 @@ export interface PermitWithSeams extends Permit {
   /** For a gate that charges at the start and gives nothing back: a permit for the same work that does not pay again. */
   carryOver?(): PermitWithSeams;
 }
+
+/** Times one attempt at a circuit, in case a deadline cuts the attempt off. */
+export interface HangWatch {
+  /** The dependency has shown itself to be alive. */
+  answered(): void;
+  /** Gives the error to count against the dependency, if a deadline has cut the attempt off and the attempt had hung. */
+  end(outcome: Outcome | undefined): Error | undefined;
+}
+
+/** Where `withDeadline()` steps in. It sets its member when it is first used, so that other programs pay nothing. */
+interface FeatureSeams {
+  /** An attempt on the quick path has no `call`. */
+  watchForHang?(breaker: object, plan: GatedPlan, call: GatedCall | undefined): HangWatch | undefined;
+}
+
+export const features: FeatureSeams = { watchForHang: undefined };
 
 /** Where `steadycall/testing` steps in. `useClock()` and `seedRandom()` step in below, at the clock. */
 interface TestSeams {

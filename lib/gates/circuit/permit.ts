@@ -3,7 +3,7 @@ import { blockedBy } from '../admission/line.js';
 import type { GateDecision, Outcome } from '../admission/outcome.js';
 import { placesFor } from '../admission/priority.js';
 import type { LineView, Need } from '../admission/resource.js';
-import { seams, type PermitWithSeams } from '../admission/seams.js';
+import { features, seams, type HangWatch, type PermitWithSeams } from '../admission/seams.js';
 import type { Blocker } from '../admission/waiting.js';
 import { now } from '../../time/clock.js';
 import { StallDetector } from '../../time/stall.js';
@@ -32,6 +32,7 @@ export class CircuitPermit implements PermitWithSeams {
   /** The time after which the attempt counts as slow. */
   private slowAfter: number | undefined = undefined;
   private stallDetector: StallDetector | undefined = undefined;
+  private hangWatch: HangWatch | undefined = undefined;
 
   constructor(
     private readonly gate: PermitsGate,
@@ -72,6 +73,7 @@ export class CircuitPermit implements PermitWithSeams {
     const isOpenToAnotherMethod = state.name !== 'closed' && !breaker.covers(this.plan.methodId);
     if (isOpenToAnotherMethod) return;
     this.stateAtStart = state;
+    this.hangWatch = features.watchForHang?.(breaker, this.plan, this.call);
     if (state.name === 'half-open') this.probe = state.trial.start(this.plan.methodId, now());
     if (matchers.slowCall === undefined) return;
     this.slowAfter = now() + matchers.slowCall;
@@ -81,12 +83,15 @@ export class CircuitPermit implements PermitWithSeams {
   /** A stream is slow if its first item is late, and not if the stream is long. */
   streamBegan(): void {
     this.stallDetector?.stop();
+    this.hangWatch?.answered();
     if (!this.isSlow) this.slowAfter = undefined;
   }
 
   end(outcome: Outcome | undefined): GateDecision | undefined {
     this.stallDetector?.stop();
     try {
+      const hang = this.hangWatch?.end(outcome);
+      if (hang) return this.judgeHang(hang);
       if (outcome === undefined) return undefined;
       return outcome.kind === 'returned' ? this.judgeResult(outcome.value) : this.judgeError(outcome);
     } finally {
@@ -169,10 +174,19 @@ export class CircuitPermit implements PermitWithSeams {
     return decision;
   }
 
+  /** To have had no answer shows nothing good, even where `failOn` leaves timeouts out. */
+  private judgeHang(error: Error): GateDecision {
+    const isCallCancelled = false;
+    if (judgeError(this.gate.matchers, error, isCallCancelled) !== 'failure') return NO_FAILURE;
+    this.record(FAILURE, error);
+    return FAILURE;
+  }
+
   private record(decision: GateDecision, error?: unknown): void {
     const { probe, stateAtStart } = this;
     probe?.trial.end(probe);
     if (stateAtStart === undefined) return;
+    if (decision === NO_FAILURE) this.hangWatch?.answered();
     const failed = decision === FAILURE || this.isSlow;
     this.gate.breaker.record(stateAtStart, failed, this.plan.settings, error);
   }

@@ -10,12 +10,17 @@ export interface BatchFailure<Item = unknown> {
   readonly error: unknown;
 }
 
-/** A `batch()` stopped early, for the reason in `cause`. Every item that it had read is in `results` or `failures`. */
+/**
+ * A job stopped early, for the reason in `cause`. After `batch()`, every item that was read is in `results` or
+ * `failures`. After `batchIterable()`, which has yielded its items, those two are empty.
+ */
 export class BatchError<Item = unknown, Result = unknown> extends Error {
   /** Always `'BatchError'`. */
   override readonly name: string = 'BatchError';
   /** Always `'STEADYCALL_BATCH'`. */
   readonly code = 'STEADYCALL_BATCH';
+  /** How many items from the start are done with. A job that resumes there loses no item, and may repeat some. */
+  readonly checkpoint: number;
   /** Each success, at its item's index. Its length is the number of items that were read. */
   declare readonly results: Result[];
   /** In the order of the input. */
@@ -23,12 +28,13 @@ export class BatchError<Item = unknown, Result = unknown> extends Error {
 
   constructor(
     message: string,
-    details: { cause: unknown; results: Result[]; failures: BatchFailure<Item>[] },
+    details: { cause: unknown; checkpoint?: number; results: Result[]; failures: BatchFailure<Item>[] },
   ) {
     super(message, { cause: details.cause });
-    // Out of sight of loggers, since there may be a million of each.
-    for (const key of ['results', 'failures'] as const)
-      Object.defineProperty(this, key, { value: details[key], configurable: true });
+    this.checkpoint = details.checkpoint ?? 0;
+    // These are not enumerable, so that a logger does not print a million results.
+    Object.defineProperty(this, 'results', { value: details.results, configurable: true });
+    Object.defineProperty(this, 'failures', { value: details.failures, configurable: true });
     brand(this, 'BatchError');
   }
 

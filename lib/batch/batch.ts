@@ -1,25 +1,12 @@
-import { readFunction, readOptions, wholeNumberIn, type Reader } from '../checks.js';
-import { switchOff, switchOn } from '../interceptor/async-context.js';
-import { jobItems } from '../interceptor/job-item.js';
-import { onAbort, readSignal } from '../time/abort.js';
-import type { BatchFailure } from './batch-error.js';
+import { readFunction } from '../checks.js';
+import { BatchError, type BatchFailure } from './batch-error.js';
 import { Input } from './input.js';
-import { Job } from './job.js';
-import { Progress, type BatchProgress } from './progress.js';
+import { Job, type ItemSink } from './job.js';
+import { readSettings, type BatchOptions } from './options.js';
+
+export type { BatchOptions };
 
 const WHERE = 'batch()';
-
-/** How a `batch()` runs. */
-export interface BatchOptions {
-  /** How many items are under way at once, up to 1,000,000. Default: 100. */
-  concurrency?: number | undefined;
-  /** Stops the job. Waits end and no new attempt starts, but those that are running may finish. Default: none. */
-  signal?: AbortSignal | undefined;
-  /** Stops the job, as `signal` does, when more items than this have failed. Default: none. */
-  maxFailures?: number | undefined;
-  /** Called twice a second, even while every item is waiting, and at the end. Default: none. */
-  onProgress?: ((progress: BatchProgress) => unknown) | undefined;
-}
 
 /** What became of every item of a `batch()`. */
 export interface BatchResult<Item, Result> {
@@ -29,13 +16,10 @@ export interface BatchResult<Item, Result> {
   failures: BatchFailure<Item>[];
 }
 
-const readMaxFailures: Reader<number> = (value, option, where) =>
-  value === Infinity ? value : wholeNumberIn(0, Number.MAX_SAFE_INTEGER)(value, option, where);
-
 /**
  * Runs `fn` for each item of `input`, which is read only as there is room. It adds no policy: `fn` calls guarded methods,
  * and those calls are `background`, so they wait out throttling and outages. It rejects with `BatchError` if it stops
- * early: for `signal`, `maxFailures`, an input that throws, or a dependency that is given up for dead.
+ * early: for `signal`, `maxFailures`, `stopOn`, an input that throws, or a dependency that is given up for dead.
  *
  * @example
  * ```ts
@@ -47,34 +31,26 @@ export async function batch<Item, Result>(
   fn: (item: Item, index: number) => Result,
   options?: BatchOptions,
 ): Promise<BatchResult<Item, Awaited<Result>>> {
-  const items = new Input(input);
+  const items = new Input(input, WHERE);
   readFunction(fn, 'the second argument', WHERE);
-  const {
-    concurrency = 100,
-    maxFailures = Infinity,
-    signal,
-    onProgress,
-  } = readOptions(options, WHERE, {
-    concurrency: wholeNumberIn(1, 1_000_000),
-    signal: readSignal,
-    maxFailures: readMaxFailures,
-    onProgress: readFunction,
-  });
+  const settings = readSettings(options, WHERE);
 
-  const work = fn as (item: Item, index: number) => Awaited<Result>;
-  // A job that is part of another's item stops with it.
-  const signals = [signal, jobItems.current()?.stop].filter((given) => given !== undefined);
-  const job = new Job<Item, Awaited<Result>>(items, work, { concurrency, maxFailures, signals });
-  const counts = () => ({ succeeded: job.succeeded, failed: job.failures.length, total: job.total });
-  const progress = onProgress && new Progress(onProgress, counts);
-  const stopListening = onAbort(signals, (reason) => job.cancel('its signal was aborted', reason));
-  switchOn(jobItems);
-  try {
-    await job.run();
-    return { results: job.results, failures: job.failures };
-  } finally {
-    switchOff(jobItems);
-    stopListening();
-    progress?.end();
-  }
+  const results: Awaited<Result>[] = [];
+  const failures: BatchFailure<Item>[] = [];
+  const sink: ItemSink<Item, Awaited<Result>> = {
+    backlog: 0,
+    mayStopJob: false,
+    add(outcome) {
+      if (outcome.ok) results[outcome.index] = outcome.value;
+      else failures.push({ item: outcome.item, index: outcome.index, error: outcome.error });
+    },
+  };
+  const job = new Job(items, fn, settings, sink);
+  const earlyStop = await job.run();
+
+  results.length = job.itemsRead;
+  failures.sort((a, b) => a.index - b.index);
+  if (earlyStop === undefined) return { results, failures };
+  const { message, cause, checkpoint } = earlyStop;
+  throw new BatchError(message, { cause, checkpoint, results, failures });
 }

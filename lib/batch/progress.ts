@@ -2,11 +2,11 @@ import { safely } from '../observe/safely.js';
 import { now } from '../time/clock.js';
 import { HOUSEKEEPING, Timer } from '../time/timer.js';
 
-const INTERVAL = 500;
+const REPORT_EVERY = 500;
 // The speed is taken over this many reports.
 const REPORTS_AVERAGED = 20;
 
-/** How far a `batch()` has got. */
+/** How far a job has got. */
 export interface BatchProgress {
   /** Items so far. */
   readonly succeeded: number;
@@ -18,17 +18,27 @@ export interface BatchProgress {
   readonly perSecond: number;
   /** Milliseconds left at that speed, if the total is known and the job is moving. */
   readonly remaining: number | undefined;
+  /** The error or unwanted result of the job's latest failed attempt, or `undefined` if an attempt has succeeded since. */
+  readonly lastError?: unknown;
 }
 
-type Counts = Pick<BatchProgress, 'succeeded' | 'failed' | 'total'>;
+type JobState = Pick<BatchProgress, 'succeeded' | 'failed' | 'total' | 'lastError'>;
 
+function timeLeft(itemsLeft: number, itemsPerMs: number): number | undefined {
+  if (itemsLeft <= 0) return 0;
+  const ms = Math.round(itemsLeft / itemsPerMs);
+  return Number.isFinite(ms) ? ms : undefined;
+}
+
+/** Calls `onProgress` at intervals, from now until `end()`. */
 export class Progress {
-  private marks = [{ time: now(), done: 0 }];
-  private timer = this.schedule();
+  /** How many items had ended at each of the latest reports. */
+  private history = [{ time: now(), ended: 0 }];
+  private timer = this.scheduleReport();
 
   constructor(
-    private readonly listener: (progress: BatchProgress) => unknown,
-    private readonly counts: () => Counts,
+    private readonly onProgress: (progress: BatchProgress) => unknown,
+    private readonly readState: () => JobState,
   ) {}
 
   end(): void {
@@ -36,24 +46,25 @@ export class Progress {
     this.report();
   }
 
-  // It is the job's own work that keeps the process alive, or not.
-  private schedule(): Timer {
-    const tick = () => {
-      this.timer = this.schedule();
+  private scheduleReport(): Timer {
+    const reportAndGoOn = () => {
+      this.timer = this.scheduleReport();
       this.report();
     };
-    return new Timer(INTERVAL, tick, HOUSEKEEPING);
+    // Only the job's own work may keep the process alive.
+    return new Timer(REPORT_EVERY, reportAndGoOn, HOUSEKEEPING);
   }
 
   private report(): void {
-    const counts = this.counts();
-    const latest = { time: now(), done: counts.succeeded + counts.failed };
-    const [oldest = latest] = this.marks;
-    this.marks = [...this.marks, latest].slice(-REPORTS_AVERAGED);
-    const perMs = (latest.done - oldest.done) / Math.max(1, latest.time - oldest.time);
-    const left = (counts.total ?? Infinity) - latest.done;
-    const ms = left <= 0 ? 0 : Math.round(left / perMs);
-    const progress = { ...counts, perSecond: 1000 * perMs, remaining: ms < Infinity ? ms : undefined };
-    safely('onProgress', () => this.listener(progress));
+    const { succeeded, failed, total, lastError } = this.readState();
+    const latest = { time: now(), ended: succeeded + failed };
+    const oldest = this.history[0] ?? latest;
+    this.history = [...this.history, latest].slice(-REPORTS_AVERAGED);
+
+    const itemsPerMs = (latest.ended - oldest.ended) / Math.max(1, latest.time - oldest.time);
+    const remaining = timeLeft((total ?? Infinity) - latest.ended, itemsPerMs);
+    const counts = { succeeded, failed, total, perSecond: 1000 * itemsPerMs, remaining };
+    const progress = lastError === undefined ? counts : { ...counts, lastError };
+    safely('onProgress', () => this.onProgress(progress));
   }
 }

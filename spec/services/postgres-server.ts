@@ -53,7 +53,7 @@ function findPrograms(): string {
 }
 
 /** PostgreSQL refuses to run as root, so root runs it as the user that the package made. */
-function serverOwner() {
+export function serverOwner() {
   if (process.getuid?.() !== 0) return undefined;
   const id = (flag: string) => Number(execFileSync('id', [flag, 'postgres'], { encoding: 'utf8' }));
   return { uid: id('-u'), gid: id('-g') };

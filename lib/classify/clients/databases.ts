@@ -2,7 +2,7 @@
 // Knex puts the SQL and " - " before its driver's message, so the patterns of SQL drivers allow for that.
 import { headerOf } from '../headers.js';
 import { field, itemsOf } from '../inspect.js';
-import { hasBadCertificate, type Client } from './client.js';
+import { hasBadCertificate, type Client, type Facts } from './client.js';
 
 /** errcodes.txt. 08007 and 40003 are left out on purpose: they say that the write may have been committed. */
 const postgresql: Client = {
@@ -12,6 +12,36 @@ const postgresql: Client = {
     ...['53300', '57P01', '57P02', '57P03'], // a server that is full or restarting
     // A statement that timed out has the same code, 57014, as a statement that was cancelled.
     /(^| - )canceling statement due to statement timeout$/,
+  ],
+};
+
+/** Makes a sign for one of PgBouncer's reasons to close a connection, which is the whole of the message. */
+function pgBouncerSays(reasons: RegExp): (facts: Facts) => boolean {
+  const wording = new RegExp(`(^| - )(${reasons.source})$`);
+  return ({ codes, message }) => codes.includes('08P01') && wording.test(message);
+}
+
+/**
+ * proto.c, and the reasons that client.c, janitor.c, objects.c and server.c give. PgBouncer sends nearly every error of
+ * its own as 08P01, a wrong password and a real protocol error included, so only the wording tells them apart.
+ */
+const pgBouncer: Client = {
+  // It repeats why its own login to the server failed, which may be a setting that no wait mends.
+  permanent: [/server login has been failing, cached error: .*(authentication failed|does not exist)/],
+  transient: [
+    // No other program has these words, so they count even where an ORM has dropped the code.
+    /no more connections allowed \(max_client_conn\)|client connections exceeded \(max_\w+\)/,
+    /(^| - |: )(query_wait_timeout$|server login has been failing)/,
+    // One of its time limits has passed.
+    pgBouncerSays(/query[ _]timeout|(idle )?transaction timeout|suspend_timeout/),
+    pgBouncerSays(/client_idle_timeout|client_login_timeout( \(server down\))?/),
+    // It has lost the server.
+    pgBouncerSays(/server conn crashed\?|connect (failed|timeout)|server DNS lookup failed/),
+    pgBouncerSays(/(pgbouncer )?cannot connect( to server)?/),
+    // An operator is restarting it, or has used DISABLE, KILL or RELOAD, as in a failover.
+    pgBouncerSays(
+      /(server|pooler is) shutting down|database (".*" is disabled|removed|configuration changed)/,
+    ),
   ],
 };
 
@@ -29,13 +59,35 @@ const postgresJs: Client = { transient: ['CONNECTION_CLOSED', 'CONNECT_TIMEOUT',
 
 /** constants/errors.js, base/connection.js, base/pool.js. `sqlState` is too coarse: 08S01 is also "too large". */
 const mysql2: Client = {
+  // The same code stands for an account's connections at one time, and for these quotas by the hour.
+  throttling: [/ has exceeded the 'max_(questions|updates|\w+_per_hour)' resource /],
   transient: [
     ...['PROTOCOL_CONNECTION_LOST', 'PROTOCOL_SEQUENCE_TIMEOUT', 'ER_CLIENT_INTERACTION_TIMEOUT'],
     ...['ER_LOCK_DEADLOCK', 'ER_LOCK_WAIT_TIMEOUT', 'ER_LOCK_NOWAIT', 'ER_QUERY_TIMEOUT'],
     ...['ER_CON_COUNT_ERROR', 'ER_TOO_MANY_USER_CONNECTIONS', 'ER_SERVER_SHUTDOWN'],
-    ...['ER_NET_READ_INTERRUPTED', 'ER_NET_WRITE_INTERRUPTED'],
+    ...['ER_NET_READ_INTERRUPTED', 'ER_NET_WRITE_INTERRUPTED', 'ER_NET_READ_ERROR', 'ER_NET_ERROR_ON_WRITE'],
+    // The server is out of connections, threads or transactions.
+    ...['ER_USER_LIMIT_REACHED', 'ER_CANT_CREATE_THREAD', 'ER_TOO_MANY_CONCURRENT_TRXS'],
+    // The server asks for the transaction to be run again.
+    ...[
+      'ER_CHECKREAD',
+      'ER_TABLE_DEF_CHANGED',
+      'ER_USER_LOCK_DEADLOCK',
+      'ER_XA_RBDEADLOCK',
+      'ER_XA_RBTIMEOUT',
+    ],
     /(^| - )Can't add new command when connection is in closed state$/,
     /^(No connections available|Queue limit reached)\.$/,
+  ],
+};
+
+/** The errors that MySQL does not have, and for which mysql2 therefore has no `code`. */
+const mariadb: Client = {
+  owns: ({ error }) => field(error, 'sqlState') !== undefined,
+  transient: [
+    ({ error }) => field(error, 'errno') === 1927, // the connection was killed, as at a shutdown
+    ({ error }) => field(error, 'errno') === 1969, // max_statement_time has passed
+    /WSREP has not yet prepared node for application use$/, // a Galera node that is joining its cluster
   ],
 };
 
@@ -152,6 +204,7 @@ const nodeRedis: Client = {
 };
 
 export const DATABASE_CLIENTS = [
-  ...[postgresql, pg, postgresJs, mysql2, sqlServer, sqlite, prisma, cosmos, supabase, clickhouse, qdrant],
+  ...[postgresql, pgBouncer, pg, postgresJs, mysql2, mariadb, sqlServer, sqlite],
+  ...[prisma, cosmos, supabase, clickhouse, qdrant],
   ...[mongodb, redis, ioredis, nodeRedis],
 ];

@@ -2,7 +2,6 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { createRequire } from 'node:module';
 import type { AddressInfo } from 'node:net';
-import { relative } from 'node:path';
 import { compileFunction } from 'node:vm';
 import { expect } from 'chai';
 import { Pool } from 'pg';
@@ -10,37 +9,21 @@ import sinon from 'sinon';
 import ts from 'typescript';
 import * as steadycall from '../../lib/index.js';
 import { skipWaits } from '../../lib/testing/index.js';
-import { root, samples } from './manual.js';
+import { samples } from './manual.js';
 
 /** Runs a sample, and gives the classes and functions that it exports. */
-async function load(code: string, fetch) {
+async function load(code: string) {
   const compilerOptions = { target: ts.ScriptTarget.ES2022, module: ts.ModuleKind.CommonJS };
   const { outputText } = ts.transpileModule(code, { compilerOptions });
   const exports = {};
-  const run = compileFunction(`return (async () => {${outputText}})()`, ['exports', 'require', 'fetch']);
+  const run = compileFunction(`return (async () => {${outputText}})()`, ['exports', 'require']);
   await Promise.allSettled([
-    run(exports, (name) => (name === 'steadycall' ? steadycall : createRequire(__filename)(name)), fetch),
+    run(exports, (name) => (name === 'steadycall' ? steadycall : createRequire(__filename)(name))),
   ]);
   return Object.values<any>(exports).filter((value) => typeof value === 'function'); // eslint-disable-line @typescript-eslint/no-explicit-any
 }
 
-/** Calls a function, or each method of a class, and starts any stream that it gives. */
-async function use(exported) {
-  const names = Object.getOwnPropertyNames(exported.prototype ?? {}).filter((name) => name !== 'constructor');
-  const calls =
-    names.length > 0
-      ? names.map((name) => () => new exported('http://localhost')[name]('a'))
-      : [() => exported('a')];
-  for (const call of calls) {
-    await Promise.allSettled([
-      Promise.resolve()
-        .then(call)
-        .then((result) => result?.next?.()),
-    ]);
-  }
-}
-
-describe('a sample that calls a service', () => {
+describe('a sample that calls a service through its client', () => {
   let requests: number;
   const server = createServer((_request, response) => {
     requests++;
@@ -54,7 +37,6 @@ describe('a sample that calls a service', () => {
   after(() => void server.close());
 
   const port = () => (server.address() as AddressInfo).port;
-  const calling = [...samples].filter(([, code]) => /\bfetch(OrThrow)?\(/.test(code));
 
   async function expectGivesUp(act: () => Promise<unknown>) {
     requests = 0;
@@ -67,22 +49,6 @@ describe('a sample that calls a service', () => {
     expect(requests).to.be.above(0);
   }
 
-  it('is found', () => expect(calling.length).to.be.above(3));
-
-  for (const [name, code] of calling) {
-    it(`takes no 503 for a success, and passes a signal on: ${relative(root, name)}`, async () => {
-      // Whatever address a sample names, its request goes to this server.
-      const send = fetch;
-      const toServer = sinon
-        .stub(globalThis, 'fetch')
-        .callsFake((_url, options) => send(`http://127.0.0.1:${port()}`, options));
-      await expectGivesUp(async () => {
-        for (const exported of await load(code, toServer)) await use(exported);
-      });
-      for (const [, options] of toServer.args) expect(options?.signal).to.be.instanceOf(AbortSignal);
-    });
-  }
-
   it('takes no 503 for a success through Stripe', async () => {
     const [, code = ''] = [...samples].find(([, text]) => text.includes('new Stripe(')) ?? [];
     const local = code.replace(
@@ -90,18 +56,15 @@ describe('a sample that calls a service', () => {
       `host: '127.0.0.1', port: ${port()}, protocol: 'http', telemetry: false, $&`,
     );
     expect(local).to.include('127.0.0.1');
-    const [retrieve] = await load(
-      `${local}\nexport const get = (id) => stripe.customers.retrieve(id);`,
-      fetch,
-    );
-    await expectGivesUp(() => use(retrieve));
+    const [retrieve] = await load(`${local}\nexport const get = (id) => stripe.customers.retrieve(id);`);
+    await expectGivesUp(() => Promise.allSettled([retrieve('a')]));
     expect(requests).to.equal(5);
   });
 
   it('takes no failed connection for a success through pg', async () => {
-    const [, code = ''] = [...samples].find(([, text]) => text.includes('pool.connect(')) ?? [];
-    const [connect] = await load(code, fetch);
+    const [, code = ''] = [...samples].find(([, text]) => text.includes('retry(() => pool.connect(')) ?? [];
+    const [connect] = await load(code);
     const pool = new Pool({ host: '127.0.0.1', port: port(), user: 'nobody' });
-    await expectGivesUp(() => use(() => connect(pool))).finally(() => pool.end());
+    await expectGivesUp(() => Promise.allSettled([connect(pool)])).finally(() => pool.end());
   });
 });

@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { expect } from 'chai';
 import ts from 'typescript';
 import { pages, root, samples } from './manual.js';
@@ -35,5 +35,23 @@ describe('the manual', () => {
     );
     expect(targets.length).to.be.above(10);
     expect(targets.filter((target) => !existsSync(target))).to.deep.equal([]);
+  });
+
+  it('links only to headings that exist', () => {
+    const anchorOf = (heading) =>
+      heading
+        .toLowerCase()
+        .replace(/[^\w -]/g, '')
+        .replaceAll(' ', '-');
+    const anchors = pages.flatMap(({ path, text }) =>
+      [...text.matchAll(/^#+ (.*)/gm)].map(([, heading]) => `${path}#${anchorOf(heading)}`),
+    );
+    const broken = pages.flatMap(({ path, text }) =>
+      [...text.matchAll(/\]\(((?:\.\.\/|docs\/)?[\w-]+\.md)?(#[^)]+)\)/g)]
+        .filter(([, page, anchor]) => !anchors.includes((page ? join(dirname(path), page) : path) + anchor))
+        .map(([link]) => `${basename(path)}: ${link}`),
+    );
+    expect(anchors.length).to.be.above(100);
+    expect(broken).to.deep.equal([]);
   });
 });

@@ -35,7 +35,9 @@ describe('the reference', () => {
   function addOptionsOf(symbol: ts.Symbol, name: string, checker: ts.TypeChecker) {
     const signatures = checker.getTypeOfSymbol(symbol).getCallSignatures();
     const parameters = signatures.flatMap((signature) => signature.parameters);
-    for (const parameter of parameters.filter(({ name }) => /^(options|policy|faults|clock)$/.test(name))) {
+    for (const parameter of parameters.filter(({ name }) =>
+      /^(options|policy|deadline|faults|clock)$/.test(name),
+    )) {
       const type = checker.getApparentType(checker.getTypeOfSymbol(parameter));
       for (const member of type.isUnion() ? type.types : [type]) {
         const isOurs = ({ declarations }: ts.Symbol) =>

@@ -41,7 +41,7 @@ const isMistake = (error: string) => /^(ReferenceError|ConfigError: (?!redisStor
 describe('a sample in the manual', () => {
   // `tutorial.spec.ts` gives the samples that are tests to a test runner.
   const runnable = [...samples].filter(([path]) => !path.endsWith('.test.ts'));
-  const callsFetch = ([, code]) => /\bfetch(OrThrow)?\(['`u]/.test(code);
+  const callsFetch = ([, code]) => /\b(fetchOrThrow|await fetch)\(/.test(code);
   const fetching = runnable.filter(callsFetch);
   let reports, reportsInOutage;
 

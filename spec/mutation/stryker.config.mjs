@@ -1,7 +1,7 @@
 // One part of the source is mutated at a time, as `PART` says. Its own specs run first, and the first failure ends a run.
 const folders = (...paths) => ({
   mutate: paths.map((path) => `lib/${path}/**/*.ts`),
-  first: paths.map((path) => `spec/${path.replace('gates/', '')}/**/*.spec.js`),
+  first: paths.map((path) => `spec/{,integration/}${path.replace('gates/', '')}/**/*.spec.js`),
 });
 
 // A mutant here can spoil a module's variable or a global, which would fail the runs of later mutants in that process.
@@ -56,11 +56,11 @@ export default {
     file: ['spec/support/mutation-hooks.js'],
     spec: [
       ...parts[PART].first,
-      'spec/{admission,backoff,budget,bulkhead,cache,circuit,decorators,functions,interceptor,node,observe,parity,policy,presets,rate-limit,resolve,results,testing,time}/*.spec.js',
+      'spec/{admission,backoff,batch,budget,bulkhead,cache,circuit,deadline,decorators,functions,interceptor,node,observe,parity,policy,presets,rate-limit,resolve,results,testing,time}/*.spec.js',
       'spec/decorators/standard/*.spec.js',
       'spec/classify/matchers.spec.js',
-      'spec/otel/!(example).spec.js',
-      'spec/redis/options.spec.js',
+      'spec/integration/{cache,decorators,functions,node,observe,redis,resolve,results,time}/*.spec.js',
+      'spec/integration/otel/!(example).spec.js',
       // The long scenes would more than double the time of each survivor.
       'spec/adaptive/policy.spec.js',
     ],

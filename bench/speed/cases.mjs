@@ -18,6 +18,7 @@ const {
   httpPolicy,
   overrides,
   rateLimit,
+  withDeadline,
 } = steadycall;
 
 // Not 1000, the interval of opossum's own timers: Node.js would keep that list of timers for it alone.
@@ -95,6 +96,10 @@ export const timed = {
   'steadycall: both, new instance': () => {
     const Service = serviceClass(work, both());
     return () => new Service().get(1);
+  },
+  'steadycall: both, withDeadline()': () => {
+    const call = ours(work, both());
+    return () => withDeadline({ within: TIMEOUT }, call);
   },
   'steadycall: both, timeout, reads its signal': () =>
     ours(async () => currentAttempt().signal, both(), { timeout: TIMEOUT }),

@@ -4,7 +4,6 @@ import { execFileSync, fork } from 'node:child_process';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 
-const ROUNDS = 7;
 const REQUESTS = 3000;
 
 const clients = {
@@ -35,11 +34,11 @@ async function measure(name, port) {
   return { time: ((performance.now() - from) * 1000) / REQUESTS, cpu: (user + system) / REQUESTS };
 }
 
-async function compare() {
+async function compare(rounds) {
   const server = fork(import.meta.filename, ['serve']);
   const [port] = await once(server, 'message');
   const best = { time: {}, cpu: {} };
-  for (let round = 0; round < ROUNDS; round++) {
+  for (let round = 0; round < rounds; round++) {
     for (const name of Object.keys(clients)) {
       const figures = JSON.parse(execFileSync(process.execPath, [import.meta.filename, name, String(port)]));
       for (const kind of ['time', 'cpu'])
@@ -50,6 +49,7 @@ async function compare() {
   return best;
 }
 
-const [role, port] = process.argv.slice(2);
+const [role, argument] = process.argv.slice(2);
 if (role === 'serve') serve();
-else console.log(JSON.stringify(await (role ? measure(role, port) : compare())));
+else if (role === 'compare') console.log(JSON.stringify(await compare(Number(argument))));
+else console.log(JSON.stringify(await measure(role, argument)));

@@ -1,17 +1,14 @@
-// Bundle sizes and their limits.
+// The size of a user's bundle, and of the installed package.
+import { execSync } from 'node:child_process';
+import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { buildSync } from 'esbuild';
 
-/** What each bundle imports, and its limit in kB. */
-const LIMITS = [
-  ['retry', 'retry', 16],
-  ['decorators', 'Retriable, CircuitMethod, RetryDefaults', 33],
-  ['retriable with adaptivePolicy', 'retriable, adaptivePolicy', 45],
-];
+const root = join(import.meta.dirname, '../..');
 
 /** Bytes of a bundle that holds only `names` from the package, minified and gzipped. */
-export function bundleSize(packageName, names) {
-  const resolveDir = packageName === 'steadycall' ? `${import.meta.dirname}/../..` : import.meta.dirname;
+function bundleSize(packageName, names) {
+  const resolveDir = packageName === 'steadycall' ? root : import.meta.dirname;
   const { outputFiles } = buildSync({
     stdin: { contents: `export { ${names} } from '${packageName}';`, resolveDir },
     bundle: true,
@@ -23,11 +20,22 @@ export function bundleSize(packageName, names) {
   return gzipSync(outputFiles[0].contents, { level: 9 }).length;
 }
 
-/** Rows of name, figure and limit. */
-export function sizeTargets() {
-  return LIMITS.map(([name, names, limit]) => [
-    `${name} bundle, kB`,
-    bundleSize('steadycall', names) / 1000,
-    limit,
-  ]);
+export function bundleSizes() {
+  return {
+    retry: bundleSize('steadycall', 'retry'),
+    decorators: bundleSize('steadycall', 'Retriable, CircuitMethod, RetryDefaults'),
+    recommended: bundleSize('steadycall', 'retriable, adaptivePolicy'),
+    guardedFetch: bundleSize('steadycall', 'guardedFetch'),
+    cockatiel: bundleSize(
+      'cockatiel',
+      'retry, circuitBreaker, timeout, wrap, handleAll, ExponentialBackoff, ConsecutiveBreaker',
+    ),
+    'p-retry': bundleSize('p-retry', 'default'),
+  };
+}
+
+/** Bytes of all the files that an install unpacks. */
+export function installedSize() {
+  const listing = execSync('npm pack --dry-run --ignore-scripts --json', { cwd: root, encoding: 'utf8' });
+  return JSON.parse(listing)[0].unpackedSize;
 }

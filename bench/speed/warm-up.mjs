@@ -17,7 +17,7 @@ export async function warmUp() {
     serviceClass(async () => ({}), Retriable({ onSuccess() {} })),
     serviceClass(() => Promise.resolve(1.5), [Retriable(), CircuitMethod()], { circuit: { scope: 'class' } }),
   ].map((Service) => new Service());
-  const lastArguments = [() => 'id', () => 7, () => ({ page: 1 }), () => overrides({ backoff: 0 })];
+  const lastArguments = [() => 'id', () => 7, () => ({ page: 1 }), () => overrides({ unref: false })];
   for (let i = 0; i < 20_000; i++) {
     for (const service of services) await service.get(lastArguments[i % 4]());
   }

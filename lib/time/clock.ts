@@ -9,7 +9,7 @@ export interface Clock {
 }
 
 // Globals are looked up on each use, so fake timers that a test installs later are seen.
-const systemClock: Clock = {
+export const systemClock: Clock = {
   now: () => performance.now(),
   setTimeout: (callback, ms) => setTimeout(callback, ms),
   clearTimeout: (handle) => clearTimeout(handle as number),

@@ -1,8 +1,13 @@
-import { clock } from './clock.js';
+import { clock, systemClock } from './clock.js';
 import { rootZone, type Zone } from './zone.js';
 
 // setTimeout fires at once when it is given more than this.
 const LONGEST_DELAY = 2 ** 31 - 1;
+
+// Node.js has a list of timers for each length. It takes an empty list down when a timer is cleared and builds it again
+// for the next timer, which is most of what a `timeout` costs. If the cleared timer was unreferenced, the list stays
+// until it is due. A deadline gives timers of every length, so only short lists are left standing: at most 30,000.
+const LONGEST_KEPT_LIST = 30_000;
 
 export interface TimerOptions {
   /** `true` lets the process exit while the timer is pending. A policy's settings fit here. */
@@ -25,13 +30,19 @@ export class Timer {
   private readonly clock = clock();
   private handle: unknown;
 
-  constructor(ms: number, callback: () => void, options?: TimerOptions) {
+  constructor(
+    private readonly ms: number,
+    callback: () => void,
+    options?: TimerOptions,
+  ) {
     const zone = options?.zone;
     if (zone) zone.run(this.start.bind(this, ms, callback, options));
     else this.start(ms, callback, options);
   }
 
   cancel(): void {
+    const keepsList = this.clock === systemClock && this.ms <= LONGEST_KEPT_LIST;
+    if (keepsList) this.unref();
     this.clock.clearTimeout(this.handle);
   }
 
@@ -42,7 +53,12 @@ export class Timer {
     } else {
       this.handle = this.clock.setTimeout(callback, Math.ceil(ms));
     }
-    if (options?.unref) (this.handle as { unref?: () => void } | undefined)?.unref?.();
+    if (options?.unref) this.unref();
+  }
+
+  /** In a browser, and under some fake timers, a handle is a number. */
+  private unref(): void {
+    (this.handle as { unref?: () => void } | undefined)?.unref?.();
   }
 }
 

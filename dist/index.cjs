@@ -18,6 +18,7 @@ exports.TimeoutError = undefined;
 exports.adaptivePolicy = undefined;
 exports.backoff = undefined;
 exports.batch = undefined;
+exports.batchIterable = undefined;
 exports.bulkhead = undefined;
 exports.cache = undefined;
 exports.circuitOf = undefined;

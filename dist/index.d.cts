@@ -17,6 +17,7 @@ export { missing as TimeoutError };
 export { missing as adaptivePolicy };
 export { missing as backoff };
 export { missing as batch };
+export { missing as batchIterable };
 export { missing as bulkhead };
 export { missing as cache };
 export { missing as circuitOf };

@@ -25,6 +25,7 @@ export { giveUp, tryAgain } from './interceptor/control.js';
 export { detached } from './functions/deadline/detached.js';
 export { withDeadline } from './functions/deadline/with-deadline.js';
 export { batch } from './batch/batch.js';
+export { batchIterable } from './batch/batch-iterable.js';
 export { BatchError } from './batch/batch-error.js';
 
 export { fetchOrThrow } from './fetch/fetch-or-throw.js';

@@ -4,8 +4,6 @@ import { Input } from './input.js';
 import { Job, type ItemSink } from './job.js';
 import { readSettings, type BatchOptions } from './options.js';
 
-export type { BatchOptions };
-
 const WHERE = 'batch()';
 
 /** What became of every item of a `batch()`. */

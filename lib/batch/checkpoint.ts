@@ -1,11 +1,19 @@
 import { isCancellation } from '../classify/cancellation.js';
 import { hasRefusalCode, someCause } from '../classify/inspect.js';
 import { isThrottling } from '../classify/throttling.js';
+import { TimeoutError } from '../errors.js';
 import { Queue, type Place } from '../util/queue.js';
+
+const isUnsentTimeout = (error: unknown) => error instanceof TimeoutError && error.attempts === 0;
 
 /** A call that was turned away or called off has found out nothing about its item, which may well succeed another time. */
 export function saysNothingOfItem(error: unknown): boolean {
-  return someCause(error, hasRefusalCode) || isThrottling(error) || isCancellation(error);
+  return (
+    someCause(error, hasRefusalCode) ||
+    someCause(error, isUnsentTimeout) ||
+    isThrottling(error) ||
+    isCancellation(error)
+  );
 }
 
 /** Counts how many items from the start of the input are done with. It remembers only the items that are under way. */
@@ -15,6 +23,8 @@ export class Checkpoint {
   private readonly underWay = new Queue<number>();
   /** The lowest index of an item that has ended without being done. */
   private firstUndone = Infinity;
+  /** The lowest index of an item that has failed with a transient error since the last success. */
+  private firstTransientFailure = Infinity;
 
   get value(): number {
     return Math.min(this.underWay.first ?? this.itemsRead, this.firstUndone);
@@ -27,6 +37,19 @@ export class Checkpoint {
   /** Gives the next item its index, which is the `item` of the entry. */
   begin(): Place<number> {
     return this.underWay.add(this.itemsRead++);
+  }
+
+  noteSuccess(): void {
+    this.firstTransientFailure = Infinity;
+  }
+
+  noteTransientFailure(entry: Place<number>): void {
+    this.firstTransientFailure = Math.min(this.firstTransientFailure, entry.item);
+  }
+
+  /** The dependency has turned out to be dead. So the items that used up their attempts before its circuit opened were not at fault. */
+  goBackToStartOfOutage(): void {
+    this.firstUndone = Math.min(this.firstUndone, this.firstTransientFailure);
   }
 
   end(entry: Place<number>, { isDone }: { isDone: boolean }): void {

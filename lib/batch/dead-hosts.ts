@@ -19,8 +19,10 @@ const MAX_HOSTS = 20_000;
 // takes `ENOTFOUND` for an outage.
 const WAIT_FOR_FIRST_SUCCESS = 4000;
 
-// Some systems say `ENOTFOUND` of every host when they are offline. This many new hosts in a row suggest that.
-const HOSTS_THAT_SUGGEST_OFFLINE = 1000;
+// Some systems say `ENOTFOUND` of every host when they are offline. This many new hosts in a row suggest that. At the
+// end of the input it takes more, since no later link can show that the machine is online.
+const HOSTS_THAT_SUGGEST_OFFLINE = 20;
+const HOSTS_THAT_SUGGEST_OFFLINE_AT_END = 1000;
 const LONGEST_WAIT_WHILE_OFFLINE = 300_000;
 
 // One method may only store a URL that another method fetches, so a host counts as answered for one method at a time.
@@ -28,6 +30,7 @@ const idOfHost = (call: Call, host: string) => `${call.plan.label}\n${host}`;
 const idOfKey = (circuitKey: string) => `\n${circuitKey}`;
 
 export class DeadHosts {
+  hasInputEnded = false;
   /** Set once an item of the job has succeeded. */
   private hasJobSucceeded = false;
   private readonly firstSuccessListeners = new Set<() => void>();
@@ -42,7 +45,8 @@ export class DeadHosts {
 
   /** Whether it seems to be this machine's lookups that fail, and not the hosts that are gone. */
   get seemsOffline(): boolean {
-    return this.hasLostKnownHost || this.newHostsInARow >= HOSTS_THAT_SUGGEST_OFFLINE;
+    const enough = this.hasInputEnded ? HOSTS_THAT_SUGGEST_OFFLINE_AT_END : HOSTS_THAT_SUGGEST_OFFLINE;
+    return this.hasLostKnownHost || this.newHostsInARow >= enough;
   }
 
   noteJobSuccess(): void {

@@ -12,8 +12,14 @@ class Unread<Item, Result> implements ItemSink<Item, Result> {
   private newestLast: BatchOutcome<Item, Result>[] = [];
   private oldestLast: BatchOutcome<Item, Result>[] = [];
   readonly mayStopJob = true;
+  /** Set until the reader asks for its next item. It may yet `break`, so no new item starts in that item's place. */
+  isReaderBusy = false;
 
   get backlog(): number {
+    return this.size + (this.isReaderBusy ? 1 : 0);
+  }
+
+  get size(): number {
     return this.newestLast.length + this.oldestLast.length;
   }
 
@@ -56,13 +62,16 @@ export class JobIterator<Item, Result> implements AsyncIterableIterator<BatchOut
   async next(): Promise<IteratorResult<BatchOutcome<Item, Awaited<Result>>, undefined>> {
     const { unread } = this;
     if (!this.isClosed && this.job === undefined) this.start();
-    while (unread.backlog === 0 && !this.isJobOver && !this.isClosed) await unread.change.wait();
+    while (unread.size === 0 && !this.isJobOver && !this.isClosed) {
+      this.noteReaderIsFree();
+      await unread.change.wait();
+    }
     if (this.isClosed) return { done: true, value: undefined };
 
-    if (unread.backlog > 0) {
-      const outcome = unread.take();
-      this.job?.noteRoom();
-      return { done: false, value: outcome };
+    if (unread.size > 0) {
+      this.noteReaderIsFree();
+      unread.isReaderBusy = true;
+      return { done: false, value: unread.take() };
     }
 
     this.isClosed = true;
@@ -81,6 +90,11 @@ export class JobIterator<Item, Result> implements AsyncIterableIterator<BatchOut
     // The code after a `break` may close the connections that the running attempts still use.
     await this.ending;
     return { done: true, value: undefined };
+  }
+
+  private noteReaderIsFree(): void {
+    this.unread.isReaderBusy = false;
+    this.job?.noteRoom();
   }
 
   private start(): void {

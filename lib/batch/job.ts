@@ -1,7 +1,9 @@
 // One run of `batch()` or `batchIterable()`: it reads items while there is room, runs them, and decides when to stop.
 import { someCause } from '../classify/inspect.js';
+import { isTransient } from '../classify/transient.js';
 import { CircuitOpenError } from '../errors.js';
 import { switchOff, switchOn } from '../interceptor/async-context.js';
+import { deadlines } from '../interceptor/deadline.js';
 import { jobItems } from '../interceptor/job-item.js';
 import { describeError, plural } from '../text.js';
 import { onAbort } from '../time/abort.js';
@@ -62,6 +64,8 @@ export class Job<Item, Result> {
   private stopped: { readonly why: string; readonly cause: unknown } | undefined = undefined;
   /** The items that have failed for a dead dependency since the last success, and the error of the first. */
   private outage: { items: number; readonly error: unknown } | undefined = undefined;
+  /** Set if the job was started inside `withDeadline()`. */
+  private readonly deadline = deadlines.current()?.inForce;
   /** The signals that stop the job. */
   private readonly signals: readonly AbortSignal[];
   /** Ends the waits of the items. A job that nothing can cancel has no controller, which makes those waits cheaper. */
@@ -86,7 +90,10 @@ export class Job<Item, Result> {
   ) {
     // A job that is started for another job's item is part of that job.
     const outer = jobItems.current() as JobEntry | undefined;
-    this.signals = [settings.signal, outer?.stop].filter((signal) => signal !== undefined);
+    const deadlineSignals = this.deadline?.stopSignals ?? [];
+    this.signals = [settings.signal, outer?.stop, ...deadlineSignals].filter(
+      (signal) => signal !== undefined,
+    );
     this.isBackground = settings.background ?? outer?.isBackground ?? true;
     this.status = new JobStatus(settings, outer?.status);
 
@@ -105,9 +112,7 @@ export class Job<Item, Result> {
   /** Resolves once no item is under way. Gives nothing if the job has run to its end. */
   async run(): Promise<EarlyStop | undefined> {
     const progress = this.startProgress();
-    const stopListening = onAbort(this.signals, (reason) =>
-      this.cancel('its signal was aborted', reason, reason),
-    );
+    const stopListening = onAbort(this.signals, (reason) => this.stopForSignal(reason));
     switchOn(jobItems);
     try {
       const hasReadAll = await this.readAndStartItems();
@@ -160,6 +165,7 @@ export class Job<Item, Result> {
         if (step === undefined) return false;
         if (step.done) {
           this.total = this.itemsRead;
+          this.deadHosts.hasInputEnded = true;
           return true;
         }
         this.start(step.value);
@@ -177,7 +183,7 @@ export class Job<Item, Result> {
   }
 
   private get hasRoom(): boolean {
-    return this.places.taken + this.sink.backlog < this.settings.concurrency && !this.isHeldByOutage;
+    return this.places.free > this.sink.backlog && !this.isHeldByOutage;
   }
 
   /**
@@ -221,6 +227,7 @@ export class Job<Item, Result> {
       },
       (error: unknown) => {
         const isDone = this.judgeFailure(error);
+        if (isDone && isTransient(error)) checkpoint.noteTransientFailure(position);
         this.fail(position, item, error, { isDone });
         this.stopIfTooManyFailed(error);
         entry.end();
@@ -233,6 +240,7 @@ export class Job<Item, Result> {
     this.outage = undefined;
     this.status.noteSuccess();
     this.deadHosts.noteJobSuccess();
+    this.checkpoint.noteSuccess();
     this.checkpoint.end(position, DONE);
     this.sink.add({ item, index: position.item, checkpoint: this.checkpoint.value, ok: true, value });
   }
@@ -255,7 +263,10 @@ export class Job<Item, Result> {
       this.outage.items++;
       return false;
     }
-    return !saysNothingOfItem(error);
+    // Under a deadline a call gives up as soon as its next wait would not fit, however good its item is.
+    const mayLackTime =
+      this.deadline !== undefined && this.deadline.remaining() < Infinity && isTransient(error);
+    return !mayLackTime && !saysNothingOfItem(error);
   }
 
   /** Applies `stopOn`, and says whether that has stopped the job. */
@@ -274,9 +285,19 @@ export class Job<Item, Result> {
     if (this.failed > maxFailures) this.cancel(`more than ${plural(maxFailures, 'item')} failed`, error);
   }
 
+  private stopForSignal(reason: unknown): void {
+    this.cancel(this.isOutOfTime ? 'its deadline has passed' : 'its signal was aborted', reason, reason);
+  }
+
+  private get isOutOfTime(): boolean {
+    return this.deadline !== undefined && this.deadline.remaining() <= 0;
+  }
+
   private stopForOutage(): void {
     const { outage } = this;
-    if (outage) this.stop(`its dependency is down (${describeError(outage.error)})`, outage.error);
+    if (outage === undefined || this.stopped) return;
+    this.checkpoint.goBackToStartOfOutage();
+    this.stop(`its dependency is down (${describeError(outage.error)})`, outage.error);
   }
 
   private get isCancelled(): boolean {

@@ -2,7 +2,7 @@
 import type { Sleep } from '../time/sleep.js';
 import { HOUSEKEEPING, Timer } from '../time/timer.js';
 
-// An item that is set aside stays in memory. Past this many, further items keep their places while they wait.
+// An item that is set aside stays in memory. While there are this many, the job reads no new item.
 const MAX_SET_ASIDE = 10_000;
 
 // The items that hold the places may all be waiting for an item that was set aside, as for a shared `robots.txt`.
@@ -26,6 +26,11 @@ export class Places {
     private readonly onRoom: () => void,
   ) {}
 
+  /** How many new items may begin. */
+  get free(): number {
+    return this.setAsideCount >= MAX_SET_ASIDE ? 0 : this.limit - this.taken;
+  }
+
   /** A new item begins. */
   enter(): void {
     this.taken++;
@@ -43,7 +48,7 @@ export class Places {
   }
 
   setAside(item: PlaceHolder): void {
-    if (item.isSetAside || this.setAsideCount >= MAX_SET_ASIDE) return;
+    if (item.isSetAside) return;
     item.isSetAside = true;
     this.setAsideCount++;
     this.taken--;

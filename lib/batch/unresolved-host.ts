@@ -6,8 +6,8 @@ import { HOUSEKEEPING, Timer } from '../time/timer.js';
 /** A host is taken to be dead once it has given `ENOTFOUND` for this many ms. */
 export const DEAD_AFTER = 30_000;
 
-const MIN_PROBE_GAP = 1000;
-const MAX_PROBE_GAP = 8000;
+const MIN_PROBE_GAP = 2000;
+const MAX_PROBE_GAP = 30_000;
 
 /**
  * What the calls for the host do. They wait while it is `'missing'`, and fail once it is `'dead'`. If it is `'ordinary'`,
@@ -50,10 +50,10 @@ export class UnresolvedHost {
     this.scheduleProbe();
   }
 
-  /** The gaps double, and one probe falls on the moment that decides whether the host is dead. */
+  /** Probes take places from good items, so the gaps grow fast. One probe falls on the moment that decides whether the host is dead. */
   private get probeGap(): number {
     const { missingFor } = this;
-    const gap = Math.min(MAX_PROBE_GAP, Math.max(MIN_PROBE_GAP, missingFor));
+    const gap = Math.min(MAX_PROBE_GAP, Math.max(MIN_PROBE_GAP, 2 * missingFor));
     return missingFor < DEAD_AFTER ? Math.min(gap, DEAD_AFTER - missingFor) : gap;
   }
 

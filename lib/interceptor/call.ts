@@ -187,7 +187,7 @@ export class Call implements Invocation, GatedCall {
   get isBackground(): boolean {
     const { plan, item } = this;
     if (!this.isAsync) return false;
-    return item ? (plan.settings.background ?? item.isBackground !== false) : plan.isBackground;
+    return item ? (plan.settings.background ?? item.isBackground) : plan.isBackground;
   }
 
   /** False if the call is known not to have been made in another call's attempt. */
@@ -276,7 +276,7 @@ export class Call implements Invocation, GatedCall {
     const { item } = this;
     if (item === undefined) return;
     item.waiting++;
-    item.waitBegan?.(this);
+    item.waitBegan(this);
     for (const listener of item.waitListeners ?? []) listener();
   }
 
@@ -284,7 +284,7 @@ export class Call implements Invocation, GatedCall {
     const { item } = this;
     if (item === undefined) return;
     item.waiting--;
-    item.waitEnded?.(this);
+    item.waitEnded(this);
   }
 
   /** `borrower` is the call that would use the permit: this call, or a call that was made in it. */

@@ -189,7 +189,7 @@ export function finishCall(call: Call, ending: Ending, substitute?: Substitute):
 
 /** A job may hold a retry back for longer than its backoff. */
 function retry(call: Call): Promise<unknown> {
-  return call.item?.retry?.(call) ?? admit(call);
+  return call.item ? call.item.retry(call) : admit(call);
 }
 
 /** 5. Awaits the hooks of step 4. Then the call pauses and goes back to step 1, or settles the caller's promise. */

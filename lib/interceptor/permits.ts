@@ -69,7 +69,7 @@ export class Permits {
   report<Reported extends Outcome | undefined>(outcome: Reported, response?: unknown): Reported {
     let decided: Outcome | undefined = outcome;
     try {
-      if (outcome) decided = this.call.item?.attemptEnded?.(this.call, outcome) ?? outcome;
+      if (outcome) decided = this.call.item?.attemptEnded(this.call, outcome) ?? outcome;
       while (this.reportedCount < this.startedCount) {
         const permit = this.permits[this.reportedCount++] as PermitWithSeams;
         const hasHeard = this.isStreaming && !permit.streamBegan;

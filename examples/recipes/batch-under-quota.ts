@@ -1,5 +1,6 @@
 // Sends each row of a CSV file to an API that allows 50 requests a second, and goes down for 3 s on the way.
 // Give it a file with an `email` column, or it makes one. What is left, after Ctrl-C too, goes to a file to give it next.
+// This keeps every result in memory. For a file of any size, see resumable-import.ts, which resumes from a checkpoint.
 import { createReadStream, createWriteStream, mkdtempSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -25,11 +26,15 @@ function rowsOf(file: string): AsyncIterable<Row> {
   return rows;
 }
 
-/** The rows that failed, and those that were never read. */
+/** Every row that was not delivered: those that failed, those that a stop cut off, and those that were never read. */
 async function* leftOf(file: string, { results, failures }: Pick<BatchError<Row>, 'results' | 'failures'>) {
-  for (const { item, error } of failures) yield { ...item, error: String(error) };
+  const errorsByIndex = new Map(failures.map(({ index, error }) => [index, String(error)]));
   let index = 0;
-  for await (const row of rowsOf(file)) if (index++ >= results.length) yield { ...row, error: 'Not read' };
+  for await (const row of rowsOf(file)) {
+    const wasDelivered = index in results;
+    if (!wasDelivered) yield { ...row, error: errorsByIndex.get(index) ?? 'Not read' };
+    index++;
+  }
 }
 
 async function sendFile(url: string, file: string): Promise<void> {
@@ -42,6 +47,8 @@ async function sendFile(url: string, file: string): Promise<void> {
   bar.start(total, 0, { failed: 0 });
   const job = await batch(rowsOf(file), (row) => send(url, row), {
     signal: stopping.signal,
+    // With a key that has expired, every further row would fail too.
+    stopOn: 401,
     onProgress: ({ succeeded, failed }) => bar.update(succeeded + failed, { failed }),
   })
     .finally(() => bar.stop())

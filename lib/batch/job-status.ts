@@ -40,12 +40,17 @@ export class JobStatus {
   private hasSpokenSinceSuccess = false;
   private lastReasonGiven: string | undefined = undefined;
   private isOver = false;
+  private readonly where: string;
+  private readonly hasOnProgress: boolean;
 
   constructor(
-    private readonly settings: JobSettings,
+    { where, onProgress }: JobSettings,
     /** The status of the job that this job is part of. That job speaks for both. */
     private readonly outer: JobStatus | undefined,
-  ) {}
+  ) {
+    this.where = where;
+    this.hasOnProgress = onProgress !== undefined;
+  }
 
   attemptEnded(call: Call, outcome: Outcome): void {
     this.outer?.attemptEnded(call, outcome);
@@ -120,13 +125,12 @@ export class JobStatus {
     if (reason === this.lastReasonGiven) return;
     this.lastReasonGiven = reason;
 
-    const { where, onProgress } = this.settings;
     const quietFor = formatDuration(1000 * Math.floor((now() - this.quietSince) / 1000));
     const why = failure
       ? `whose last attempt failed with ${describeFailure(failure)}`
       : 'whose calls are held at a limit, an open circuit or a shared load';
-    const line = `${where} has had no success for ${quietFor}. It is waiting for ${oneLine(label, 1000)}, ${why}`;
+    const line = `${this.where} has had no success for ${quietFor}. It is waiting for ${oneLine(label, 1000)}, ${why}`;
     if (policy.logger.length > 0) log(policy, line);
-    else if (onProgress === undefined) warn(line);
+    else if (!this.hasOnProgress) warn(line);
   }
 }

@@ -76,7 +76,7 @@ export class FetchCall {
     const { url, request, sources } = this.order;
     const { usage } = this.requestPlan;
     // The attempt's signal follows the call's signals only until the headers have come.
-    const signals = [attemptSignal, ...call.signals];
+    const signals = [attemptSignal, ...call.signals, ...(call.deadline?.stopSignals ?? [])];
     const send = () => sendUnder(signals, sources, (signal) => request.send(this.sender.fetch, signal));
 
     const redirects = this.isSafeToRepeat ? undefined : new RedirectWatch(request.method, url);

@@ -8,6 +8,7 @@ import { CircuitGroup, keyedBreaker, namedGroup } from '../gates/circuit/group.j
 import { readCircuitValues, type CircuitValues, type Matchers } from '../gates/circuit/options.js';
 import { SharedSettings } from '../gates/circuit/settings.js';
 import { refuseUnnamedStore } from '../gates/circuit/store.js';
+import { forcing } from '../policy/forced.js';
 import { readLayer, type CircuitReader, type Layer } from '../policy/layer.js';
 import { merge, processSettings } from '../policy/merge.js';
 import { Plan, type Target } from '../policy/plan.js';
@@ -75,14 +76,16 @@ export class FetchPolicy {
   }
 
   planFor(url: URL, request: Repeatable, overrides: readonly Layer[] | undefined): RequestPlan {
-    const { merged, settings, circuits } = this.resolve();
-    const routes = this.routesOf(url, circuits?.values.maxKeys ?? MAX_ORIGINS);
+    const resolved = this.resolve();
+    const routes = this.routesOf(url, resolved.circuits?.values.maxKeys ?? MAX_ORIGINS);
     const { origin, host } = routes;
+    const name = `fetch ${host}`;
+    const { merged, settings, circuits } = withForced(resolved, name);
     const route = `${request.method} ${routes.fold(url.pathname)}`;
     const id = `${origin} ${route}`;
 
     const target: Target = { kind: 'async', retries: true, id, warnings: this.warnings };
-    let plan = new Plan(target, settings, `fetch ${host}`);
+    let plan = new Plan(target, settings, name);
     if (overrides) plan = plan.overriddenBy(withRetryOnResponse(overrides, merged));
     if (plan.settings.cache) refuseCache();
     if (!plan.settings.enabled || circuits === undefined) {
@@ -93,7 +96,8 @@ export class FetchPolicy {
     const key = values.key
       ? values.key.call(undefined, url, request.init)
       : defaultKey(origin, senderOf(url, request, values), isForEachRoute ? route : '');
-    const circuit = new CircuitGate(keyedBreaker(group, key, WHERE), matchers);
+    const ownCircuit = new CircuitGate(keyedBreaker(group, key, WHERE), matchers);
+    const circuit = plan.circuitFor(undefined, undefined, ownCircuit);
     const usage = plan.settings.adaptive && this.usageOf(circuits).beginCall(key as string, id);
     return { plan, circuit, usage };
   }
@@ -141,6 +145,19 @@ export class FetchPolicy {
     this.unnamedGroup ??= new CircuitGroup(new SharedSettings(label ?? 'fetch'));
     return this.unnamedGroup;
   }
+}
+
+/** `forcePolicy()` may name one host, so its options are laid on for each request. The circuits stay the same. */
+function withForced(resolved: Resolved, name: string): Resolved {
+  const merged = forcing?.over(resolved.merged, { name, takesNoCache: true }) ?? resolved.merged;
+  if (merged === resolved.merged) return resolved;
+  const settings = { ...merged, retryOnResult: retryOnResponse(merged) };
+  const unforced = resolved.circuits;
+  const circuits = unforced && {
+    ...unforced,
+    matchers: matchersOfResponses({ ...unforced.values, ...merged.circuit }),
+  };
+  return { ...resolved, merged, settings, circuits };
 }
 
 function refuseCache(): never {

@@ -6,6 +6,7 @@ import { Call } from '../interceptor/call.js';
 import { currentAttempt, outerAttempt, runningAttempt } from '../interceptor/current-attempt.js';
 import { admit } from '../interceptor/intercept.js';
 import { addCircuitSettings } from '../policy/circuit-option.js';
+import { forcing } from '../policy/forced.js';
 import type { Layer } from '../policy/layer.js';
 import { merge, processSettings } from '../policy/merge.js';
 import { Plan, type Target } from '../policy/plan.js';
@@ -28,7 +29,9 @@ export function runBlock<T>(
     const all = layers();
     const own = all.slice(-1);
     const inherited = all.length > 1 ? merge(processSettings(), all.slice(0, -1)) : processSettings();
-    const plan = new Plan(target, merge(inherited, own), label, addCircuitSettings([], own[0]), inherited);
+    const merged = merge(inherited, own);
+    const settings = forcing?.over(merged, { name: label, layers: own, takesNoCache: true }) ?? merged;
+    const plan = new Plan(target, settings, label, addCircuitSettings([], own[0]), inherited);
     // A cache that the process or the class has set is for their methods, and is no mistake here.
     if (plan.settings.cache && merge(BUILT_IN, own).cache) {
       throw new ConfigError(

@@ -20,7 +20,8 @@ interface Unguarded {
 /** The circuits that `circuitOf()` has given for an owner that has no circuit. */
 export const unguardedOwners = new WeakMap<Breaker, Unguarded>();
 
-function isIdle(breaker: Breaker): boolean {
+/** Whether no call runs through the circuit. */
+export function isIdle(breaker: Breaker): boolean {
   const { group, name } = breaker;
   if (wasGivenToCall(name)) return false;
   return unguardedOwners.has(breaker) || (isNamedGroup(name, group) && !group.settings.hasUsers);

@@ -1,3 +1,4 @@
+import { forcing } from '../policy/forced.js';
 import { inForce, type PolicyInForce } from '../policy/in-force.js';
 import { merge, processSettings } from '../policy/merge.js';
 import { attemptsOf } from '../policy/settings.js';
@@ -25,7 +26,10 @@ export function policyOf(classOrInstance: object, method?: string | symbol): Pol
   const member = findMember(classOrInstance, method);
   const defaults = member ? defaultsFor(classOrInstance, member) : defaultsOf(classOrInstance);
   const methodLayers = member?.guarded.layers ?? [];
-  const settings = merge(processSettings(), [...defaults.layers, ...methodLayers]);
+  const merged = merge(processSettings(), [...defaults.layers, ...methodLayers]);
+  const functionName = method === undefined ? member?.guarded.name : undefined;
+  const name = functionName ?? member?.guarded.labelOn(defaults) ?? defaults.className;
+  const settings = forcing?.over(merged, { name, layers: methodLayers }) ?? merged;
   // A method with only `@CircuitMethod` is attempted once, whatever `attempts` its defaults give.
   const isAttemptedOnce = member?.guarded.retries === false;
   return inForce(settings, isAttemptedOnce ? 1 : attemptsOf(settings));

@@ -1,5 +1,6 @@
 import type { Permit } from '../gates/admission/gate.js';
 import { threw, type Outcome } from '../gates/admission/outcome.js';
+import { features, followAttempt, type FollowedAttempt } from '../gates/admission/seams.js';
 import type { Waiting } from '../gates/admission/waiting.js';
 import { monitors } from '../observe/monitor.js';
 import { now } from '../time/clock.js';
@@ -21,8 +22,9 @@ export class Attempt implements Parent {
   phase: 'waiting' | 'running' | 'over' = 'waiting';
   readonly permits: Permits;
   msWaitedAtGates = 0;
-  /** Set only while metrics want the durations of attempts. */
+  /** Set only while metrics want the durations of attempts, or a deadline may cut the attempt off. */
   startedAt: number | undefined = undefined;
+  followed: FollowedAttempt | undefined = undefined;
   retriedBelow: RetriedFailures | undefined = undefined;
   /** Set if the method was called before the gates were asked, since it was expected only to make a lazy result. */
   ranAheadOfGates = false;
@@ -73,7 +75,8 @@ export class Attempt implements Parent {
     this.permits.start();
     if (call.hasRun) warnOfUsedArguments(call);
     if (call.last) call.discard(call.last);
-    if (monitors.size > 0) this.startedAt = now();
+    if (monitors.size > 0 || call.deadline) this.startedAt = now();
+    this.followed = followAttempt(call.plan, call.circuit);
     this.markRunning();
   }
 
@@ -101,6 +104,7 @@ export class Attempt implements Parent {
       this.phase = 'over';
       if (item) item.running--;
     }
+    this.followed?.stop();
     this.madeRef?.detach();
     this.permits.release();
   }
@@ -120,6 +124,8 @@ export class Attempt implements Parent {
     const { call, permits } = this;
     const cancellation = call.cancellation() ?? call.stoppedByJob();
     if (cancellation) return cancellation;
+    const isolation = features.isolation?.refusalOf(call);
+    if (isolation) return isolation;
     const hasWaited = call.last !== undefined || permits.haveWaited;
     if (hasWaited ? call.remaining() <= 0 : call.isPastDeadline) return LATE;
     if (call.gates.length === 0) return undefined;

@@ -4,7 +4,7 @@ import { TimeoutError } from '../errors.js';
 import type { Gate, Permit } from '../gates/admission/gate.js';
 import type { GatedCall } from '../gates/admission/gated-call.js';
 import { cancelled, resultAndError, type Outcome } from '../gates/admission/outcome.js';
-import type { CallSeams } from '../gates/admission/seams.js';
+import { features, type CallSeams } from '../gates/admission/seams.js';
 import type { Waiting } from '../gates/admission/waiting.js';
 import { isObserved, type CallInfo, type GiveUpReason } from '../observe/events.js';
 import { safely } from '../observe/safely.js';
@@ -158,6 +158,11 @@ export class Call implements Invocation, GatedCall {
   /** Whether the time of an enclosing `withDeadline()` is up, so that the call may send nothing. */
   get isPastDeadline(): boolean {
     return this.deadline !== undefined && this.deadline.remaining() <= 0;
+  }
+
+  /** Whether `isolate()` covers the call. */
+  get isIsolated(): boolean {
+    return features.isolation?.covers(this) === true;
   }
 
   /** The call that makes this call's attempts. */
@@ -361,8 +366,8 @@ export class Call implements Invocation, GatedCall {
     const { last } = this;
     if (kind === 'late') return false;
     // A refusal does not replace the method's own failure. For a call that waits out failures it does, since it ends a
-    // long wait, and has that failure as its cause.
-    if (kind === 'refused') return !this.hasRun || this.waitsOutFailures;
+    // long wait, and has that failure as its cause. So it does under `isolate()`, whose refusal has that cause too.
+    if (kind === 'refused') return !this.hasRun || this.waitsOutFailures || this.isIsolated;
     if (kind !== 'again' || last === undefined) return true;
     // Nor does `tryAgain()` replace a failure. But the call cannot end with a result that `onDiscard` has released.
     return last.kind === 'returned' && this.plan.settings.onDiscard.length > 0;

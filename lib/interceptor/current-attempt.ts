@@ -2,7 +2,7 @@
 // can, if the user has switched it on.
 import type { AnyFunction } from '../checks.js';
 import { ConfigError } from '../errors.js';
-import { seams } from '../gates/admission/seams.js';
+import { features, seams } from '../gates/admission/seams.js';
 import type { Plan } from '../policy/plan.js';
 import { ContextSlot } from './async-context.js';
 import { AttemptView, type AttemptInfo } from './attempt-info.js';
@@ -48,7 +48,7 @@ export function outerAttempt(plan: Plan): AttemptRef | undefined {
 export function canDefer(): boolean {
   const isNested =
     running !== undefined || jobItems.current() !== undefined || deadlines.current() !== undefined;
-  return !isNested && !attempts.isOn && seams.runAttempt === undefined;
+  return !isNested && !attempts.isOn && seams.runAttempt === undefined && features.isolation === undefined;
 }
 
 /** Calls an asynchronous method, with `start` standing in for the method's attempt. */

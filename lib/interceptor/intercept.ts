@@ -3,9 +3,11 @@
 import { ignore } from '../checks.js';
 import { isLazy, shapeOf } from '../classify/shape.js';
 import { returned, threw, type Outcome } from '../gates/admission/outcome.js';
+import { features } from '../gates/admission/seams.js';
 import type { Waiting } from '../gates/admission/waiting.js';
 import type { GiveUpReason } from '../observe/events.js';
 import { now } from '../time/clock.js';
+import { addStack } from '../util/error-stack.js';
 import { Attempt } from './attempt.js';
 import type { Call, Ending } from './call.js';
 import { startAndRun } from './current-attempt.js';
@@ -17,6 +19,7 @@ import { judge, type Judgement } from './judge.js';
 import { pause } from './pause.js';
 import { reportRetry, reportWait, warnOfAssumedResult } from './report.js';
 import { Retrying } from './retrying.js';
+import { listAsWaiting, waitingCalls } from './waiting-calls.js';
 import { Watch, watchOver } from './watch.js';
 
 /** 1. Admit: each gate lets the attempt in, makes it wait or refuses it. Gives the promise of the whole call. */
@@ -37,10 +40,12 @@ function waitAtGate(attempt: Attempt, waiting: Waiting): Promise<unknown> {
   const watch = new Watch(call, { interrupts: attempt, unref, signals: call.waitSignals });
   const since = now();
   call.waiting = waiting;
+  listAsWaiting(call, watch);
   call.beginWait();
   return watch.race(waiting.turn).then(() => {
     call.waiting = undefined;
     call.heldBackBy = call.gates[waiting.index];
+    waitingCalls.delete(call);
     call.endWait();
     const waited = now() - since;
     attempt.msWaitedAtGates += waited;
@@ -170,15 +175,26 @@ function* prepareRetry(call: Call, { verdict, outcome }: Judgement): Steps<numbe
 
   const retry = decide(call, retrying, outcome);
   if (typeof retry === 'string') return retry;
+  if (takeIsolation(call)) return 'circuit-open';
   reportRetry(call, retry);
 
   const cutOffOnRetry = yield* runInterruptibleHooks(call, onRetry, { delay: retry.delay });
   retrying.pauseCount++;
   if (cutOffOnRetry) return cutOffOnRetry;
+  if (takeIsolation(call)) return 'circuit-open';
 
   // The hooks may have used up the time that was left for the wait.
   const soonest = retrying.outageWait?.soonest ?? retry.delay;
   return soonest < call.remaining() ? retry.delay : 'deadline';
+}
+
+/** A call that `isolate()` covers has no retry to wait for. Says whether the call has been given that refusal. */
+function takeIsolation(call: Call): boolean {
+  const refusal = features.isolation?.refusalOf(call);
+  if (refusal === undefined) return false;
+  addStack(refusal.value);
+  call.remember(refusal);
+  return true;
 }
 
 /** Ends a call that has no attempt to judge: the caller of a cache, or a call whose stream has ended. */

@@ -1,11 +1,12 @@
 // The wait between two attempts of an asynchronous call.
 import { ignore } from '../checks.js';
-import { seams } from '../gates/admission/seams.js';
+import { features, seams } from '../gates/admission/seams.js';
 import { now } from '../time/clock.js';
 import { Sleep } from '../time/sleep.js';
 import { nextTurn, onWorkerd, Timer } from '../time/timer.js';
 import type { Call } from './call.js';
 import type { OutageWait, Retrying } from './retrying.js';
+import { listAsWaiting, waitingCalls } from './waiting-calls.js';
 
 type NextAttempt = (call: Call) => Promise<unknown>;
 
@@ -31,7 +32,7 @@ export function pause(call: Call, delay: number, nextAttempt: NextAttempt): obje
       if (delay === 0 || seams.skipWaits) {
         const isTurnDue = retrying.pauseCount % PAUSES_PER_TURN === 0;
         resume(call, nextAttempt, isTurnDue ? nextTurn() : undefined);
-      } else if (call.waitSignals.length > 0 || retrying.outageWait) {
+      } else if (mayBeWoken(call)) {
         resume(call, nextAttempt, sleepUnlessWoken(call, delay));
       } else {
         // A bound function takes less memory than a closure, for as long as the call waits.
@@ -53,9 +54,17 @@ function resume(call: Call, nextAttempt: NextAttempt, after = Promise.resolve())
   void after.then(attempt).then(resolve, reject);
 }
 
-/** The sleep ends early if a signal aborts, or if the gate that the call waits for recovers. */
+/** Any other call is spared the memory of a `Sleep`. The first `isolate()` of a process refuses it when its wait ends. */
+function mayBeWoken(call: Call): boolean {
+  const hasOwnReason = call.waitSignals.length > 0 || call.retrying?.outageWait !== undefined;
+  return hasOwnReason || call.isBackground || features.listsSleepingCalls;
+}
+
+/** The sleep ends early if a signal aborts, if the call is isolated, or if the gate that the call waits for recovers. */
 function sleepUnlessWoken(call: Call, delay: number): Promise<void> {
   const sleep = new Sleep(delay, call.waitSignals, call.plan.settings);
+  listAsWaiting(call, { interrupt: () => sleep.end() });
+  sleep.onEnd(() => waitingCalls.delete(call));
   const outageWait = call.retrying?.outageWait;
   // On workerd, the request that sees the recovery may not wake this request.
   if (outageWait && !onWorkerd()) shortenOnRecovery(sleep, outageWait);

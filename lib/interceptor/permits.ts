@@ -2,7 +2,7 @@
 import { arrive } from '../gates/admission/admission.js';
 import type { Gate, Permit } from '../gates/admission/gate.js';
 import { outageIn } from '../gates/admission/outage.js';
-import { returned, withDecision, type Outcome } from '../gates/admission/outcome.js';
+import { returned, withDecision, type GateDecision, type Outcome } from '../gates/admission/outcome.js';
 import type { PendingCost } from '../gates/admission/pending-cost.js';
 import type { PermitWithSeams } from '../gates/admission/seams.js';
 import type { Refusal, Waiting } from '../gates/admission/waiting.js';
@@ -135,7 +135,7 @@ export class Permits {
 }
 
 /** For a success on the quick path, which has a single permit and no `Permits`. The permit must not be used again. */
-export function giveBackAfterSuccess(permit: Permit, result: unknown): void {
+export function giveBackAfterSuccess(permit: Permit, result: unknown): GateDecision | undefined {
   permit.release?.();
-  permit.end?.(returned(result));
+  return permit.end?.(returned(result));
 }

@@ -2,6 +2,7 @@
 import { statusOf } from '../classify/status.js';
 import type { Gate } from '../gates/admission/gate.js';
 import { resultAndError, type Outcome } from '../gates/admission/outcome.js';
+import { features } from '../gates/admission/seams.js';
 import type { Waiting } from '../gates/admission/waiting.js';
 import { isObserved, publish, type GiveUpReason, type SteadycallEvent } from '../observe/events.js';
 import { log, logToAll, type LogTarget } from '../observe/log.js';
@@ -35,8 +36,11 @@ export function reportWait({ plan, gates }: Call, { index }: Waiting, duration: 
   if (monitors.size > 0) measure({ type: 'wait', label: plan.label, gate: gates[index] as Gate, duration });
 }
 
-export function reportAttempt({ call: { plan }, startedAt }: Attempt, outcome: Outcome): void {
-  if (startedAt === undefined || !plan.settings.enabled) return;
+export function reportAttempt(attempt: Attempt, outcome: Outcome): void {
+  const { call, phase, startedAt } = attempt;
+  const { plan } = call;
+  if (phase !== 'waiting') features.health?.attemptEnded(plan, call.circuit, outcome, attempt);
+  if (startedAt === undefined || monitors.size === 0 || !plan.settings.enabled) return;
   const failed = outcome.kind !== 'returned' || outcome.isRetriable === true;
   const duration = now() - startedAt;
   measure({ type: 'attempt', label: plan.label, duration, failed, ...resultAndError(outcome) });

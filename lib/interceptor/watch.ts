@@ -92,7 +92,7 @@ export class Watch {
     this.interrupt({ isExcused, ...timeout });
   }
 
-  private interrupt(interruption: Outcome): void {
+  interrupt(interruption: Outcome): void {
     if (this.interruption) return;
     this.interruption = interruption;
     this.endRace(undefined);

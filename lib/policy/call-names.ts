@@ -19,14 +19,34 @@ function recordName(name: string): void {
   calledNames.add(name);
   onFirstCall.get(name)?.();
   onFirstCall.delete(name);
-  recordName(name.replace(/[. ].*/s, ''));
+}
+
+/** `Users` for `Users.get`, and `fetch` for `fetch example.com`. */
+export function classPartOf(label: string): string {
+  const end = label.search(/[. ]/);
+  return end < 0 ? label : label.slice(0, end);
+}
+
+function recordLabel(label: string): void {
+  if (calledNames.has(label)) return;
+  recordName(label);
+  recordName(classPartOf(label));
+}
+
+/** `circuitSettings` are a plan's. They are where a function keeps the circuit's name of its `adaptivePolicy()`. */
+export function circuitNameIn({ circuit }: Settings, circuitSettings: readonly object[]): string | undefined {
+  let { name } = circuit;
+  for (const given of circuitSettings) name = (given as { name?: string }).name ?? name;
+  return name;
 }
 
 /** `name` is the label that the call would have without a `label` option. */
-export function recordNames(name: string, { label, circuit, through }: Settings): void {
-  recordName(name);
-  if (label !== undefined) recordName(label);
-  if (circuit.name !== undefined) recordName(circuit.name);
+export function recordNames(name: string, settings: Settings, circuitSettings: readonly object[]): void {
+  const { label, through } = settings;
+  const circuitName = circuitNameIn(settings, circuitSettings);
+  recordLabel(name);
+  if (label !== undefined) recordLabel(label);
+  if (circuitName !== undefined) recordName(circuitName);
   const givenCircuit = (through as { breaker?: { name: string } } | undefined)?.breaker;
   if (givenCircuit && givenCircuits.size < MAX_NAMES) givenCircuits.add(givenCircuit.name);
 }

@@ -2,6 +2,7 @@ import type { Gate } from '../gates/admission/gate.js';
 import type { GatedPlan } from '../gates/admission/gated-call.js';
 import { warnOnce } from '../observe/safely.js';
 import { recordNames } from './call-names.js';
+import { forcing } from './forced.js';
 import { warnOfIgnoredOptions } from './ignored-options.js';
 import type { Layer } from './layer.js';
 import { merge, processSettings } from './merge.js';
@@ -19,6 +20,8 @@ export interface Target {
   readonly isPlannedAhead?: true;
   /** The warnings that the function has given, since it gives each of them once. */
   warnings?: Set<string> | undefined;
+  /** Set while `health()` knows of a failure of the function, and so must hear of a success even on the quick path. */
+  hasFailed?: boolean;
 }
 
 /** What one call's `overrides()` has laid over a plan. */
@@ -74,7 +77,7 @@ export class Plan implements GatedPlan {
 
     if (this.attempts > 1) settings.backoff.check?.(this.attempts, settings.within, this.label);
     if (settings.enabled) warnOfIgnoredOptions(this);
-    if (overridden === undefined && !target.isPlannedAhead) recordNames(name, merged);
+    if (overridden === undefined && !target.isPlannedAhead) this.recordNames();
   }
 
   get methodId(): unknown {
@@ -99,7 +102,8 @@ export class Plan implements GatedPlan {
    */
   circuitFor(self: unknown, args: unknown[] | undefined, ownCircuit?: Gate): Gate | undefined {
     const { through, adaptive } = this.settings;
-    return ownCircuit ?? through ?? adaptive?.gate.ownCircuits.gateFor(this, self, args);
+    const circuit = ownCircuit ?? through ?? adaptive?.gate.ownCircuits.gateFor(this, self, args);
+    return forcing ? forcing.circuitFor(this, circuit) : circuit;
   }
 
   /** All the gates of a call that runs through `circuit`. */
@@ -126,6 +130,11 @@ export class Plan implements GatedPlan {
       this.inherited,
       this.overridden,
     );
+  }
+
+  /** A call is being made under this plan's names. */
+  recordNames(): void {
+    recordNames(this.name, this.merged, this.circuitSettings);
   }
 
   warnOnce(message: string): void {

@@ -5,8 +5,10 @@ import type { CircuitFactory } from '../gates/circuit/factory.js';
 import type { CircuitValues } from '../gates/circuit/options.js';
 import type { Filter } from '../classify/matchers.js';
 import type { Gate } from '../gates/admission/gate.js';
+import type { GatedCall } from '../gates/admission/gated-call.js';
 import type { GateOption } from '../gates/admission/option.js';
 import type { GateWithSeams } from '../gates/admission/seams.js';
+import type { AdaptiveState } from '../observe/events.js';
 import type { Logger, LogLevel } from '../observe/log.js';
 import { LONGEST_DURATION } from '../time/duration.js';
 import type { CacheOption } from './cache-option.js';
@@ -38,6 +40,8 @@ export interface Adaptive extends Gate {
   readonly ownCircuits: OwnCircuits;
   /** As it was given to `adaptivePolicy()`. */
   readonly maxWait: number | undefined;
+  /** For `health()`: what the limit makes of the dependency of `call`. */
+  stateFor?(call: GatedCall): AdaptiveState;
 }
 
 /** What a warning about options needs of a plan. */

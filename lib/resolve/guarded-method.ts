@@ -4,8 +4,8 @@ import type { CircuitGroup } from '../gates/circuit/group.js';
 import type { Gate } from '../gates/admission/gate.js';
 import { Call, type Invocation } from '../interceptor/call.js';
 import { outerAttempt } from '../interceptor/current-attempt.js';
-import { recordNames } from '../policy/call-names.js';
 import { addCircuitSettings } from '../policy/circuit-option.js';
+import { forcing } from '../policy/forced.js';
 import type { Layer } from '../policy/layer.js';
 import { merge, processSettings } from '../policy/merge.js';
 import { takeOverrides } from '../policy/overrides.js';
@@ -58,7 +58,7 @@ export interface Resolved {
 
 function noteFirstCall(resolved: Resolved): void {
   resolved.wasCalled = true;
-  recordNames(resolved.plan.name, resolved.plan.settings);
+  resolved.plan.recordNames();
 }
 
 /** One decorated method: its policy, and how a call of it finds its options and its state. */
@@ -68,6 +68,7 @@ export class GuardedMethod implements TargetWithHistory {
   readonly history = new ResultHistory();
   readonly isPlannedAhead = true;
   retries = false;
+  hasFailed = false;
   id: unknown = this;
   warnings: Set<string> | undefined = undefined;
   /** From the method's decorators, weakest first. */
@@ -110,7 +111,7 @@ export class GuardedMethod implements TargetWithHistory {
   resolve(defaults: Defaults): Resolved {
     const { classLookup } = this;
     const inherited = merge(processSettings(), defaults.layers);
-    const settings = merge(inherited, this.layers);
+    const settings = this.withForced(merge(inherited, this.layers), defaults);
     const factory = settings.through ? undefined : settings.adaptive?.gate.circuitFactory;
     const find = this.circuitLookup?.find ?? (factory && classLookup?.findCircuit.bind(undefined, factory));
     const circuitSettings = find ? [] : this.layers.reduce(addCircuitSettings, []);
@@ -118,6 +119,11 @@ export class GuardedMethod implements TargetWithHistory {
     warnOfUnusedOptions(plan);
     for (const warning of classLookup ? defaults.memoize(classLookup) : []) plan.warnOnce(warning);
     return { plan, circuit: find?.(this, defaults, settings), wasCalled: false };
+  }
+
+  /** Lays the options of `forcePolicy()` over the method's own. */
+  withForced(settings: Settings, defaults: Defaults): Settings {
+    return forcing?.over(settings, { name: this.labelOn(defaults), layers: this.layers }) ?? settings;
   }
 
   labelOn({ className }: Defaults): string {

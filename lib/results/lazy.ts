@@ -83,6 +83,6 @@ function withFirstItemBounded(plan: Plan): Plan {
 
 /** Whether no gate could hold an attempt back, so that the method may as well run now, as it would without us. */
 export function isClear(call: Call): boolean {
-  const mustNotRun = call.cancellation() !== undefined || call.isPastDeadline;
+  const mustNotRun = call.cancellation() !== undefined || call.isPastDeadline || call.isIsolated;
   return !mustNotRun && call.gates.every((gate) => gate.admitsAll?.());
 }

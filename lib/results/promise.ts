@@ -4,7 +4,8 @@
 import type { AnyFunction } from '../checks.js';
 import { isLazy, shapeOf } from '../classify/shape.js';
 import type { Gate, Permit } from '../gates/admission/gate.js';
-import { returned, threw, type Outcome } from '../gates/admission/outcome.js';
+import { returned, threw, type GateDecision, type Outcome } from '../gates/admission/outcome.js';
+import { features, followAttempt, type FollowedAttempt } from '../gates/admission/seams.js';
 import { Attempt } from '../interceptor/attempt.js';
 import { Call } from '../interceptor/call.js';
 import { giveUp } from '../interceptor/control.js';
@@ -27,6 +28,7 @@ interface QuickAttempt extends DeferredAttempt {
   /** From the call's only gate, if it has a gate. */
   permit: Permit | undefined;
   readonly startedAt: number | undefined;
+  readonly followed: FollowedAttempt | undefined;
   madeAttempt: Attempt | undefined;
 }
 
@@ -53,6 +55,7 @@ export function runPromise(
         circuit,
         permit,
         startedAt: plan.isTimed ? now() : undefined,
+        followed: followAttempt(plan, circuit),
         madeAttempt: undefined,
         attempt: makeAttempt,
       };
@@ -94,6 +97,7 @@ function makeAttempt(this: QuickAttempt): Attempt {
   call.startedAt = this.startedAt;
   const attempt = new Attempt(call);
   if (this.permit) attempt.permits.adoptStarted(this.permit);
+  attempt.followed = this.followed;
   attempt.markRunning();
   this.madeAttempt = attempt;
   return attempt;
@@ -102,17 +106,25 @@ function makeAttempt(this: QuickAttempt): Attempt {
 function succeed(this: QuickAttempt, result: unknown): unknown {
   const needsInterceptor = this.madeAttempt !== undefined || isObserved() || planFollows(this.plan, result);
   if (needsInterceptor) return settledInTime(this.attempt(), returned(result));
-  const { permit } = this;
-  if (permit === undefined) return result;
+  const { permit, plan, followed } = this;
+  let decision: GateDecision | undefined;
   try {
-    giveBackAfterSuccess(permit, result);
-    return result;
+    decision = permit && giveBackAfterSuccess(permit, result);
   } catch (error) {
     // A matcher or a custom trip rule has thrown. The call ends with that error, and its result is discarded.
     this.permit = undefined;
     this.attempt().call.remember(returned(result));
     return fail.call(this, giveUp(error));
   }
+  if (followed || plan.target.hasFailed || decision?.isFailure) {
+    features.health?.attemptEnded(
+      plan,
+      this.circuit,
+      { kind: 'returned', value: result, decision },
+      { followed },
+    );
+  }
+  return result;
 }
 
 function fail(this: QuickAttempt, error: unknown): unknown {

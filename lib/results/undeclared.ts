@@ -111,7 +111,7 @@ function assumeLazyResult(call: Call, driver: Driver): unknown {
 }
 
 function hasOutage(call: Call): boolean {
-  return call.gates.some((gate) => gate.outage?.(call));
+  return call.isIsolated || call.gates.some((gate) => gate.outage?.(call));
 }
 
 /** A call that is likely to be lazy is held back wherever an asynchronous call would be. */

@@ -13,6 +13,10 @@ export class KeyMap<T> {
 
   constructor(private readonly rankOf: (item: T) => number = () => 0) {}
 
+  get size(): number {
+    return this.places.size;
+  }
+
   /** Reads an item without counting that as a use. */
   peek(key: string): T | undefined {
     return this.places.get(key)?.item.item;

@@ -11,7 +11,7 @@ import {
 } from '../../lib/index.js';
 import { enableAsyncContext } from '../../lib/node/index.js';
 import { expectRefused, never, rejection, service, sleep, useFakeClock } from '../support/index.js';
-import { forEachTarget } from './support.js';
+import { forEachTarget } from './targets.js';
 
 describe('detached', () => {
   const clock = useFakeClock();

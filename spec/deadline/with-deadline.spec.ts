@@ -30,7 +30,7 @@ import {
   track,
   useFakeClock,
 } from '../support/index.js';
-import { forEachTarget } from './support.js';
+import { forEachTarget } from './targets.js';
 
 const after = (ms: number, value: unknown) => () => sleep(ms).then(() => value);
 

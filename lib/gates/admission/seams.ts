@@ -52,13 +52,53 @@ export interface HangWatch {
   end(outcome: Outcome | undefined): Error | undefined;
 }
 
-/** Where `withDeadline()` steps in. It sets its member when it is first used, so that other programs pay nothing. */
+/** A running attempt that `health()` follows, in case the attempt hangs. */
+export interface FollowedAttempt {
+  readonly startedAt: number;
+  stop(): void;
+}
+
+/** What `health()` is told of an attempt beside its outcome. An attempt on the quick path has only `followed`. */
+export interface EndedAttempt {
+  readonly followed: FollowedAttempt | undefined;
+  readonly startedAt?: number | undefined;
+  readonly call?: GatedCall;
+}
+
+export interface HealthObserver {
+  /** Set once `health()` has been called. Until then it need not hear of starts, or of most successes. */
+  readonly followsEveryAttempt: boolean;
+  attemptStarted(plan: GatedPlan, circuit: Gate | undefined): FollowedAttempt | undefined;
+  attemptEnded(plan: GatedPlan, circuit: Gate | undefined, outcome: Outcome, attempt: EndedAttempt): void;
+}
+
+/**
+ * Where `withDeadline()`, `isolate()` and `health()` step in. Each sets its own member, so other programs pay nothing.
+ * `forcePolicy()` steps in at `policy/forced.ts`.
+ */
 interface FeatureSeams {
   /** An attempt on the quick path has no `call`. */
   watchForHang?(breaker: object, plan: GatedPlan, call: GatedCall | undefined): HangWatch | undefined;
+  /** Set while any name is isolated. */
+  isolation:
+    { covers(call: GatedCall): boolean; refusalOf(call: GatedCall): Outcome | undefined } | undefined;
+  health: HealthObserver | undefined;
+  /** Whether every call that sleeps between attempts is listed as waiting, which takes more memory than a bare timer. */
+  listsSleepingCalls: boolean;
 }
 
-export const features: FeatureSeams = { watchForHang: undefined };
+export const features: FeatureSeams = {
+  watchForHang: undefined,
+  isolation: undefined,
+  health: undefined,
+  listsSleepingCalls: false,
+};
+
+/** Call this just before the method, which may itself ask for the attempt. */
+export function followAttempt(plan: GatedPlan, circuit: Gate | undefined): FollowedAttempt | undefined {
+  const { health } = features;
+  return health?.followsEveryAttempt ? health.attemptStarted(plan, circuit) : undefined;
+}
 
 /** Where `steadycall/testing` steps in. `useClock()` and `seedRandom()` step in below, at the clock. */
 interface TestSeams {

@@ -1,6 +1,6 @@
 import type { CircuitInfo } from '../../observe/events.js';
 import type { LogTarget } from '../../observe/log.js';
-import { now } from '../../time/clock.js';
+import { now, wallTime } from '../../time/clock.js';
 import { announce, emit, type CircuitEvent, type Subscription } from './announce.js';
 import { Health } from './health.js';
 import type { CircuitValues } from './options.js';
@@ -44,9 +44,13 @@ export class Breaker {
   waiting: Recovery | undefined = undefined;
   /** What `Circuit.configure()` was given. */
   own: CircuitValues | undefined = undefined;
+  /** Set while the circuit is not closed. It is made anew when the circuit is isolated, or ceases to be. */
+  unclosed: { readonly since: number } | undefined = undefined;
+  /** From `forcePolicy()`. */
+  private forced: CircuitValues | undefined = undefined;
   /** The group's settings when they were last applied. */
   private shared: CircuitSettings;
-  /** `shared`, with `own` laid over. */
+  /** `shared`, with `own` and then `forced` laid over. */
   private inForce: CircuitSettings;
 
   constructor(
@@ -73,6 +77,11 @@ export class Breaker {
 
   setOwn(values: CircuitValues): void {
     this.own = values;
+    this.applySettings();
+  }
+
+  setForced(values: CircuitValues | undefined): void {
+    this.forced = values;
     this.applySettings();
   }
 
@@ -231,6 +240,9 @@ export class Breaker {
     const isHeldIsolated = this.key !== undefined && this.group.isolated;
     if (isHeldIsolated && to !== 'isolated') return;
     this.state = state;
+    const changesIsolation = (from === 'isolated') !== (to === 'isolated');
+    if (to === 'closed') this.unclosed = undefined;
+    else if (from === 'closed' || changesIsolation) this.unclosed = { since: wallTime() };
     if (to === 'closed') this.waiting?.outageTimer.reset();
     this.waiting?.wakeAll();
     const byHand = actor === 'user' && to !== 'half-open';
@@ -262,7 +274,7 @@ export class Breaker {
   private applySettings(): void {
     const before = this.inForce;
     this.shared = this.group.settings.current;
-    this.inForce = withOwn(this.shared, this.own);
+    this.inForce = withOwn(withOwn(this.shared, this.own), this.forced);
     const hasNewTrip = identityOf(before.trip) !== identityOf(this.inForce.trip);
     if (hasNewTrip) this.health.rule = undefined;
     if (before.store !== this.inForce.store) this.connect();

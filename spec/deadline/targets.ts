@@ -75,11 +75,16 @@ export const WAYS_IN: Record<string, (work: Work, policy: object) => Guarded> = 
 };
 
 /** Runs `define` in a `describe` for each policy and each way in. */
-export function forEachTarget(define: (guard: (work: Work, options?: object) => Guarded) => void) {
+export function forEachTarget(
+  define: (guard: (work: Work, options?: object) => Guarded, traits: { hasCircuit: boolean }) => void,
+) {
   for (const [policyName, makePolicy] of Object.entries(POLICIES)) {
     for (const [wayName, guard] of Object.entries(WAYS_IN)) {
       describe(`${wayName}, under ${policyName}`, () => {
-        define((work, options) => guard(work, makePolicy(options)));
+        const bringsCircuit =
+          policyName === 'adaptivePolicy()' || (policyName === 'httpPolicy()' && wayName === 'guardedFetch');
+        const hasCircuit = bringsCircuit || wayName.includes('@CircuitMethod');
+        define((work, options) => guard(work, makePolicy(options)), { hasCircuit });
       });
     }
   }

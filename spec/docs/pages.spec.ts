@@ -29,6 +29,16 @@ describe('the manual', () => {
     }).timeout(120_000);
   }
 
+  it('has every page in the README and in the index', () => {
+    const names = pages.map(({ path }) => basename(path)).filter((name) => name !== 'README.md');
+    const unlistedIn = (file, folder) => {
+      const page = pages.find(({ path }) => path === join(root, file));
+      return names.filter((name) => !page?.text.includes(`](${folder}${name})`));
+    };
+    expect(unlistedIn('README.md', 'docs/')).to.deep.equal([]);
+    expect(unlistedIn('docs/README.md', '')).to.deep.equal([]);
+  });
+
   it('links only to files that exist', () => {
     const targets = pages.flatMap(({ path, text }) =>
       [...text.matchAll(/\]\((?!https?:|#)([^)#\s]+)/g)].map(([, link = '']) => join(dirname(path), link)),

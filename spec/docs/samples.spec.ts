@@ -20,6 +20,16 @@ function scriptOf(code: string) {
   return ts.transpile(code, { target: ts.ScriptTarget.ES2022, module: ts.ModuleKind.CommonJS });
 }
 
+/** The scripts of the samples that `code` imports, and of those that they import, by the name that is imported. */
+function importsOf(code: string): Record<string, string> {
+  const scripts = {};
+  for (const [, name] of code.matchAll(/ from '\.\/([\w-]+)\.js'/g)) {
+    const imported = samples.get(join(root, `docs/${name}.ts`).replaceAll('\\', '/')) ?? '';
+    Object.assign(scripts, importsOf(imported), { [`./${name}.js`]: scriptOf(imported) });
+  }
+  return scripts;
+}
+
 async function runInSandbox(runs: object[]) {
   const cwd = mkdtempSync(join(tmpdir(), 'steadycall-samples-'));
   const env = { OPENAI_API_KEY: 'dummy', ANTHROPIC_API_KEY: 'dummy' };
@@ -47,7 +57,11 @@ describe('a sample in the manual', () => {
 
   before(async function () {
     this.timeout(120_000);
-    const runOf = ([, code]) => ({ script: scriptOf(code), declared: declaredIn(code) });
+    const runOf = ([, code]) => ({
+      script: scriptOf(code),
+      imports: importsOf(code),
+      declared: declaredIn(code),
+    });
     const runsInOutage = fetching.map((sample) => ({ ...runOf(sample), isEveryHostDown: true }));
     reports = await runInSandbox([...runnable.map(runOf), ...runsInOutage]);
     reportsInOutage = reports.slice(runnable.length);

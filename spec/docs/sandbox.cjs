@@ -89,7 +89,7 @@ async function settle(promise, clock) {
   return promise;
 }
 
-async function run({ script, declared, isEveryHostDown }) {
+async function run({ script, imports, declared, isEveryHostDown }) {
   const report = { printed: [], warnings: [], errors: [], errorsOfExports: [], events: [], requests: [] };
   const clock = sinon.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout', 'performance', 'Date'] });
   const record = (...args) => {
@@ -106,7 +106,13 @@ async function run({ script, declared, isEveryHostDown }) {
   const recordError = (error) => report.errors.push(String(error?.stack ?? error));
   process.on('unhandledRejection', recordError).on('uncaughtException', recordError);
 
-  const requireInSample = freshRequire();
+  const requirePackage = freshRequire();
+  function requireInSample(id) {
+    if (!(id in imports)) return requirePackage(id);
+    const exports = {};
+    compileFunction(imports[id], ['exports', 'require'])(exports, requireInSample);
+    return exports;
+  }
   requireInSample('steadycall').subscribe(({ type }) => report.events.push(type));
   const exports = {};
   const names = ['exports', 'require', ...declared.map(({ name }) => name)];

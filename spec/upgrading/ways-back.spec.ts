@@ -5,6 +5,7 @@ import { defer, firstValueFrom, Observable, throwError } from 'rxjs';
 import sinon from 'sinon';
 import {
   adaptivePolicy,
+  batch,
   bulkhead,
   BulkheadFullError,
   cache,
@@ -83,6 +84,62 @@ describe('the way back from', () => {
     const limits = { bulkhead: bulkhead({ limit: 5 }), rateLimit: rateLimit({ limit: 2, per: '200ms' }) };
     expect(await refusedOf12(retriable(service(send), limits))).to.equal(0);
     expect(await refusedOf12(runSample('sendOrRefuse', { send: service(send) }).sendOrRefuse)).to.equal(7);
+  });
+
+  it('a database error that is retried', async () => {
+    const refusing = () =>
+      service(
+        errorWith(
+          { code: 'ER_USER_LIMIT_REACHED', errno: 1226 },
+          "User 'app' has exceeded the 'max_user_connections' resource",
+        ),
+        'rows',
+      );
+
+    expect(await clock.run(retriable(refusing(), adaptivePolicy())())).to.include({ value: 'rows' });
+    const { queryOrFail } = runSample('queryOrFail', { query: refusing() });
+    expect((await clock.run(queryOrFail('SELECT 1'))).error).to.include({ code: 'ER_USER_LIMIT_REACHED' });
+  });
+
+  it('a job that gives up on a host after 30 s', async () => {
+    sinon.stub(console, 'warn');
+    const urls = ['https://old.example/', 'https://new.example/'];
+    function guardedLoad() {
+      const appearsAt = performance.now() + 120_000;
+      const load = async (url: string) => {
+        await sleep(20);
+        const isMissing = url.includes('new') && performance.now() < appearsAt;
+        if (isMissing) throw errorWith({ code: 'ENOTFOUND', hostname: 'new.example' });
+        return url;
+      };
+      return retriable(load, adaptivePolicy({ circuit: { key: (url: string) => new URL(url).host } }));
+    }
+
+    const load = guardedLoad();
+    const once = await clock.run(batch(urls, (url) => load(url)));
+    expect(once.value.failures.map(({ error }) => error.code)).to.deep.equal(['ENOTFOUND']);
+    const twice = await clock.run(runSample('loadTwice', { load: guardedLoad() }).loadTwice(...urls));
+    expect(twice.value).to.deep.equal({ results: ['https://new.example/'], failures: [] });
+  });
+
+  it("a job's input that waits out an outage", async () => {
+    async function jobWith(guard) {
+      const backAt = performance.now() + 60_000;
+      const list = guard(async () => {
+        await sleep(20);
+        if (performance.now() < backAt) throw unavailable();
+        return ['a'];
+      });
+      async function* ids() {
+        yield* await list(1);
+      }
+      return clock.run(batch(ids(), (id) => id, { onProgress: () => undefined }));
+    }
+
+    const waiting = await jobWith((listIds) => retriable(listIds, adaptivePolicy()));
+    expect(waiting.value.results).to.deep.equal(['a']);
+    const failing = await jobWith((listIds) => runSample('listOrFail', { listIds }).listOrFail);
+    expect(failing.error.name).to.equal('BatchError');
   });
 
   it('a second load after a caller has given up', async () => {

@@ -55,6 +55,8 @@ const [, commonJs] = await build([
       cleanDir: true,
       format: 'cjs',
       strict: true,
+      // V8 checks each use of a top-level `let` or `const` for being too early, which adds about 5% to a call.
+      topLevelVar: true,
       esModule: true,
       chunkFileNames: '[name].js',
       comments,

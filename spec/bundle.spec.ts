@@ -27,7 +27,7 @@ describe("a user's bundle", () => {
   }
 
   const optional =
-    /builders|curve|trip|transient|classify\/(clients|diagnose)|budget|bulkhead|rate-limit|adaptive|cache\/|hedge|explain|snapshot|in-force/;
+    /builders|curve|trip|transient|classify\/(clients|diagnose)|budget|bulkhead|rate-limit|adaptive|batch\/|cache\/|hedge|explain|snapshot|in-force/;
 
   it('holds no circuit, decorator or optional part for retry alone', async () => {
     expect(await modulesFor('retry'))

@@ -3,7 +3,7 @@
 const full = require('./full.mocharc.cjs');
 
 // Hundreds of random programs for each test, and hours of simulated traffic.
-const slowFiles = ['spec/properties/**', 'spec/adaptive/rules.spec.ts'];
+const slowFiles = ['spec/properties/**', 'spec/adaptive/rules.spec.ts', 'spec/batch/dead-hosts.spec.ts'];
 
 // Each of these makes tens of thousands of calls or more, to show that something is bounded.
 const slowTitles = [

@@ -56,7 +56,7 @@ export default {
     file: ['spec/support/mutation-hooks.js'],
     spec: [
       ...parts[PART].first,
-      'spec/{admission,backoff,batch,budget,bulkhead,cache,circuit,deadline,decorators,functions,interceptor,node,observe,parity,policy,presets,rate-limit,resolve,results,testing,time}/*.spec.js',
+      'spec/{admission,backoff,batch,budget,bulkhead,cache,circuit,deadline,decorators,functions,interceptor,node,observe,on-call,parity,policy,presets,rate-limit,resolve,results,testing,time}/*.spec.js',
       'spec/decorators/standard/*.spec.js',
       'spec/classify/matchers.spec.js',
       'spec/integration/{cache,decorators,functions,node,observe,redis,resolve,results,time}/*.spec.js',

@@ -47,7 +47,7 @@ export class Checkpoint {
     this.firstTransientFailure = Math.min(this.firstTransientFailure, entry.item);
   }
 
-  /** The dependency has turned out to be dead. So the items that used up their attempts before its circuit opened were not at fault. */
+  /** The job stops in an outage, so the items that have used up their attempts since the last success were not at fault. */
   goBackToStartOfOutage(): void {
     this.firstUndone = Math.min(this.firstUndone, this.firstTransientFailure);
   }

@@ -9,7 +9,7 @@ import type { Call } from '../interceptor/call.js';
 import { now } from '../time/clock.js';
 import type { Sleep } from '../time/sleep.js';
 import { KeyMap } from '../util/key-map.js';
-import { circuitKeyOf, hostsNamedBy, unresolvedHostIn } from './host-names.js';
+import { circuitKeyOf, hasCircuitSucceeded, hostsNamedBy, unresolvedHostIn } from './host-names.js';
 import { DEAD_AFTER, UnresolvedHost } from './unresolved-host.js';
 
 // Past this many hosts of either kind, the job forgets the host that it met longest ago.
@@ -109,7 +109,8 @@ export class DeadHosts {
   private findNeverAnswered(call: Call, item: unknown, name: string): UnresolvedHost | undefined {
     if (!call.waitsOutFailures) return undefined;
     const circuitKey = circuitKeyOf(call);
-    const hasKeyAnswered = circuitKey !== undefined && this.hasAnswered(idOfKey(circuitKey));
+    const hasKeyAnswered =
+      circuitKey !== undefined && (hasCircuitSucceeded(call) || this.hasAnswered(idOfKey(circuitKey)));
 
     if (hostsNamedBy(call, item).includes(name)) {
       const isKnown = this.hasAnswered(idOfHost(call, name)) || (hasKeyAnswered && circuitKey.includes(name));

@@ -52,6 +52,11 @@ export function hostsNamedBy({ args }: Call, item: unknown): string[] {
   return values.map(hostIn).filter((host) => host !== undefined);
 }
 
+/** Whether the circuit of `call` has ever had a success, in this job or outside it. */
+export function hasCircuitSucceeded({ circuit }: Call): boolean {
+  return (circuit as CircuitGate).breaker.health.successes > 0;
+}
+
 export function circuitKeyOf({ circuit }: Call): string | undefined {
   return (circuit as CircuitGate | undefined)?.breaker.key;
 }

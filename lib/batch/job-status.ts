@@ -52,6 +52,11 @@ export class JobStatus {
     this.hasOnProgress = onProgress !== undefined;
   }
 
+  /** Whether calls are waiting, and an attempt has failed since the last success. That is how an outage looks. */
+  get isWaitingOutFailure(): boolean {
+    return this.obstacle !== undefined && this.waitingCalls.size > 0;
+  }
+
   attemptEnded(call: Call, outcome: Outcome): void {
     this.outer?.attemptEnded(call, outcome);
     if (this.isOver) return;

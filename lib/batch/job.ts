@@ -308,6 +308,7 @@ export class Job<Item, Result> {
   private stop(why: string, cause: unknown): void {
     if (this.stopped) return;
     this.stopped = { why, cause };
+    if (this.status.isWaitingOutFailure) this.checkpoint.goBackToStartOfOutage();
     this.stopWaitingForInput?.();
     // The calls that the input makes from now on, as in a generator's `finally`, clean up, and must not be cancelled.
     this.inputEntry.end();

@@ -5,22 +5,9 @@ import sinon from 'sinon';
 import { BatchError, CircuitOpenError, Circuit, ConfigError } from '../../lib/index.js';
 import { adaptivePolicy, batch, bulkhead, rateLimit, retriable, retry } from '../../lib/index.js';
 import { errorWith, never, rejection, sleep, track, useFakeClock } from '../support/index.js';
+import { range, source } from './support.js';
 
-const range = (length: number) => [...Array(length).keys()];
 const unavailable = () => errorWith({ status: 503 });
-
-/** Counts what is read of it, and notes that it was closed. */
-function source(length = Infinity) {
-  const state = { read: 0, closed: false };
-  function* items() {
-    try {
-      while (state.read < length) yield state.read++;
-    } finally {
-      state.closed = true;
-    }
-  }
-  return Object.assign(state, { items: items() });
-}
 
 function expectAccountedFor({ results, failures }, read: number) {
   const indexes = [...Object.keys(results).map(Number), ...failures.map(({ index }) => index)];
@@ -30,6 +17,8 @@ function expectAccountedFor({ results, failures }, read: number) {
 
 describe('batch', () => {
   const clock = useFakeClock();
+  // A job that waits says so, which waiting.spec.ts tests.
+  beforeEach(() => sinon.stub(console, 'warn'));
 
   it('puts each success at its index, and lists the failures in order', async () => {
     const work = async (item, index) => {

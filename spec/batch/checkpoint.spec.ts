@@ -90,6 +90,14 @@ describe("a job's checkpoint", function () {
     ]);
   });
 
+  it('goes back for the items that an outage cost, if maxFailures stops the job in that outage', async () => {
+    const work = async (item) => (item < 20 ? sleep(10 + item) : failWith({ status: 503 }));
+    const send = retriable(work, { attempts: 3, backoff: 1000 });
+    const job = batch(source().items, (item) => send(item), { concurrency: 5, maxFailures: 6 });
+    const { error } = await finish(clock, job);
+    expect([error.failures[0].error.status, error.checkpoint]).to.deep.equal([503, 20]);
+  });
+
   it('stays at an item whose call ran out of time before it was sent', async () => {
     const send = retriable(async () => sleep(500), { bulkhead: bulkhead({ limit: 1 }) });
     const hurried = () => withDeadline({ within: 100 }, () => send());

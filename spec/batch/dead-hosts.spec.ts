@@ -148,6 +148,21 @@ describe('a job with dead links', function () {
     }
   });
 
+  it('waits out ENOTFOUND from a host that answered before the job began', async () => {
+    const load = byHost(web((host) => host === 'old.test' && during(500, 120_000) && 'ENOTFOUND').get);
+    await finish(clock, load('https://old.test/'));
+    expect((await crawl([...sites(5), 'https://old.test/'], load)).value.failures).to.deep.equal([]);
+  });
+
+  it('keeps to its concurrency after an item has ended while it was set aside', async () => {
+    const network = web();
+    // The abandoned calls go on by themselves, so their lookups are not counted.
+    const load = byHost((url) => (url.includes('dead') ? web() : network).get(url));
+    const urls = [...sites(2), ...pages('dead.test', 2), ...sites(30, 'example')];
+    const { value } = await crawl(urls, (url) => Promise.race([load(url), sleep(1000)]), { concurrency: 2 });
+    expect([value.failures, network.mostRunning]).to.deep.equal([[], 2]);
+  });
+
   it('is not misled by a step that only stores the link', async () => {
     const note = retriable(async function note(url) {
       return url;

@@ -6,6 +6,12 @@ import { seedRandom } from '../../lib/testing/index.js';
 import { QUIET, failWith, finish, lookupError, range } from '../batch/support.js';
 import { never, sleep, useFakeClock } from '../support/index.js';
 
+const RUNS = {
+  seed: Number(process.env.SEED ?? 34),
+  numRuns: Number(process.env.RUNS ?? 60),
+  endOnFailure: true,
+};
+
 describe('any job that is resumed from its checkpoint', function () {
   this.timeout(600_000);
   const clock = useFakeClock();
@@ -123,10 +129,58 @@ describe('any job that is resumed from its checkpoint', function () {
       expect(error).to.equal(undefined);
       expect(lost).to.deep.equal([]);
     });
-    await fc.assert(losesNothing, {
-      seed: Number(process.env.SEED ?? 34),
-      numRuns: Number(process.env.RUNS ?? 60),
-      endOnFailure: true,
+    await fc.assert(losesNothing, RUNS);
+  });
+});
+
+describe('any crawl', function () {
+  this.timeout(600_000);
+  const clock = useFakeClock();
+
+  const hosts = fc.record({
+    links: fc.oneof(fc.constant(1), fc.integer({ min: 1, max: 60 })),
+    appearsAt: fc.constantFrom(0, 0, 0, 15_000, Infinity),
+    takes: fc.integer({ min: 10, max: 800 }),
+  });
+  const crawls = fc.record({
+    seed: fc.nat(),
+    hosts: fc.array(hosts, { minLength: 1, maxLength: 15, size: 'max' }),
+    concurrency: fc.constantFrom(1, 5, 100),
+    isSorted: fc.boolean(),
+    hasCircuitForEachHost: fc.boolean(),
+  });
+
+  it('loses exactly its dead links, each with its own error, and keeps to its concurrency', async () => {
+    const property = fc.asyncProperty(crawls, async (crawl) => {
+      seedRandom(crawl.seed);
+      const links = crawl.hosts.flatMap((host, id) =>
+        range(host.links).map((page) => ({ ...host, page, url: `https://site${id}.test/${page}` })),
+      );
+      if (!crawl.isSorted) links.sort((a, b) => a.page - b.page);
+      links.unshift({ url: 'https://first.test/', page: 0, links: 1, appearsAt: 0, takes: 300 });
+
+      const startedAt = performance.now();
+      let running = 0;
+      let mostRunning = 0;
+      async function get({ url, appearsAt, takes }) {
+        const exists = performance.now() - startedAt >= appearsAt;
+        mostRunning = Math.max(mostRunning, ++running);
+        await sleep(exists ? takes : 5);
+        running--;
+        if (!exists) throw lookupError(new URL(url).host);
+      }
+      const circuit = crawl.hasCircuitForEachHost ? { key: ({ url }) => new URL(url).host } : {};
+      const load = retriable(get, adaptivePolicy({ circuit }));
+      const job = batch(links, (link) => load(link), { ...QUIET, concurrency: crawl.concurrency });
+      const { value, error } = await finish(clock, job);
+
+      expect(error).to.equal(undefined);
+      const deadLinks = links.filter(({ appearsAt }) => appearsAt === Infinity);
+      expect(value.failures.map(({ item, error }) => [item.url, error.cause.code])).to.deep.equal(
+        deadLinks.map(({ url }) => [url, 'ENOTFOUND']),
+      );
+      expect(mostRunning).to.be.at.most(crawl.concurrency);
     });
+    await fc.assert(property, RUNS);
   });
 });

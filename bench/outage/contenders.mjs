@@ -17,6 +17,10 @@ const {
 
 const TIMED_OUT = new Error('timed out');
 
+// The policy compares the arguments of calls, so it must not see the benchmark's own record of each.
+const RECORD = Symbol('record');
+const argumentFor = (call) => ({ item: call.item, [RECORD]: call });
+
 export const withTimeout = (request, timeout) => (call, method) =>
   new Promise((resolve, reject) => {
     const timer = setTimeout(reject, timeout, TIMED_OUT);
@@ -53,7 +57,8 @@ export const pRetryAndLimit = withoutSteadycall('p-retry + p-limit', (attempt, {
 /** The options of the client, of its methods, and of each caller's calls, as a user would give them. */
 function optionsFor({ scene: { timeout }, callers: { main, beside }, fallBack, logger }, client) {
   const marksCalls = main.background && beside !== undefined;
-  const fallback = ({ args: [call] }) => fallBack(call, (method) => client()[method](call));
+  const fallback = ({ args: [argument] }) =>
+    fallBack(argument[RECORD], (method) => client()[method](argument));
   const ofMain = {
     within: main.within,
     ...(main.fallback && { fallback }),
@@ -76,13 +81,13 @@ const withSteadycall = (name, newPolicy, ...decorators) => ({
   connect: (setting) =>
     Array.from({ length: setting.clients }, () => {
       class Client {
-        async a(call) {
+        async a({ [RECORD]: call }) {
           return setting.request(call, 'a');
         }
-        async b(call) {
+        async b({ [RECORD]: call }) {
           return setting.request(call, 'b');
         }
-        async separate(call) {
+        async separate({ [RECORD]: call }) {
           return setting.request(call, 'separate');
         }
       }
@@ -92,7 +97,9 @@ const withSteadycall = (name, newPolicy, ...decorators) => ({
         decorate(Client, { [method]: [Retriable(ofMethod(method)), ...decorators.map((make) => make())] });
       const client = new Client();
       return (call) =>
-        ofCalls.size > 0 ? client[call.method](call, ofCalls.get(call.caller)) : client[call.method](call);
+        ofCalls.size > 0
+          ? client[call.method](argumentFor(call), ofCalls.get(call.caller))
+          : client[call.method](argumentFor(call));
     }),
 });
 

@@ -25,9 +25,19 @@ const LONG_WAIT = 5000;
 // Two hints of one wait can differ by their rounding.
 const ROUNDING = 1000;
 
+/** Three at once, and then one after each gap. The gaps double from a second to a minute. */
+function probesAllowedIn(wait) {
+  let probes = 3;
+  for (let gap = 1000, time = gap; time <= wait; time += gap) {
+    probes++;
+    gap = Math.min(60_000, 2 * gap);
+  }
+  return probes;
+}
+
 /**
- * The most requests that a client sent to a method during one stated wait of over 5 s, or `undefined` if none was
- * stated. A request of that time which succeeds ends the wait.
+ * The most requests, beyond the probes that are allowed, that a client sent to a method during one stated wait of over
+ * 5 s. It is `undefined` if none was stated. A request of that time which succeeds ends the wait.
  */
 export function mostInStatedWait(requests) {
   const bySender = new Map();
@@ -47,7 +57,7 @@ export function mostInStatedWait(requests) {
       const first = next;
       for (; own[next]?.sent < until; next++)
         if (own[next].answer === 'ok') until = Math.min(until, own[next].ended);
-      most = Math.max(most ?? 0, next - first);
+      most = Math.max(most ?? 0, next - first - probesAllowedIn(hint));
     }
   }
   return most;

@@ -153,7 +153,9 @@ function commonTargets(scene, { bare }) {
   const judged = (run) => (hasUser(scene) ? all(run) : run.main);
   const targets = [
     ceiling('calls that hang', 0, String, (run) => count(all(run), ({ ended }) => ended === undefined)),
-    ceiling('requests in a stated wait', 3, String, ({ requests }) => mostInStatedWait(requests)),
+    ceiling('requests in a stated wait, beyond its probes', 0, String, ({ requests }) =>
+      mostInStatedWait(requests),
+    ),
   ];
   // With no policy, a list may be through before a death that nothing foretold.
   if (!(isList(scene) && isDead(scene) && scene.fault.from > 0))

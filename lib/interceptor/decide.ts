@@ -90,10 +90,12 @@ function waitToRetry(call: Call, retrying: Retrying, outcome: Outcome): number |
   const waitForRoom = roomAfter(error);
   if (waitForRoom !== undefined) return Math.max(backoff, waitForRoom);
 
-  if (maxRetryAfter === false) return backoff;
+  const gatesBackoff = plan.settings.backoff === DEFAULT_SCHEDULE ? outcome.decision?.backoff : undefined;
+  const ownWait = gatesBackoff ?? backoff;
+  if (maxRetryAfter === false) return ownWait;
   const statedWait = retryAfterOf(outcome.value) ?? 0;
   if (statedWait > maxRetryAfter) return 'retry-after';
-  return Math.max(backoff, statedWait + (outcome.decision?.jitter ?? 0));
+  return Math.max(ownWait, statedWait + (outcome.decision?.jitter ?? 0));
 }
 
 function warnOfDroppedWait(call: Call, wait: number): void {

@@ -8,7 +8,8 @@ import type { Policy } from '../policy/options.js';
 import type { Adaptive } from '../policy/settings.js';
 import { readCap, type Duration } from '../time/duration.js';
 import { adaptiveCircuit } from './adaptive-circuit.js';
-import { AdaptiveBudget, AdaptiveGate } from './adaptive-gate.js';
+import { AdaptiveBudget } from './adaptive-budget.js';
+import { AdaptiveGate } from './adaptive-gate.js';
 import type { HttpPolicy } from './http.js';
 import { PolicyCircuits } from './own-circuits.js';
 import { NETWORK_CLIENT, overPreset } from './preset.js';
@@ -57,12 +58,10 @@ export function adaptivePolicy<Args extends unknown[] = unknown[]>(
 export function adaptivePolicy(options?: AdaptivePolicyOptions): HttpPolicy;
 export function adaptivePolicy(options: AdaptivePolicyOptions = {}): HttpPolicy {
   const { maxWait, circuit, ...rest } = readObject(options, 'options', WHERE) as AdaptivePolicyOptions;
-  // It cannot do without a circuit, and the built-in one would open for a partly failing dependency.
+  // The policy cannot do without a circuit, so `null` clears nothing. The built-in circuit would open for a partly failing dependency.
   const given = { ...rest, circuit: circuit ?? undefined };
-  const adaptive = new AdaptiveOption(
-    maxWait == null ? undefined : readCap(maxWait, 'maxWait', WHERE),
-    readLayer(given, WHERE, asSettings),
-  );
+  const maxWaitInMs = maxWait == null ? undefined : readCap(maxWait, 'maxWait', WHERE);
+  const adaptive = new AdaptiveOption(maxWaitInMs, readLayer(given, WHERE, asSettings));
   const ready = {
     ...NETWORK_CLIENT,
     budget: Object.freeze({ [GATE]: new AdaptiveBudget() }),

@@ -17,7 +17,11 @@ export function creditLedger(): Ledger {
 
   return {
     deposit: () => currentCredit().started(now()),
-    withdraw: () => currentCredit().withdraw(() => false),
+    withdraw() {
+      const isAllowed = currentCredit().coversRetry;
+      if (isAllowed) currentCredit().pay();
+      return isAllowed;
+    },
     observe({ failed, wasRetry }) {
       // Only a call's first attempt has paid in, so only its failure takes that back.
       if (failed && !wasRetry) currentCredit().failed();

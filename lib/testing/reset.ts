@@ -7,7 +7,7 @@ import { waitingCalls } from '../interceptor/waiting-calls.js';
 import { namedBreakers, unclosedBreakers } from '../gates/circuit/group.js';
 import { features, seams } from '../gates/admission/seams.js';
 import { setProcessLayers } from '../policy/registry.js';
-import { hasLimiter } from '../presets/adaptive-gate.js';
+import { hasLimiter } from '../presets/adaptive-limiters.js';
 import { undoAll } from './undo.js';
 
 function forgetControls(): void {

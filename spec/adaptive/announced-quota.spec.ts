@@ -1,10 +1,14 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
 import sinon from 'sinon';
+import { announcementIn } from '../../lib/classify/quota/announcement.js';
 import { AnnouncedQuota } from '../../lib/gates/adaptive/quota/announced-quota.js';
 import { errorWith } from '../support/index.js';
 
 const at = (time) => ({ now: () => time });
+
+const end = (quota, mark, answer, clock) =>
+  quota.end(mark, { answer, announcement: announcementIn(answer) }, clock);
 
 const left = (remaining, reset = 30, headers = {}) => ({
   status: 200,
@@ -13,7 +17,7 @@ const left = (remaining, reset = 30, headers = {}) => ({
 
 function after(...answers: unknown[]) {
   const quota = new AnnouncedQuota();
-  for (const answer of answers) quota.end(quota.start(0), answer, at(0));
+  for (const answer of answers) end(quota, quota.start(0), answer, at(0));
   return quota;
 }
 
@@ -32,7 +36,7 @@ describe('AnnouncedQuota', () => {
   it('lets go as many as remain, and then names the time of the reset', () => {
     const quota = after(left(3));
     const marks = drain(quota, 0);
-    marks.forEach((mark, i) => quota.end(mark, left(i), at(100)));
+    marks.forEach((mark, i) => end(quota, mark, left(i), at(100)));
 
     expect([marks.length, quota.waitFor(100)]).to.deep.equal([3, 29_900]);
   });
@@ -40,10 +44,10 @@ describe('AnnouncedQuota', () => {
   it('names no long wait while those in flight may have been counted', () => {
     const quota = new AnnouncedQuota();
     const [first, ...rest] = Array.from({ length: 6 }, () => quota.start(0));
-    quota.end(first as never, left(4), at(10));
+    end(quota, first, left(4), at(10));
     expect(quota.waitFor(10)).to.be.within(1, 250);
 
-    rest.forEach((mark, i) => quota.end(mark, left(9 - i), at(20)));
+    rest.forEach((mark, i) => end(quota, mark, left(9 - i), at(20)));
     expect(drain(quota, 20)).to.have.length(4);
   });
 
@@ -51,8 +55,8 @@ describe('AnnouncedQuota', () => {
     const quota = after(left(1));
     const late = quota.start(29_000);
     const probes = drain(quota, 30_000);
-    quota.end(probes[0] as never, left(5), at(30_010));
-    quota.end(late, left(0, 1), at(30_020));
+    end(quota, probes[0], left(5), at(30_010));
+    end(quota, late, left(0, 1), at(30_020));
 
     expect([probes.length, drain(quota, 30_020).length]).to.deep.equal([1, 5]);
   });
@@ -67,7 +71,7 @@ describe('AnnouncedQuota', () => {
 
   it('forgets a quota that is no longer announced', () => {
     const quota = after(left(0));
-    quota.end(quota.start(30_000), { id: 1 }, at(30_010));
+    end(quota, quota.start(30_000), { id: 1 }, at(30_010));
 
     expect(drain(quota, 30_010)).to.have.length(100);
   });
@@ -111,7 +115,7 @@ describe('AnnouncedQuota', () => {
 
   it('leaves out a window that may have ended before its answer came', () => {
     const quota = new AnnouncedQuota();
-    quota.end(quota.start(0), left(0, 1), at(5000));
+    end(quota, quota.start(0), left(0, 1), at(5000));
 
     expect(quota.waitFor(5000)).to.equal(0);
   });
@@ -145,9 +149,9 @@ describe('AnnouncedQuota', () => {
     expect(quota.waitFor(0)).to.equal(2000);
 
     clock.tick(2000);
-    quota.end(quota.start(2000), express('0', 429), at(2000));
+    end(quota, quota.start(2000), express('0', 429), at(2000));
     clock.tick(1000);
-    quota.end(quota.start(3000), express('0'), at(3000));
+    end(quota, quota.start(3000), express('0'), at(3000));
     expect(quota.waitFor(3000)).to.equal(3000);
   });
 });
@@ -167,7 +171,7 @@ function simulate(server, count, workers, jitter, random) {
       const arrive = (arrival) => {
         const answer = server(arrival);
         const comeBack = (back) => {
-          quota.end(mark, answer, at(back));
+          end(quota, mark, answer, at(back));
           inFlight--;
           answered++;
           if (answer.status === 429) [throttled, unsent] = [throttled + 1, unsent + 1];

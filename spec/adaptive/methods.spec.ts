@@ -124,11 +124,11 @@ describe('a wait that a server states, under adaptivePolicy', () => {
   const forAMinute = () => tooMany({ 'retry-after': `${Math.ceil(60 - performance.now() / 1000)}` });
   const closedForAMinute = () => (performance.now() < 60_000 ? Promise.reject(forAMinute()) : 'ok');
 
-  it('holds every call but three probes', async () => {
+  it('holds every call but the probes', async () => {
     const call = guard(closedForAMinute);
     const calls = await flow(clock, call, 1, 70_000);
     await clock.tick(30_000);
-    expect([call.starts.filter(({ at }) => at < 60_000).length, succeeded(calls)]).to.deep.equal([4, 70]);
+    expect([call.starts.filter(({ at }) => at < 60_000).length, succeeded(calls)]).to.deep.equal([8, 70]);
   });
 
   it('refuses a call that cannot sit it out, with the time', async () => {

@@ -64,3 +64,16 @@ export function useChanges() {
   afterEach(() => unsubscribe());
   return Object.assign(changes, { states: () => changes.map(({ to }) => to) });
 }
+
+/** Repeatable numbers from 0 to 1, from the minimal standard generator. */
+export function seeded(seed: number) {
+  const modulus = 2 ** 31 - 1;
+  let state = 1 + ((seed * 7919 + 104_729) % (modulus - 1));
+  return () => {
+    state = (state * 48_271) % modulus;
+    return state / modulus;
+  };
+}
+
+export const quantile = (values: number[], share: number) =>
+  [...values].sort((a, b) => a - b)[Math.ceil(share * values.length) - 1];

@@ -85,19 +85,19 @@ describe('calls that adaptivePolicy holds back', () => {
   });
 
   it('leave at their own within or signal, and the rest move up', async () => {
-    const call = guard(() => sleep(600));
+    const call = await throttled(50);
     const controller = new AbortController();
-    atOnce(64, call);
+    await clock.tick(600);
     const impatient = track(call(-1, overrides({ within: 100 })));
     const cancelled = track(call(-2, overrides({ signal: controller.signal })));
-    const rest = atOnce(1000, call);
+    const rest = atOnce(20, call);
     await clock.tick(200);
     controller.abort('stop');
-    await clock.tick(5000);
+    await clock.tick(15_000);
     expect(impatient.error).to.be.instanceOf(TimeoutError);
-    expect([impatient.at, cancelled.at, cancelled.error]).to.deep.equal([100, 200, 'stop']);
+    expect([impatient.at, cancelled.at, cancelled.error]).to.deep.equal([1600, 1700, 'stop']);
     expect(call.starts.filter(({ item }) => item < 0)).to.deep.equal([]);
-    expect(succeeded(rest)).to.equal(1000);
+    expect(succeeded(rest)).to.equal(20);
   });
 
   it('are not kept out by methods that hang and ignore their signal', async () => {

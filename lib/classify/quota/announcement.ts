@@ -18,6 +18,8 @@ export interface Announcement {
   readonly quotas: readonly Announced[];
   /** Who answered, or `''` if that is not known. */
   readonly origin: string;
+  /** Set if the quotas are for one resource alone: the id of that resource, or `''` if the answer does not show it. */
+  readonly resourceId?: string | undefined;
   /** The answer came from a cache, so its figures are old and the request used no quota. */
   readonly isCached?: boolean;
   /** The status was 429 or 403. */
@@ -34,11 +36,15 @@ const SHORT_WINDOW = 10_000;
 
 const CACHE_HEADERS = ['cache-status', 'cf-cache-status', 'x-cache', 'x-cache-status'];
 
+// Discord's top-level resources, each of which has the limit of a bucket for itself.
+const DISCORD_RESOURCE = /\/(?:channels|guilds|webhooks)\/([^/?#]+)/;
+
 /** Reads the quotas from a response, `Headers`, an error or a result that holds a response. Never throws. */
-export function announcementIn(answer: unknown): Announcement | undefined {
+export function announcementIn(answer: unknown, urlOfRequest = ''): Announcement | undefined {
   if (typeof answer !== 'object' || answer === null) return undefined;
   try {
-    return answer instanceof Error ? findInChain(answer, announcementOf) : announcementOf(answer);
+    const read = (value: unknown) => announcementOf(value, urlOfRequest);
+    return answer instanceof Error ? findInChain(answer, read) : read(answer);
   } catch {
     return undefined; // Even `instanceof` throws on a revoked proxy.
   }
@@ -46,7 +52,7 @@ export function announcementIn(answer: unknown): Announcement | undefined {
 
 const isHeadersObject = (value: unknown) => Boolean(field(value, 'getSetCookie'));
 
-function announcementOf(value: unknown): Announcement | undefined {
+function announcementOf(value: unknown, urlOfRequest: string): Announcement | undefined {
   // A result's getter may start work, as the AI SDK's `response` does.
   const response = hiddenIn(value, 'response') ?? value;
   const headers =
@@ -64,6 +70,8 @@ function announcementOf(value: unknown): Announcement | undefined {
   if (isFromCache(header) || field(response, 'isFromCache')) return { quotas: [], origin, isCached: true };
 
   const status = statusOf(value);
+  // axios keeps the URL with the request's settings.
+  const requestUrl = text(field(response, 'config'), 'url') || urlOfRequest;
   const isRefusal = status === 429 || status === 403;
   const hint = isRefusal ? retryAfterOf(value) : undefined;
   const date = parseHttpDate(header('date'));
@@ -78,7 +86,12 @@ function announcementOf(value: unknown): Announcement | undefined {
     const rounding = isRounded ? roundingOf(quota, resetIn, lag, header) : 0;
     return { ...quota, resetIn, likelyResetIn: resetIn - rounding };
   });
-  return { quotas, origin, isRefusal, lag };
+  return { quotas, origin, isRefusal, lag, resourceId: resourceIdOf(url || requestUrl, header) };
+}
+
+function resourceIdOf(url: string, header: HeaderReader): string | undefined {
+  if (!header('x-ratelimit-bucket')) return undefined;
+  return url ? DISCORD_RESOURCE.exec(url)?.[1] : '';
 }
 
 function isFromCache(header: HeaderReader): boolean {

@@ -24,6 +24,11 @@ export interface Quota {
 
 const PREFIXES = ['ratelimit-', 'x-ratelimit-', 'x-rate-limit-'];
 
+/** X has a daily quota for each user and one for each app, beside that of `x-rate-limit-*`. */
+const DAILY_PREFIXES = ['x-user-limit-24hour-', 'x-app-limit-24hour-'];
+
+export const DAY = 86_400_000;
+
 // Bounds the time spent on parsing. Real headers are far shorter.
 const MAX_HEADER_LENGTH = 2000;
 
@@ -62,6 +67,27 @@ function separateHeader(header: HeaderReader, name: string): string {
 
 /** With `isThrottled`, a reset that comes with no count is taken for a quota with nothing left. */
 export function windowsIn(header: HeaderReader, isThrottled = false): Quota[] {
+  const daily = DAILY_PREFIXES.flatMap((prefix) => dailyQuotaIn(header, prefix));
+  return [...rateLimitQuotasIn(header, isThrottled), ...daily];
+}
+
+function dailyQuotaIn(header: HeaderReader, prefix: string): Quota[] {
+  const remaining = parseNumber(header(`${prefix}remaining`));
+  if (remaining === undefined) return [];
+  const reset = header(`${prefix}reset`);
+  return [
+    {
+      name: prefix,
+      remaining,
+      limit: parseNumber(header(`${prefix}limit`)),
+      resetIn: parseReset(reset, header),
+      resetAt: parseTimestamp(reset),
+      window: DAY,
+    },
+  ];
+}
+
+function rateLimitQuotasIn(header: HeaderReader, isThrottled: boolean): Quota[] {
   const combinedHeader = header('ratelimit', 'all');
   if (!combinedHeader && !isThrottled && !separateHeader(header, 'remaining')) return [];
   const items = itemsIn(combinedHeader);

@@ -1,60 +1,76 @@
-// The adaptive limit of one method: it lets attempts start as fast as its controller says, and holds or refuses the rest.
+// The adaptive limit of one method: it lets attempts start as its controller says, and holds or refuses the rest. `check`
+// asks in this order, and the first rule with an answer wins:
+//
+// 1. Has the server stated a wait, or said that the quota is spent? Then the attempt waits, probes or is refused.
+// 2. Is the method dead, or failing while the call has a fallback? Then the attempt is refused, unless a probe is due.
+// 3. Is the call spared, since it has a deadline or is not among those being throttled? Then it starts.
+// 4. Is it another attempt's turn, or too soon after the last start, by the pause or the pace?
+// 5. Is there room under the limits on attempts at once?
 import { ThrottledError } from '../../errors.js';
-import type { Blocker } from '../admission/waiting.js';
-import type { AdaptiveCall } from './adaptive-call.js';
-import type { LineView } from '../admission/resource.js';
-import type { Outage } from '../admission/gate.js';
-import { blockedBy } from '../admission/line.js';
-import { OutageTimer } from '../admission/outage-timer.js';
-import { placesFor } from '../admission/priority.js';
-import { Resource, type WaitingChange } from '../admission/resource.js';
 import { now } from '../../time/clock.js';
 import { formatDuration } from '../../time/duration.js';
+import type { Outage } from '../admission/gate.js';
+import { HangDetector } from '../admission/hang.js';
+import { blockedBy } from '../admission/line.js';
+import { placesFor } from '../admission/priority.js';
+import { Resource, type LineView, type WaitingChange } from '../admission/resource.js';
+import type { Blocker } from '../admission/waiting.js';
+import { prefersFallback, type AdaptiveCall, type Candidate } from './adaptive-call.js';
 import { Announcer } from './announce.js';
 import { Controller } from './controller.js';
 import type { Dependency } from './dependency.js';
+import { MethodOutage } from './method-outage.js';
 import { Order } from './order.js';
-import { WORTH_HOLDING } from './stated-wait.js';
-import { POOL, SECOND, type Sample } from './sample.js';
+import { QuotaScopes, type QuotaScope } from './quota/scopes.js';
+import { LARGEST_POOL, SECOND, type Sample } from './sample.js';
+import type { Ruling } from './stated/stated-limits.js';
 
-// Timers are late and coarse, so a backlog may make up this much of its pace at once.
+// Timers are late and coarse, so a backlog may make up this many ms of its pace at once.
 const CATCH_UP = 10;
 const MAX_WAITING = 1_000_000;
+// A call's own answer may well take this many times as long as the usual one.
+const TIMES_USUAL_LATENCY = 2;
 
-export const longestFor = ({ plan: { settings } }: AdaptiveCall) =>
-  Math.min(settings.timeout, settings.within);
+/**
+ * How an attempt is let in. A probe tests what the server has stated. A spared attempt passes the pace, and so takes no
+ * other attempt's slot there.
+ */
+export type Admission = 'in-turn' | 'probe' | 'spared';
 
 export class Limiter extends Resource {
   readonly controller: Controller;
+  readonly quotas = new QuotaScopes();
+  readonly hangs = new HangDetector();
   readonly order = new Order();
   /** Retries and nested calls are not new work. They wait in a line of their own, which goes first. */
   readonly unfinished = new Resource();
+  /** For the attempts that a probe may save from being refused, which must not wait behind calls that have more time. */
+  readonly probeResult = new Resource();
   running = 0;
   /** The time that `skipWaits()` has passed over. */
   skipped = 0;
 
-  /** How long the last call to leave the backlog had waited. */
-  lastWait = 0;
   private readonly announcer = new Announcer();
-  private readonly outageTimer = new OutageTimer();
-  private lastStart = -Infinity;
-  private refusedAt = -Infinity;
-  private lastError: unknown = undefined;
-  /** What the dependency's counts were when this method began to fail. */
-  private closings = 0;
-  private successes = 0;
+  private readonly outage: MethodOutage;
+  private lastStartAt = -Infinity;
+  private refusedForBacklogAt = -Infinity;
 
   constructor(readonly dependency: Dependency) {
     super();
-    this.controller = new Controller(dependency.priority);
+    this.controller = new Controller(dependency);
+    this.outage = new MethodOutage(this.controller, dependency);
   }
 
   get isIdle(): boolean {
     return this.running + this.waiting.total === 0;
   }
 
-  get isRefusing(): boolean {
-    return this.now() - this.refusedAt < SECOND;
+  get isRefusingCalls(): boolean {
+    return this.now() - this.refusedForBacklogAt < SECOND;
+  }
+
+  get newCallsWaiting(): number {
+    return this.waiting.total - this.unfinished.waiting.total;
   }
 
   now(): number {
@@ -62,164 +78,236 @@ export class Limiter extends Resource {
   }
 
   override wake(): void {
-    if (this.controller.pause.state === 'none') super.wake();
-    else this.wakeAll();
+    // While starts are spaced, the next to go need not be the attempt that has waited longest.
+    if (this.controller.isSpacing) this.wakeAll();
+    else super.wake();
+  }
+
+  override wakeAll(): void {
+    super.wakeAll();
+    this.probeResult.wakeAll();
   }
 
   override takesNewest(): boolean {
     return this.order.takesNewest();
   }
 
-  /** `isNested` is set if it was made in a running attempt of the same method, which may be waiting for it. */
-  check(call: AdaptiveCall, isNested: boolean, line?: LineView): Error | Blocker | undefined {
-    const { controller, running } = this;
-    const { isBackground } = call;
-    // All is well: the clock, which is slow to read, is not needed.
-    const isClear = this.waiting.total === 0 && running < controller.limit && !controller.isPacing;
-    if (isClear && !isBackground && !call.hasRun) return undefined;
-
-    const time = this.now();
-    if (this.isIdle) controller.resume(time);
-    if (!line && !call.hasRun) controller.pause.calledAt = time;
-    const told = controller.statedWait.waitAt(time, Boolean(controller.retries.lastOf(call)?.hint));
-    const stated = call.maxRetryAfter === false ? 0 : Math.max(told, controller.quota.waitFor(time));
-    const isProbe = this.dependency.covers(call.plan);
-    const refusal = this.refusalFor(call, stated) ?? (isProbe ? undefined : this.refusalInOutage(call, time));
-    if (refusal) return refusal;
-    if (!call.isAsync || (isProbe && stated <= 0)) return undefined;
-    if (!this.isTurnOf(call, isNested, line)) return blockedBy(this);
-
-    const wait = Math.max(stated, this.nextStartAt(time, isBackground) - time);
-    if (wait > 0) return blockedBy(this, { ms: wait });
-    if (isNested) return undefined;
-    const forRoom = controller.retries.waitForRoom(call, running, time);
-    if (forRoom > 0) return blockedBy(this, { recheckIn: forRoom });
-    return this.checkLimits(call, time, line);
-  }
-
-  /** A new call has to wait. */
-  noteArrival(call: AdaptiveCall): void {
-    if (call.isBackground && call.mayBeNested && this.controller.background.noteArrival()) this.wake();
-  }
-
-  /** Refuses a new call if the backlog would take longer than `maxWait`. */
-  refusalAtBacklog(call: AdaptiveCall, maxWait: number): Error | undefined {
-    const { plan, isBackground } = call;
-    const waiting = this.waiting.like(call);
-    const { controller } = this;
-    const time = this.now();
-    const standstill = controller.standstillAt(time);
-    // An announced quota sets no rate to go by.
-    const seen = controller.quota.isKnown ? this.lastWait : 0;
-    const retryAfter = Math.ceil(Math.max(seen, standstill + waiting / controller.capacityAt(time)));
-    const isFull = waiting >= placesFor(call, MAX_WAITING);
-    if (!isFull && (isBackground || waiting <= POOL || retryAfter <= maxWait)) return undefined;
-    this.refusedAt = time;
-    const why = isFull
-      ? 'the most that may'
-      : `about ${formatDuration(retryAfter)}, more than maxWait allows`;
-    const message = `${plan.label} was refused: ${waiting} calls are waiting for its dependency, ${why}`;
-    return new ThrottledError(message, { retryAfter });
-  }
-
-  /** Set if `call` is not to be held for a dependency that is failing. */
-  outageFor(call: AdaptiveCall, time = this.now()): Outage | undefined {
-    const { controller } = this;
-    const { pause } = controller;
-    if (pause.state === 'dead' && this.closings !== this.dependency.closings) pause.end();
-    if (pause.state === 'none') return undefined;
-    const isOut = call.waitsOutFailures
-      ? this.outageTimer.timeLeft(time, { hasWaitingCalls: this.waiting.total > 0 || call.hasRun }) <= 0
-      : pause.state === 'dead' || (controller.isFailing && call.plan.settings.fallback !== undefined);
-    const ms = Math.max(1, Math.ceil(this.nextStartAt(time, true) - time));
-    return isOut ? { reason: 'circuit-open', ms } : undefined;
-  }
-
-  /** Gives the attempt's number. */
-  start(call: AdaptiveCall, time: number, hasWaited: boolean): number {
-    const { controller } = this;
-    if (this.isIdle) controller.resume(time);
-    const due = hasWaited ? this.nextStartAt(time, call.isBackground) : time;
-    this.lastStart = Math.max(Math.min(due, time), time - CATCH_UP);
-    this.running++;
-    if (call.isBackground) controller.background.started(time, this.running);
-    this.countStart(call);
-    return controller.start(time, longestFor(call));
-  }
-
-  /** A probe whose caller left before the answer has found out nothing, so the next need not wait. */
-  probeAgain(): void {
-    if (this.controller.pause.state === 'paused') this.lastStart = -Infinity;
-  }
-
   override countWaiting(change: WaitingChange): void {
     super.countWaiting(change);
     if (this.waiting.foreground > 0) return;
-    this.controller.slowStart.drained();
+    this.controller.gradualStart.drained();
     this.order.drained();
   }
 
-  record(call: AdaptiveCall, sample: Sample, error: unknown): void {
-    const { controller, dependency } = this;
-    const { pause, statedWait } = controller;
-    const [before, statedUntil] = [pause.state, statedWait.until];
-    pause.mayBeDead = dependency.mayBeDead;
-    controller.record(call, sample);
-    if (sample.hint > 0) this.outageTimer.excludeStatedWait(sample.endedAt, sample.hint);
-    if (pause.state === 'none') this.outageTimer.reset();
-    if (before === 'none') this.successes = dependency.successes;
-    if (pause.state !== 'dead') this.closings = dependency.closings;
-    else if (this.successes === dependency.successes) dependency.open(call, error);
-    this.lastError = pause.state === 'none' ? undefined : error;
-    // Those that are not next may have to be refused.
-    if (before !== pause.state || statedUntil !== statedWait.until) this.wakeAll();
-    this.announcer.update(call, dependency, controller, sample);
+  check(candidate: Candidate, line?: LineView): Admission | Blocker | Error {
+    const { call } = candidate;
+    const { controller } = this;
+    if (this.isAllWellFor(call)) return 'in-turn';
+
+    const time = this.now();
+    if (this.isIdle) controller.forgetIfQuiet(time);
+    if (!line && !call.hasRun) controller.pause.run.noteNewCall(time);
+
+    const scope = this.quotas.scopeOf(candidate);
+    const ruling = this.ruleOnStatedLimits(candidate, scope, time, line);
+    if (ruling.kind === 'refuse') return refusalForStatedLimit(call, ruling.ms);
+
+    const isCircuitsProbe = this.dependency.covers(call.plan);
+    const isSpared = controller.spares(candidate, time);
+    const refusal = isCircuitsProbe || isSpared ? undefined : this.refusalInOutage(call, time);
+    if (refusal) return refusal;
+
+    if (ruling.kind === 'probe') return 'probe';
+    if (!call.isAsync) return 'in-turn';
+    if (ruling.kind === 'await-probe') return blockedBy(this.probeResult, ruling);
+    if (ruling.kind === 'wait') return blockedBy(scope === this.quotas.unnamed ? this : scope, ruling);
+    if (isCircuitsProbe) return 'in-turn';
+    if (isSpared && (!line || this.isNext(call, line))) return 'spared';
+    return this.blockerInLine(candidate, time, line) ?? 'in-turn';
   }
 
-  /** Probes are new calls where there are any: a retry may be of a call that always fails, and has few attempts left. */
-  private isTurnOf(call: AdaptiveCall, isNested: boolean, line: LineView | undefined): boolean {
-    const { pause, isPacing } = this.controller;
-    const isProbing = pause.state === 'paused' && !pause.isOverdue;
-    if (isProbing && line && !call.hasRun) return true;
-    if (isProbing && this.waiting.total > this.unfinished.waiting.total) return false;
-    return this.isNext(call, line) || (!line && isNested && !isPacing);
-  }
+  /** A new call has to wait. Refuses the call if the backlog would take longer than its `maxWait`. */
+  admitToBacklog(candidate: Candidate): Error | undefined {
+    const { call, maxWait } = candidate;
+    const mayBeRecursion = call.isBackground && call.mayBeNested;
+    if (mayBeRecursion && this.controller.backgroundStart.noteArrival()) this.wake();
 
-  private nextStartAt(time: number, isBackground: boolean): number {
-    return this.lastStart + this.controller.intervalAt(time, this.waiting.total, isBackground);
-  }
+    const time = this.now();
+    const scope = this.quotas.scopeOf(candidate);
+    const waiting = this.waitingAhead(call, scope);
+    const standstill = Math.max(0, this.controller.stated.wait.until - time, scope.waitAt(time));
+    const retryAfter = Math.ceil(standstill + this.timeToDrain(call, scope, time));
+    const isFull = this.waiting.like(call) >= placesFor(call, MAX_WAITING);
+    const isTooLong = !call.isBackground && waiting > LARGEST_POOL && retryAfter > maxWait;
+    if (!isFull && !isTooLong) return undefined;
 
-  /** A call that cannot sit out a stated wait is told how long that is. */
-  private refusalFor(call: AdaptiveCall, stated: number): Error | undefined {
-    if (stated <= 0) return undefined;
-    const { label, settings } = call.plan;
-    const wouldWait = call.isBackground || settings.fallback === undefined;
-    const isLong = stated > WORTH_HOLDING || this.now() < this.controller.statedWait.until;
-    const canWait = call.isAsync && wouldWait && stated <= (call.maxRetryAfter || 0);
-    if ((canWait || !isLong) && stated < call.remaining()) return undefined;
-    const retryAfter = Math.ceil(Math.max(stated, this.controller.statedWait.until - this.now()));
-    const message = `${label} was refused: its dependency has asked for no calls for ${formatDuration(retryAfter)}`;
+    this.refusedForBacklogAt = time;
+    const why = isFull
+      ? 'the most that may'
+      : `about ${formatDuration(retryAfter)}, more than maxWait allows`;
+    const message = `${call.plan.label} was refused: ${waiting} calls are waiting for its dependency, ${why}`;
     return new ThrottledError(message, { retryAfter });
   }
 
-  /** A call goes as a probe if one is due, unless it has waited in the background for as long as it will. */
-  private refusalInOutage(call: AdaptiveCall, time: number): Error | undefined {
-    const outage = this.outageFor(call, time);
-    if (outage === undefined) return undefined;
-    const mayProbe = !(call.hasRun && call.waitsOutFailures) && this.isNext(call);
-    if (mayProbe && this.nextStartAt(time, true) <= time) return undefined;
-    return this.dependency.refuse(call.plan, outage, this.lastError);
+  /** Set if `call` is not to wait for its next attempt. */
+  outageFor(call: AdaptiveCall, time = this.now()): Outage | undefined {
+    const lastFailure = this.controller.histories.lastFailureOf(call);
+    if (lastFailure?.blamesDailyQuota && prefersFallback(call))
+      return { reason: 'retry-after', ms: Math.max(1, lastFailure.statedWait) };
+    return this.dependency.covers(call.plan) ? undefined : this.outageOfMethod(call, time);
   }
 
-  private checkLimits(call: AdaptiveCall, time: number, line: LineView | undefined): Blocker | undefined {
-    const { slowStart, background, latency, pause, limit } = this.controller;
+  /** Gives the attempt's number. */
+  start(
+    call: AdaptiveCall,
+    time: number,
+    { admission, hasWaited }: { admission: Admission; hasWaited: boolean },
+  ): number {
+    const { controller } = this;
+    if (this.isIdle) controller.forgetIfQuiet(time);
+    if (admission === 'probe') controller.stated.probeStarted(time);
+    if (admission !== 'spared') {
+      const dueAt = hasWaited ? Math.min(time, this.nextStartAt(time, call)) : time;
+      this.lastStartAt = Math.max(dueAt, time - CATCH_UP);
+    }
+    this.running++;
+    if (call.isBackground) controller.backgroundStart.started(time, this.running);
+    this.countStart(call);
+    return controller.start(time);
+  }
+
+  /** A probe whose caller left before the answer has found out nothing, so the next need not wait. */
+  probeAgain(admission: Admission): void {
+    if (admission === 'probe') this.controller.stated.probeWasted();
+    if (this.controller.pause.state === 'paused') this.lastStartAt = -Infinity;
+  }
+
+  record(
+    candidate: Candidate,
+    sample: Sample,
+    { error, isQuotaSpent }: { error: unknown; isQuotaSpent: boolean },
+  ): void {
+    const { controller } = this;
+    const { pause, stated } = controller;
+    const pauseBefore = pause.state;
+    const statedWaitBefore = stated.wait.until;
+    controller.record(candidate, sample, { isQuotaSpent });
+    this.outage.record(candidate.call, sample, { error, wasPaused: pauseBefore !== 'none' });
+    // The attempts that are not next may now have to be refused.
+    if (pauseBefore !== pause.state || statedWaitBefore !== stated.wait.until) this.wakeAll();
+    this.announcer.update(candidate.call, this.dependency, controller, sample);
+  }
+
+  /** Most calls end here, without reading the clock. */
+  private isAllWellFor(call: AdaptiveCall): boolean {
+    const { controller } = this;
+    const hasRoom = this.waiting.total === 0 && this.running < controller.limit;
+    const mayHold = controller.isSpacing || controller.stated.wait.until > -Infinity || this.quotas.areKnown;
+    return hasRoom && !mayHold && !call.isBackground && !call.hasRun;
+  }
+
+  private ruleOnStatedLimits(candidate: Candidate, scope: QuotaScope, time: number, line?: LineView): Ruling {
+    const { call, maxWait } = candidate;
+    const { stated, histories, throttledCalls } = this.controller;
+    if (stated.wait.until <= time && scope.waitAt(time) <= 0) return { kind: 'go' };
+
+    const isNewcomer = line === undefined;
+    const mayBeRefusedForBacklog =
+      isNewcomer && !call.isBackground && this.waitingAhead(call, scope) > LARGEST_POOL;
+    const untilTooLate = call.remaining() - TIMES_USUAL_LATENCY * this.hangs.usualLatency;
+    const longestWait = Math.min(untilTooLate, mayBeRefusedForBacklog ? maxWait : Infinity);
+    return stated.ruleOn(candidate, {
+      time,
+      scope,
+      timeToSpare: longestWait - (isNewcomer ? this.timeToDrain(call, scope, time) : 0),
+      wasTold: histories.wasToldToWait(call),
+      isUnlikeThrottledCalls: throttledCalls.areUnlike(candidate, time),
+      isNewcomer,
+    });
+  }
+
+  private waitingAhead(call: AdaptiveCall, scope: QuotaScope): number {
+    const isHeldToOneRate = this.controller.isSpacing || this.controller.queue.isOn;
+    const resource = scope === this.quotas.unnamed || isHeldToOneRate ? this : scope;
+    return resource.waiting.like(call);
+  }
+
+  /** How long the calls ahead of a new call will take, as far as that is known. */
+  private timeToDrain(call: AdaptiveCall, scope: QuotaScope, time: number): number {
+    const waiting = this.waitingAhead(call, scope);
+    const isQuotaInForce = scope.quota.isKnown && (scope.isAnnouncedBySuccesses || scope.waitAt(time) > 0);
+    const underQuota = isQuotaInForce && waiting > 0 ? scope.lastWait : 0;
+    return Math.max(underQuota, waiting / this.controller.capacityAt(time));
+  }
+
+  private outageOfMethod(call: AdaptiveCall, time: number): Outage | undefined {
+    if (!this.outage.refuses(call, time, { areCallsWaiting: this.waiting.total > 0 })) return undefined;
+    return { reason: 'circuit-open', ms: Math.max(1, Math.ceil(this.nextProbeAt(time, call) - time)) };
+  }
+
+  /** A call goes as a probe if one is due, unless the call has waited in the background for as long as it will. */
+  private refusalInOutage(call: AdaptiveCall, time: number): Error | undefined {
+    const outage = this.outageOfMethod(call, time);
+    if (outage === undefined) return undefined;
+    // What was given up on may have been a bad item, in a loop that makes one call at a time.
+    const followsFewFailures = !call.hasRun && call.waitsOutFailures && !this.controller.pause.isWidespread;
+    if (followsFewFailures) return undefined;
+    const hasGivenUp = call.hasRun && call.waitsOutFailures;
+    const goesAsProbe = !hasGivenUp && this.isNext(call) && this.nextProbeAt(time, call) <= time;
+    return goesAsProbe ? undefined : this.outage.refusal(call, outage);
+  }
+
+  private blockerInLine(candidate: Candidate, time: number, line: LineView | undefined): Blocker | undefined {
+    const { call } = candidate;
+    if (!this.isTurnOf(candidate, line)) return blockedBy(this);
+    const untilNextStart = this.nextStartAt(time, call) - time;
+    if (untilNextStart > 0) return blockedBy(this, { ms: untilNextStart });
+    // The attempt that a nested call was made in holds a slot, and may be waiting for the call.
+    if (candidate.isNested) return undefined;
+    const untilRoom = this.controller.histories.waitForRoom(call, this.running, time);
+    if (untilRoom > 0) return blockedBy(this, { recheckIn: untilRoom });
+    return this.blockerAtLimits(candidate, time, line);
+  }
+
+  private isTurnOf({ call, isNested }: Candidate, line: LineView | undefined): boolean {
+    const { probesWithNewCalls, isSpacing } = this.controller;
+    if (probesWithNewCalls && line && !call.hasRun) return true;
+    if (probesWithNewCalls && this.newCallsWaiting > 0) return false;
+    const mayPassLine = !line && isNested && !isSpacing;
+    return mayPassLine || this.isNext(call, line);
+  }
+
+  private blockerAtLimits(
+    { call, timeLimit }: Candidate,
+    time: number,
+    line: LineView | undefined,
+  ): Blocker | undefined {
+    const { gradualStart, backgroundStart, queue, pause } = this.controller;
     const { running } = this;
-    // The calls of an overdue pause get their attempt, whatever still hangs.
-    if (!call.isBackground && (running < limit || pause.isOverdue)) return undefined;
-    if (running >= latency.limit || !(line || call.isBackground)) return blockedBy(this);
-    const wait = call.isBackground
-      ? background.waitAt(time, running, longestFor(call))
-      : slowStart.waitAt(time, running, this.waiting.foreground, longestFor(call));
+    // The callers of an overdue pause get their attempt, whatever still hangs.
+    if (pause.isOverdue && !call.isBackground) return undefined;
+    if (running >= queue.limit) return blockedBy(this);
+    if (call.remaining() < Infinity) return undefined;
+    if (!call.isBackground && running < gradualStart.limit) return undefined;
+    // A burst can be told from a long list only once all of it is in line.
+    if (!call.isBackground && !line) return blockedBy(this);
+
+    const load = { time, running, waiting: this.waiting.foreground, timeLimit };
+    const wait = call.isBackground ? backgroundStart.waitAt(load) : gradualStart.waitAt(load);
     return wait > 0 ? blockedBy(this, { recheckIn: wait }) : undefined;
   }
+
+  private nextStartAt(time: number, call: AdaptiveCall): number {
+    return this.lastStartAt + this.controller.gapFor(call, time, { waiting: this.waiting.total });
+  }
+
+  private nextProbeAt(time: number, call: AdaptiveCall): number {
+    return this.lastStartAt + this.controller.probeGapFor(call, time);
+  }
+}
+
+function refusalForStatedLimit({ plan }: AdaptiveCall, ms: number): Error {
+  const retryAfter = Math.ceil(ms);
+  const message = `${plan.label} was refused: its dependency has asked for no calls for ${formatDuration(retryAfter)}`;
+  return new ThrottledError(message, { retryAfter });
 }

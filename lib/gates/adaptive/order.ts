@@ -1,10 +1,14 @@
-// Where callers give up sooner than the backlog moves, each one's turn comes just before it leaves, and the
-// dependency works for nobody. Once that has been seen, the newest go first, since they can still be answered.
+// Where callers give up sooner than the backlog moves, each one's turn comes just before it leaves, and the dependency
+// works for nobody.
+//
+// Sees:  three attempts whose callers had waited longest, and left while the attempt ran.
+// Does:  lets the newest calls go first, since they can still be answered.
+// Harm:  an old call waits longer, though the oldest still gets one turn in 50.
+// Ends:  when the oldest calls are answered in time again, or when nobody waits.
 
-// Wasted turns count 1 each. Those that were used take this much off.
+// Wasted turns count 1 each. A turn that was used takes this much off.
 const FORGIVEN = 0.1;
-const EVIDENCE = 3;
-// The oldest still gets one turn in this many, so that none waits for ever.
+const WASTED_TURNS = 3;
 const OLDEST_EVERY = 50;
 
 export class Order {
@@ -15,7 +19,8 @@ export class Order {
 
   /** Asked when the next to start is chosen. */
   takesNewest(): boolean {
-    return (this.tookNewest = this.wasted >= EVIDENCE && this.turns % OLDEST_EVERY !== 0);
+    this.tookNewest = this.wasted >= WASTED_TURNS && this.turns % OLDEST_EVERY !== 0;
+    return this.tookNewest;
   }
 
   /** A waiting attempt starts. Says whether it is the oldest. */
@@ -29,10 +34,10 @@ export class Order {
     this.wasted = Math.max(0, this.wasted - FORGIVEN);
   }
 
-  /** Its caller has left while it ran. Attempts that are cancelled together count as one. */
+  /** The caller of an attempt that was the oldest has left. Attempts that are cancelled together count as one. */
   abandoned(startedAt: number, endedAt: number): void {
     if (startedAt < this.wastedAt) return;
-    this.wasted = Math.min(2 * EVIDENCE, this.wasted + 1);
+    this.wasted = Math.min(2 * WASTED_TURNS, this.wasted + 1);
     this.wastedAt = endedAt;
   }
 

@@ -1,25 +1,28 @@
-// Methods may share a quota. So while a call that someone waits for is turned away, paced background work halves its rate.
+// Methods may share a quota, which a job on one of them can fill.
+//
+// Sees:  a call that someone waits for being turned away, of any method, while background work is being paced.
+// Does:  halves the rate of the background work, and keeps that rate from rising.
+// Harm:  a job takes up to twice as long.
+// Ends:  2 s after the last such call was turned away.
 import { now } from '../../time/clock.js';
 import { isTurnedAway, SECOND, type Sample } from './sample.js';
 
 const YIELDS_FOR = 2 * SECOND;
 
+/** It reads the clock itself, since each method's own clock may have skipped other waits under `skipWaits()`. */
 export class Priority {
-  private pacedAt = -Infinity;
-  private yieldsSince = -Infinity;
+  private backgroundPacedAt = -Infinity;
   private turnedAwayAt = -Infinity;
 
-  get mustYield(): boolean {
+  get mustBackgroundYield(): boolean {
     return now() - this.turnedAwayAt < YIELDS_FOR;
   }
 
-  /** Says whether a failure may be the doing of background work that had not made room yet. */
-  record({ signal, isBackground }: Sample, isPaced: boolean): boolean {
-    const time = now();
-    if (isBackground && isPaced) this.pacedAt = time;
-    if (isBackground || !isTurnedAway(signal) || time - this.pacedAt > SECOND) return false;
-    if (!this.mustYield) this.yieldsSince = time;
-    this.turnedAwayAt = time;
-    return time - this.yieldsSince < SECOND;
+  /** Says whether the attempt was turned away for background work, and so is no reason to slow its own method down. */
+  record({ signal, isBackground }: Sample, { isPaced }: { isPaced: boolean }): boolean {
+    if (isBackground && isPaced) this.backgroundPacedAt = now();
+    const wasCrowdedOut = !isBackground && isTurnedAway(signal) && now() - this.backgroundPacedAt <= SECOND;
+    if (wasCrowdedOut) this.turnedAwayAt = now();
+    return wasCrowdedOut;
   }
 }

@@ -1,5 +1,10 @@
-// Retries help only where attempts can succeed, so it is those that pay for them. An attempt pays when it starts,
-// and takes it back if it fails: errors often come long before the successes that were sent with them.
+// Retries help only where attempts can succeed, so it is those attempts that pay for them.
+//
+// Sees:  each attempt. It pays when it starts, and takes that back if it fails, since errors often come long before the
+//        successes that were sent with them.
+// Does:  allows 10 retries, plus half a retry for each success.
+// Harm:  where more than a third of attempts fail, a call may give up that one more attempt would have saved.
+// Ends:  the credit drifts back to 10 in about half a minute.
 import { SECOND } from './sample.js';
 
 // Enough for a third of attempts to fail, and it keeps a call under 1.6 requests whatever fails.
@@ -12,6 +17,10 @@ export class RetryCredit {
   private credit = ALLOWANCE;
   private agedAt = -Infinity;
 
+  get coversRetry(): boolean {
+    return this.credit >= 1;
+  }
+
   started(time: number): void {
     if (time - this.agedAt > SECOND) this.age(time);
     this.credit += EARNED;
@@ -21,16 +30,15 @@ export class RetryCredit {
     this.credit -= EARNED;
   }
 
-  /** Pays for one retry, if it can or may borrow. */
-  withdraw(mayBorrow: () => boolean): boolean {
-    if (this.credit < 1 && !mayBorrow()) return false;
+  /** Pays for one retry, and borrows if the credit does not cover it. */
+  pay(): void {
     this.credit--;
-    return true;
   }
 
   private age(time: number): void {
+    const fadedShare = 1 - Math.exp((this.agedAt - time) / FADES_IN);
     // What was borrowed is paid back, and does not fade.
-    this.credit += (ALLOWANCE - Math.max(0, this.credit)) * (1 - Math.exp((this.agedAt - time) / FADES_IN));
+    this.credit += (ALLOWANCE - Math.max(0, this.credit)) * fadedShare;
     this.agedAt = time;
   }
 }

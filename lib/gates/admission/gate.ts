@@ -34,6 +34,8 @@ export interface Gate {
 export interface Permit {
   /** What the attempt would take. Attempts that need the same resources wait in the same line. */
   readonly needs?: readonly Need[];
+  /** Set by `check` if `needs` has changed since the attempt joined its line. The attempt then moves to another line. */
+  readonly hasNewNeeds?: boolean;
   /** Gives a refusal, what the attempt must wait for, or nothing if there is room. A newcomer has no `line`. */
   check?(line?: LineView): Error | Blocker | undefined;
   /** Asked before the attempt joins `line`. Gives a refusal, or `true` if the attempt takes a place in this gate's queue. */

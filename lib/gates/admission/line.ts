@@ -1,6 +1,6 @@
 // Attempts that need the same resources and have the same priority wait in one line, and only the first of them is
 // checked. So a long line costs no more than a short one, and holds up nobody at a resource that it does not wait for.
-import { firstBarrier, isBlocked } from './admission.js';
+import { arrive, firstBarrier, isBlocked } from './admission.js';
 import { Alarm } from './alarm.js';
 import type { Permit } from './gate.js';
 import type { GatedCall } from './gated-call.js';
@@ -155,11 +155,11 @@ class Line implements LineView {
     const barrier = this.checkUnlessThrown(waiter);
     // A gate may run the user's code, such as a listener, and that code may have cancelled this very call.
     if (waiter.place === undefined) return;
-    if (isBlocked(barrier)) return this.waitAt(barrier);
+    if (isBlocked(barrier) && !waiter.isInWrongLine) return this.waitAt(barrier);
 
     seams.skipWaits?.addElapsed(waiter.call, this.alarm.skipped - waiter.skippedSoFar);
     waiter.skippedSoFar = this.alarm.skipped;
-    waiter.wake(barrier);
+    waiter.wake(isBlocked(barrier) ? undefined : barrier);
   }
 
   /** Nothing was set aside for the attempt when it was woken, so the attempt is checked once more. */
@@ -171,6 +171,10 @@ class Line implements LineView {
     }
     const wasCancelledMeanwhile = waiter.place === undefined;
     if (wasCancelledMeanwhile) return undefined;
+    if (waiter.isInWrongLine) {
+      waiter.leave();
+      return arrive(waiter.call, waiter.permits);
+    }
     this.waitAt(barrier);
     waiter.sleep();
     return waiter;

@@ -32,7 +32,9 @@ export interface GateDecision {
   /** Set if the call has been tried often enough, whatever attempts it has left. */
   readonly isLastAttempt?: boolean;
   /** Milliseconds to add to a stated wait, so that calls which were told the same wait do not come back together. */
-  readonly jitter?: number;
+  readonly jitter?: number | undefined;
+  /** Milliseconds to wait in place of the default backoff. A backoff of the user's own is kept. */
+  readonly backoff?: number | undefined;
 }
 
 /**

@@ -44,6 +44,10 @@ export class Waiter implements Waiting {
     this.heartbeat = heartbeatFor(call.plan, this.leave.bind(this), this.beat.bind(this));
   }
 
+  get isInWrongLine(): boolean {
+    return this.permits.some((permit) => permit.hasNewNeeds);
+  }
+
   costAt(resource: Resource): number {
     return this.needs.find((need) => need.resource === resource)?.cost ?? 0;
   }

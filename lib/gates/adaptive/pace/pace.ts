@@ -1,16 +1,22 @@
-// A dependency that turns attempts away sets a rate, starting from what it accepted. Each failure takes a step off it, and
-// each success adds a small part of a step. So it settles where a small share fails, however the server counts and however
-// many clients share it.
-import { isTurnedAway, POOL, SECOND, type Sample, type Signal } from '../sample.js';
+// Finds the rate of a dependency that turns attempts away.
+//
+// Sees:  a second in which clearly more than one attempt in ten fails, or a pause that a limiter caused.
+// Does:  spaces starts, at first to the rate that was accepted. Each failure takes a step off the rate, and each success
+//        adds a small part of a step. So the rate settles where a small share fails, however the server counts and
+//        however many clients share it.
+// Harm:  if the failures came by chance, calls wait while a trial finds that out. Until then the rate stays above 60% of
+//        what was accepted, and no call is refused.
+// Ends:  when the trial shows that slowing down does not help, or when nobody has waited for 10 s.
+import { isTurnedAway, LARGEST_POOL, SECOND, type Sample, type Signal } from '../sample.js';
+import { Acceptance } from './acceptance.js';
 import { Lockouts } from './lockouts.js';
-import { Recent } from './recent.js';
-import { Stretch } from './trial.js';
+import { Stretch } from './stretch.js';
+import { Trial } from './trial.js';
 
-// The share of failures at which the rate holds still, of the attempts that chance spares. The higher one is for 500s,
-// which seldom mean a limit, and for while callers pile up, when a wasted request costs less than unused capacity.
-const TOLERATED = { usual: 0.08, high: 0.18 };
-// So many failures more are borne at any rate. A low rate gains most from it, so clients end up with equal shares.
-const FAIR_FAILURES = 0.4 / SECOND;
+// The share of failures at which the rate holds still, of the attempts that chance spares.
+const TOLERATED = 0.08;
+// For 500s, which seldom mean a limit, and while callers pile up, when a wasted request costs less than unused capacity.
+const TOLERATED_AT_MOST = 0.18;
 const MAX_STEP = 1 / 8;
 // While nothing fails, the limit may have risen. What a success adds then grows, up to this part of a step.
 const MAX_GAIN = 0.7;
@@ -20,163 +26,248 @@ const TRIAL_FLOOR = 0.6;
 const SHORTEST_SPAN = 100;
 export const UNNEEDED_AFTER = 10 * SECOND;
 
+/** What the other rules know that bears on the rate. */
+interface Context {
+  /** Whether it is the same calls that keep failing, while others succeed. */
+  readonly areSameCallsFailing: boolean;
+  /** False while background work must leave room for other calls. */
+  readonly mayRise: boolean;
+}
+
+/** A pause that a success has just ended. */
+export interface EndedPause {
+  readonly startedAt: number;
+  readonly length: number;
+  readonly lastFailure: Sample;
+  readonly probe: Sample;
+}
+
 export class Pace {
   rate = Infinity;
   /** How the limit answers. Only such failures move the rate. */
-  private signal: Signal | undefined = undefined;
-  private isProven = false;
+  signal: Signal | undefined = undefined;
+  /** Set once a lower rate has been seen to help. */
+  isProven = false;
+  readonly acceptance = new Acceptance();
   /** For each kind of failure: the share that comes at any rate. */
-  private readonly chance: Partial<Record<Signal, number>> = {};
+  private readonly chanceShares: Partial<Record<Signal, number>> = {};
   private stretch: Stretch | undefined = undefined;
-  /** While a lower rate is tried: how it went before. */
-  private trial: { readonly before: Stretch; readonly rate: number } | undefined = undefined;
+  private trial: Trial | undefined = undefined;
   private lockouts = new Lockouts();
-  readonly recent = new Recent();
-  /** The highest since it was last set. */
+  /** The highest rate since the rate was last set. */
   private peakRate = 0;
-  private pacedSince = 0;
   private setAt = 0;
   private failedAt = 0;
   private neededAt = 0;
 
-  /** Why there is a rate, once that is believed to help. A server that throttles is taken at its word. */
+  get isOn(): boolean {
+    return this.rate < Infinity;
+  }
+
+  get isOnTrial(): boolean {
+    return this.trial !== undefined;
+  }
+
+  /** Why there is a rate, once the rate is believed to help. A server that throttles is taken at its word. */
   get cause(): Signal | undefined {
     return this.isProven || this.isFor('throttled') ? this.signal : undefined;
   }
 
-  /** The rate that the dependency is known to be held to. `isShutOut` is whether a limiter now refuses everything. */
-  capacityAt(time: number, isShutOut: boolean): number {
-    if (isShutOut) return Math.min(this.rate, Math.max(MIN_RATE, this.recent.rateAt(time, SECOND)));
-    // A guess that has stood for some time is as good as proven.
-    const isBelieved = this.cause ?? time - this.pacedSince > UNNEEDED_AFTER / 2;
-    return this.isProven || (isBelieved && !this.trial) ? this.rate : Infinity;
+  /** The rate that the dependency is known to be held to. */
+  get capacity(): number {
+    const isBelieved = this.isProven || (this.cause !== undefined && !this.trial);
+    return isBelieved ? this.rate : Infinity;
   }
 
-  /** Whether there is a rate for such failures, whether or not it is known to help yet. */
+  /** The rate to expect of a limiter that now refuses everything, once it lets attempts in again. */
+  capacityAfterLockoutAt(time: number): number {
+    return Math.min(this.rate, Math.max(MIN_RATE, this.acceptance.rateAt(time, SECOND)));
+  }
+
+  /** Whether there is a rate for such failures, whether or not the rate is known to help yet. */
   isFor(signal: Signal): boolean {
     return this.signal === signal && (this.isProven || !this.comesByChance(signal));
   }
 
   comesByChance(signal: Signal): boolean {
-    return (this.chance[signal] ?? 0) > TOLERATED.usual;
+    return this.chanceShareOf(signal) > TOLERATED;
   }
 
-  /** Takes an attempt that tells something of the rate. `areSameCalls` is whether it is the same calls that keep failing. */
-  record(sample: Sample, areSameCalls: boolean, mayRise: boolean): void {
+  /** Takes an attempt that tells something of the rate. */
+  record(sample: Sample, context: Context): void {
     if (sample.waiting > 0) this.neededAt = sample.endedAt;
-    if (sample.startedAt < this.setAt) return;
+    const predatesRate = sample.startedAt < this.setAt;
+    if (predatesRate) return;
+
     const { trial } = this;
-    if (this.signal) this.adjust(sample, trial?.before.signal ?? this.signal, mayRise);
-    if (trial) this.conclude(trial.before, trial.rate, sample);
-    else this.watch(sample, areSameCalls);
-    const isUnneeded = sample.endedAt - Math.max(this.neededAt, this.lockouts.ceilingUntil) > UNNEEDED_AFTER;
-    if (isUnneeded && this.rate < Infinity) this.lift();
+    const limitingSignal = trial?.before.signal ?? this.signal;
+    if (sample.signal === limitingSignal) this.slowDown(sample);
+    else if (limitingSignal && context.mayRise && sample.waiting > 0) this.speedUp(sample, limitingSignal);
+
+    if (trial) this.continueTrial(trial, sample);
+    else this.continueStretch(sample, context);
+
+    const unneededFor = sample.endedAt - Math.max(this.neededAt, this.lockouts.ceilingUntil);
+    if (this.isOn && unneededFor > UNNEEDED_AFTER) this.lift();
   }
 
-  /** Attempts are turned away faster than they can be judged. Says whether they now set a rate. */
-  guess(signal: Signal, time: number): boolean {
-    const rate = this.recent.rateAt(time, SHORTEST_SPAN);
-    if (this.rate === Infinity && rate > 0 && !this.comesByChance(signal)) this.setRate(rate, signal, time);
-    return this.isFor(signal);
+  /** Attempts are turned away faster than a stretch can judge them. Sets a rate, unless they are known to be chance. */
+  guessRate(signal: Signal, time: number): void {
+    const accepted = this.acceptance.rateAt(time, SHORTEST_SPAN);
+    if (!this.isOn && accepted > 0 && !this.comesByChance(signal)) this.setRate(accepted, signal, time);
   }
 
-  /** `probe` has ended a pause for failures like `last`. One alone may have been an outage, unless it blamed our rate. */
-  resume(probe: Sample, since: number, length: number, { signal, blamesRate }: Sample): void {
-    const { recent, lockouts } = this;
+  /** Learns the rate from a pause that was a limiter's doing. */
+  resumeAfter({ startedAt, length, lastFailure, probe }: EndedPause): void {
+    const { acceptance, lockouts } = this;
+    const { signal, blamesRate } = lastFailure;
     const { endedAt } = probe;
-    const { accepted, hasPaused } = recent;
-    const [active, isLockout] = [since - recent.resumedAt, length > SECOND];
-    const seen = isLockout ? recent.rateAt(since, SECOND) : recent.rateAt(since + length, SHORTEST_SPAN);
-    const isRepeat = hasPaused && active < Math.max(SECOND, length);
-    [this.neededAt, this.failedAt, this.stretch] = [endedAt, endedAt, undefined];
-    recent.resume(probe, length < SHORTEST_SPAN);
-    const isLimit = this.signal ? signal === this.signal : isRepeat || blamesRate;
-    // The probe itself is among those that were accepted.
-    const isUnknown = accepted <= 1 && (isLockout || (this.rate === Infinity && !blamesRate));
-    if (!isLimit || isUnknown || !isTurnedAway(signal) || this.comesByChance(signal)) return;
-    const rate = Math.min(this.rate, seen);
-    if (!isLockout)
-      return this.setRate(this.rate < Infinity ? Math.max(rate, this.rate / 2) : rate, signal, endedAt);
+    const activeFor = startedAt - acceptance.resumedAt;
+    const accepted = acceptance.acceptedSinceResuming;
+    const isLockout = length > SECOND;
+    const acceptedRate = isLockout
+      ? acceptance.rateAt(startedAt, SECOND)
+      : acceptance.rateAt(startedAt + length, SHORTEST_SPAN);
+    const cameBackSoon = acceptance.hasPaused && activeFor < Math.max(SECOND, length);
+
+    acceptance.resume(probe, { wasBrief: length < SHORTEST_SPAN });
+    this.neededAt = endedAt;
+    this.failedAt = endedAt;
+    this.stretch = undefined;
+
+    // One pause alone may have been an outage, unless the server blamed our rate.
+    const looksLikeLimit = cameBackSoon || blamesRate;
+    const isLimit = this.signal ? signal === this.signal : looksLikeLimit;
+    if (!isLimit || !isTurnedAway(signal) || this.comesByChance(signal)) return;
+    const wasOnlyProbeAccepted = accepted <= 1;
+    if (wasOnlyProbeAccepted && (isLockout || (!this.isOn && !blamesRate))) return;
+
+    const rate = Math.min(this.rate, acceptedRate);
+    if (!isLockout) return this.setRate(this.isOn ? Math.max(rate, this.rate / 2) : rate, signal, endedAt);
     // A first lockout may have cost less than slowing down would.
-    if (lockouts.lastAccepted > 0 || (length > active && (isRepeat || blamesRate)))
-      this.setRate(lockouts.record(accepted, active, rate, length, endedAt), signal, endedAt);
+    const isWorthAvoiding = lockouts.lastAccepted > 0 || (length > activeFor && looksLikeLimit);
+    const lockout = { accepted, activeFor, rate, length, endedAt };
+    if (isWorthAvoiding) this.setRate(lockouts.setCeiling(lockout), signal, endedAt);
     lockouts.lastAccepted = accepted;
-    this.isProven ||= isRepeat;
+    if (cameBackSoon) this.isProven = true;
   }
 
-  private toleratedOf(signal: Signal, { waiting, isBackground }: Sample): number {
-    const chance = this.chance[signal] ?? 0;
-    const isHigh = signal === 'error' || (waiting > POOL && !isBackground && !this.trial);
-    const forFairness = this.trial ? 0 : Math.min(TOLERATED.high, FAIR_FAILURES / this.rate);
-    return chance + (1 - chance) * (TOLERATED[isHigh ? 'high' : 'usual'] + forFairness);
+  /** Keeps the rate, and starts to measure anew. */
+  resumeAfterRestart(probe: Sample): void {
+    this.acceptance.resume(probe, { wasBrief: false });
+    this.neededAt = probe.endedAt;
+    this.failedAt = probe.endedAt;
+    this.stretch = undefined;
   }
 
-  private adjust(sample: Sample, signal: Signal, mayRise: boolean): void {
-    const { startedAt, endedAt, waiting } = sample;
-    const { rate, lockouts, trial } = this;
+  lift(): void {
+    this.rate = Infinity;
+    this.signal = undefined;
+    this.isProven = false;
+    this.stretch = undefined;
+    this.trial = undefined;
+    this.lockouts = new Lockouts();
+  }
 
-    const [failed, tolerated] = [sample.signal === signal, this.toleratedOf(signal, sample)];
-    // The steps of one window, or of the time that a failure takes to show, come to the whole rate.
-    const horizon = Math.max(SECOND, failed ? 2 * (endedAt - startedAt) : 0, lockouts.windowSize / rate);
-    const step = Math.min(1 / horizon, MAX_STEP * rate);
-    if (failed) {
-      this.failedAt = endedAt;
-      const floor = Math.max(MIN_RATE, trial || !this.isProven ? TRIAL_FLOOR * this.peakRate : 0);
-      this.rate = Math.max(Math.min(rate, floor), rate - step * (1 - tolerated));
-    } else if (waiting > 0 && mayRise) {
-      const quiet = (endedAt - Math.max(this.failedAt, lockouts.ceilingUntil)) / horizon;
-      const gain = Math.max(tolerated, Math.min(MAX_GAIN, TOLERATED.usual * quiet));
-      this.rate = Math.min(rate + step * gain, lockouts.ceilingAt(endedAt));
-      if (this.isProven && !trial) this.peakRate = Math.max(this.peakRate, this.rate);
+  private chanceShareOf(signal: Signal): number {
+    return this.chanceShares[signal] ?? 0;
+  }
+
+  private toleratedShareOf(signal: Signal, { waiting, isBackground }: Sample): number {
+    const areCallersPilingUp = waiting > LARGEST_POOL && !isBackground && !this.trial;
+    const tolerated = signal === 'error' || areCallersPilingUp ? TOLERATED_AT_MOST : TOLERATED;
+    const byChance = this.chanceShareOf(signal);
+    return byChance + (1 - byChance) * tolerated;
+  }
+
+  /** The steps of `span` ms come to the whole rate. */
+  private stepOver(span: number): number {
+    return Math.min(1 / span, MAX_STEP * this.rate);
+  }
+
+  private slowDown(sample: Sample): void {
+    // A failure that is slow to show has others on their way behind it.
+    const step = this.stepOver(Math.max(SECOND, 2 * sample.latency));
+    const lowered = this.rate - step * (1 - this.toleratedShareOf(sample.signal, sample));
+    const isUnsure = this.isOnTrial || !this.isProven;
+    const floor = Math.max(MIN_RATE, isUnsure ? TRIAL_FLOOR * this.peakRate : 0);
+    this.rate = Math.max(lowered, Math.min(this.rate, floor));
+    this.failedAt = sample.endedAt;
+  }
+
+  private speedUp(sample: Sample, limitingSignal: Signal): void {
+    const { endedAt } = sample;
+    const quietSeconds = (endedAt - Math.max(this.failedAt, this.lockouts.ceilingUntil)) / SECOND;
+    const gainForQuiet = Math.min(MAX_GAIN, TOLERATED * quietSeconds);
+    const gain = Math.max(this.toleratedShareOf(limitingSignal, sample), gainForQuiet);
+    this.rate = Math.min(this.rate + this.stepOver(SECOND) * gain, this.lockouts.ceilingAt(endedAt));
+    if (this.isProven && !this.trial) this.peakRate = Math.max(this.peakRate, this.rate);
+  }
+
+  private continueStretch(sample: Sample, context: Context): void {
+    if (sample.signal !== 'success') this.stretch ??= new Stretch(sample.signal, sample.endedAt);
+    const { stretch } = this;
+    if (stretch === undefined) return;
+    stretch.add(sample);
+    if (stretch.isLongEnough) return this.judge(stretch, sample, context);
+    // In the background, quick refusals would make room for the next attempt as fast as they come.
+    const cannotWait = stretch.isFlood && sample.isBackground && isTurnedAway(stretch.signal);
+    if (cannotWait) this.guessRate(stretch.signal, sample.endedAt);
+  }
+
+  private judge(stretch: Stretch, sample: Sample, { areSameCallsFailing }: Context): void {
+    const { signal, failingShare } = stretch;
+    const isPacedFor = signal === this.signal;
+    const byChance = this.chanceShareOf(signal);
+    this.stretch = undefined;
+
+    if (areSameCallsFailing && !this.isProven) {
+      if (isPacedFor) this.lift();
+    } else if (this.doTooManyFail(stretch, sample)) {
+      this.trial = new Trial(stretch, this.rate);
+      const rate = Math.min(this.rate, stretch.acceptedRate / (1 - byChance));
+      this.setRate(rate, this.signal ?? signal, sample.endedAt);
+    } else if (isPacedFor && failingShare > byChance + TOLERATED / 2) {
+      // The rate keeps failures at about the share that it aims for.
+      this.isProven = true;
+    } else if (byChance > 0) {
+      this.chanceShares[signal] = (byChance + failingShare) / 2;
     }
   }
 
-  /** Starts a trial if clearly more fail than should. */
-  private watch(sample: Sample, areSameCalls: boolean): void {
-    if (sample.signal !== 'success') this.stretch ??= new Stretch(sample.signal, sample.endedAt);
-    const { stretch } = this;
-    const isComplete = stretch?.add(sample);
-    // In the background, quick refusals would make room for the next attempt as fast as they come.
-    if (stretch?.isFlood && sample.isBackground && isTurnedAway(stretch.signal) && !isComplete)
-      this.guess(stretch.signal, sample.endedAt);
-    if (!stretch || !isComplete) return;
-    this.stretch = undefined;
-    const { signal, share, answers, accepted } = stretch;
-    const [chance, tolerated] = [this.chance[signal] ?? 0, this.toleratedOf(signal, sample)];
-    const margin = 2 * Math.sqrt((tolerated * (1 - tolerated)) / answers) + TOLERATED.usual * (1 - tolerated);
+  private doTooManyFail({ signal, failingShare, answers }: Stretch, sample: Sample): boolean {
+    const tolerated = this.toleratedShareOf(signal, sample);
     // A share that is only a little too high shows as a rate that keeps falling.
-    const isFalling = signal === this.signal && this.rate < TRIAL_FLOOR * this.peakRate;
-    if (areSameCalls && !this.isProven) {
-      if (signal === this.signal) this.lift();
-    } else if (share > tolerated + (isFalling ? 0 : margin)) {
-      this.trial = { before: stretch, rate: this.rate };
-      this.setRate(Math.min(this.rate, accepted / (1 - chance)), this.signal ?? signal, sample.endedAt);
-    } else if (signal === this.signal && share > chance + TOLERATED.usual / 2) this.isProven = true;
-    else if (chance > 0) this.chance[signal] = (chance + share) / 2;
+    const isRateFalling = signal === this.signal && this.rate < TRIAL_FLOOR * this.peakRate;
+    if (isRateFalling) return failingShare > tolerated;
+    const standardError = Math.sqrt((tolerated * (1 - tolerated)) / answers);
+    return failingShare > tolerated + 2 * standardError + TOLERATED * (1 - tolerated);
   }
 
-  private conclude(before: Stretch, rateBefore: number, sample: Sample): void {
-    const { signal, share } = before;
-    const verdict = before.compare(sample.signal, this.rate, this.toleratedOf(signal, sample));
-    if (verdict) this.trial = undefined;
-    if (verdict === 'helps') [this.signal, this.isProven] = [signal, true];
-    if (verdict !== 'in vain') return;
-    this.chance[signal] = share;
-    // Others that share a limit make it look like chance, and background work has no need to flood it.
-    if (this.signal !== signal || (this.isProven && sample.isBackground))
-      this.setRate(rateBefore, this.signal, sample.endedAt);
+  private continueTrial(trial: Trial, sample: Sample): void {
+    const { signal, failingShare } = trial.before;
+    trial.add(sample, this.rate, this.toleratedShareOf(signal, sample));
+    if (trial.verdict === undefined) return;
+    this.trial = undefined;
+
+    if (trial.verdict === 'helps') {
+      this.signal = signal;
+      this.isProven = true;
+      return;
+    }
+    this.chanceShares[signal] = failingShare;
+    const isRateForOtherFailures = this.signal !== signal;
+    if (isRateForOtherFailures) this.setRate(trial.rateBefore, this.signal, sample.endedAt);
     else this.lift();
   }
 
   private setRate(rate: number, signal: Signal | undefined, time: number): void {
-    if (this.rate === Infinity) this.pacedSince = time;
-    this.rate = this.peakRate = Math.max(MIN_RATE, rate);
-    this.setAt = this.neededAt = this.failedAt = time;
-    [this.signal, this.stretch] = [signal, undefined];
-  }
-
-  private lift(): void {
-    [this.rate, this.signal, this.isProven] = [Infinity, undefined, false];
-    [this.trial, this.lockouts] = [undefined, new Lockouts()];
+    this.rate = Math.max(MIN_RATE, rate);
+    this.peakRate = this.rate;
+    this.signal = signal;
+    this.stretch = undefined;
+    this.setAt = time;
+    this.neededAt = time;
+    this.failedAt = time;
   }
 }

@@ -1,4 +1,5 @@
 import type { Announced } from '../../../classify/quota/announcement.js';
+import { isDaily } from '../../../classify/quota/daily.js';
 
 /** An attempt's place among the others. */
 export interface Mark {
@@ -12,7 +13,7 @@ const USUAL_REFILL = 60_000;
 // How soon to look again while the attempts in flight may already have been counted.
 const LOOK_AGAIN = 250;
 
-const MAX_PROBE_WAIT = 1000;
+const LONGEST_WAIT_FOR_FIRST_ANSWER = 1000;
 
 // Longer than the rolling windows whose reset is only an upper bound.
 const LONG_BEFORE = 10_000;
@@ -24,6 +25,14 @@ const OVERTAKING = 250;
 const COST_MEMORY = 0.98;
 const COST_HEADROOM = 1.5;
 
+/** What comes with an answer's figures. */
+interface Hearing {
+  readonly isRefusal: boolean;
+  /** The number of attempts so far. */
+  readonly started: number;
+  readonly time: number;
+}
+
 /**
  * What is left of one quota. Of attempts that overlapped, the server saw last the one that was told the least, so
  * that answer has counted all those that have ended. Whatever is still in flight is taken off it.
@@ -31,25 +40,26 @@ const COST_HEADROOM = 1.5;
 export class Balance {
   private remaining: number;
   /** Units that come back each ms, or 0 if they all do at the reset. */
-  private rate: number;
+  private refillRate: number;
   private heardAt: number;
   /** Attempts up to this one had started when `remaining` was heard. */
-  private overlapping: number;
+  private lastOverlapping: number;
   private resetAt = Infinity;
   private likelyResetAt = Infinity;
   private window = 0;
-  /** The first attempt after the reset. */
-  private probe: Mark | undefined = undefined;
-  /** The last probe that was answered. Attempts before it belong to an earlier window. */
-  private first: Mark | undefined = undefined;
+  /** The first attempt after the reset, until its answer has said what the new window holds. */
+  private firstAfterReset: Mark | undefined = undefined;
+  /** The first attempt of the window that `remaining` is for. */
+  private firstOfWindow: Mark | undefined = undefined;
   /** Attempts that have ended, and that `remaining` may not have counted. */
   private uncounted = 0;
-  /** For a quota of tokens: what the latest answers have used, and how many they are. */
+  /** For a quota of tokens: what the latest answers have used, and how many those answers are. */
   private used = 0;
   private answers = 0;
-  private readonly firstCost: number;
+  /** What had been used when the quota was first heard of. It stands for a cost until a real one is seen. */
+  private readonly usedAtFirst: number;
   /** Cleared once the server has refused an attempt that went at the likely reset. */
-  private guesses = true;
+  private trustsLikelyReset = true;
 
   /** `started` is always the number of attempts so far. */
   constructor(
@@ -58,122 +68,152 @@ export class Balance {
     time: number,
   ) {
     this.remaining = quota.remaining;
-    this.rate = rateOf(quota);
+    this.refillRate = refillRateOf(quota);
     this.heardAt = time;
-    this.overlapping = started;
-    this.firstCost = (quota.limit ?? quota.remaining) - quota.remaining;
-    this.noteReset(quota, time, true);
+    this.lastOverlapping = started;
+    this.usedAtFirst = (quota.limit ?? quota.remaining) - quota.remaining;
+    this.noteReset(quota, time);
   }
 
-  /** Whether it is too old to say anything. */
+  get isDaily(): boolean {
+    return isDaily(this.quota);
+  }
+
+  /** Whether too little is left for one attempt, even with none in flight. */
+  isSpentAt(time: number): boolean {
+    return this.levelAt(time) < this.needed;
+  }
+
+  /** Whether the balance is too old to say anything. */
   hasLapsed(time: number): boolean {
-    if (this.rate > 0) return time >= this.heardAt + this.limit / this.rate;
-    return this.probe !== undefined && time >= this.probe.time + this.window;
+    if (this.refillRate > 0) return time >= this.heardAt + this.limit / this.refillRate;
+    return this.firstAfterReset !== undefined && time >= this.firstAfterReset.time + this.window;
   }
 
   /** Whether `quota` has come back long before its reset, as it seems to when callers have one each. */
   isContradictedBy(mark: Mark, quota: Announced, time: number): boolean {
-    const hasRisen = mark.order > this.overlapping && quota.remaining > this.quota.remaining + 1;
-    return (
-      hasRisen && this.rate === 0 && quota.limit === this.quota.limit && time < this.resetAt - LONG_BEFORE
-    );
+    const hasRisen = mark.order > this.lastOverlapping && quota.remaining > this.quota.remaining + 1;
+    const isSameWindow = quota.limit === this.quota.limit && time < this.resetAt - LONG_BEFORE;
+    return hasRisen && isSameWindow && this.refillRate === 0;
   }
 
   start(mark: Mark): void {
-    if (this.rate > 0 || this.probe || mark.time < this.nextReset) return;
-    this.probe = mark;
+    const hasReset = this.refillRate === 0 && mark.time >= this.nextReset;
+    if (!hasReset || this.firstAfterReset) return;
+    this.firstAfterReset = mark;
     this.uncounted = 0;
   }
 
-  hear(mark: Mark, quota: Announced, isRefusal: boolean, started: number, time: number): void {
-    const { probe } = this;
-    const first = probe ?? this.first;
-    if (first && mark.order < first.order && earliestReset(mark, quota) <= first.time) {
-      // Its answer may be of either window. If it set out just ahead of the probe, it may have arrived after it.
+  hear(mark: Mark, quota: Announced, { isRefusal, started, time }: Hearing): void {
+    const first = this.firstAfterReset ?? this.firstOfWindow;
+    const mayBeOfOldWindow = first && mark.order < first.order && earliestReset(mark, quota) <= first.time;
+    if (mayBeOfOldWindow) {
+      // If the attempt set out just ahead of the window's first, it may have arrived after that one.
       if (first.time - mark.time < OVERTAKING) this.uncounted++;
       return;
     }
-    if (probe) {
-      if (isRefusal && mark.time < this.resetAt) this.guesses = false;
-      this.first = probe;
-      this.probe = undefined;
+
+    const followsReset = this.firstAfterReset !== undefined;
+    if (followsReset) {
+      if (isRefusal && mark.time < this.resetAt) this.trustsLikelyReset = false;
+      this.firstOfWindow = this.firstAfterReset;
+      this.firstAfterReset = undefined;
     }
-    const drop = this.level(time) - quota.remaining;
-    const isLater = mark.order > this.overlapping;
-    const isNewWindow = probe !== undefined || quota.limit !== this.quota.limit || (isLater && drop <= 0);
+
+    const drop = this.levelAt(time) - quota.remaining;
     this.used = this.used * COST_MEMORY + Math.max(0, drop);
     this.answers = this.answers * COST_MEMORY + 1;
+
+    const isLaterAttempt = mark.order > this.lastOverlapping;
+    const isNewWindow = followsReset || quota.limit !== this.quota.limit || (isLaterAttempt && drop <= 0);
     const isNewest = isNewWindow || drop > 0;
     const opensWindow = quota.remaining + 1 === quota.limit;
-    // Within one window, a newer answer never names a longer wait.
-    const hasMoved =
-      isNewWindow ||
-      opensWindow ||
-      quota.resetIn > this.quota.resetIn ||
-      earliestReset(mark, quota) > this.resetAt;
-    if (isNewest || opensWindow) this.noteReset(quota, time, hasMoved);
+    if (isNewest || opensWindow) {
+      if (isNewWindow || opensWindow || this.isLaterReset(mark, quota)) this.forgetReset();
+      this.noteReset(quota, time);
+    }
     if (!isNewest) return;
-    if (isLater && !probe) this.uncounted = 0;
+
+    if (isLaterAttempt && !followsReset) this.uncounted = 0;
     this.quota = quota;
     this.remaining = quota.remaining;
-    this.rate = rateOf(quota);
+    this.refillRate = refillRateOf(quota);
     this.heardAt = time;
-    this.overlapping = started;
+    this.lastOverlapping = started;
   }
 
-  /** An attempt was served with no word of this quota. Says whether the balance still holds. */
-  charge(mark: Mark): boolean {
-    if (this.probe) return mark.order < this.probe.order;
-    if (mark.order >= (this.first?.order ?? 0)) this.remaining -= this.cost;
-    return true;
+  /** An attempt was served with no word of this quota. After a reset, that leaves nothing known of the quota. */
+  isEndedBySilenceOf(mark: Mark): boolean {
+    return this.firstAfterReset !== undefined && mark.order >= this.firstAfterReset.order;
+  }
+
+  /** Counts an attempt that was served with no word of this quota. */
+  charge(mark: Mark): void {
+    const isOfThisWindow =
+      this.firstAfterReset === undefined && mark.order >= (this.firstOfWindow?.order ?? 0);
+    if (isOfThisWindow) this.remaining -= this.meanCost;
   }
 
   waitFor(inFlight: number, started: number, time: number): number {
-    const { cost, probe, rate, limit } = this;
-    // Until a cost has been seen, the first answer stands for one, but only against what is in flight.
-    const isGuess = this.quota.unit !== undefined && this.used === 0;
-    const each = this.quota.unit ? cost * COST_HEADROOM : 1;
-    const need = Math.min(limit, Math.max(1, each));
-    const owed = (inFlight + this.uncounted) * (isGuess ? this.firstCost : each);
-    const level = this.level(time);
-    if (level - owed >= need) return 0;
+    const { needed, refillRate, firstAfterReset } = this;
+    const isCostUnknown = this.quota.unit !== undefined && this.used === 0;
+    const owed = (inFlight + this.uncounted) * (isCostUnknown ? this.usedAtFirst : this.assumedCost);
+    const level = this.levelAt(time);
+    if (level - owed >= needed) return 0;
+    if (firstAfterReset) return this.waitForNewWindow(firstAfterReset, started, time);
 
-    if (probe) {
-      // A reset need not give the whole quota back, so one attempt goes ahead to ask. A slow one is not waited for.
-      const isSpent = (started - probe.order + 1) * cost >= limit;
-      return Math.max(
-        0,
-        probe.time + (isSpent ? this.window : Math.min(this.window / 4, MAX_PROBE_WAIT)) - time,
-      );
-    }
-    const wait = rate > 0 ? (need + owed - level) / rate : Math.max(0, this.nextReset - time);
-    return level >= need && inFlight > 0 ? Math.min(wait, LOOK_AGAIN) : wait;
+    const wait = refillRate > 0 ? (needed + owed - level) / refillRate : Math.max(0, this.nextReset - time);
+    const mayHaveBeenCounted = level >= needed && inFlight > 0;
+    return mayHaveBeenCounted ? Math.min(wait, LOOK_AGAIN) : wait;
+  }
+
+  /** A reset need not give the whole quota back, so one attempt goes ahead to ask. A slow one is not waited for. */
+  private waitForNewWindow(first: Mark, started: number, time: number): number {
+    const attemptsSinceReset = started - first.order + 1;
+    const isSpentAgain = attemptsSinceReset * this.meanCost >= this.limit;
+    const longestWait = isSpentAgain ? this.window : Math.min(this.window / 4, LONGEST_WAIT_FOR_FIRST_ANSWER);
+    return Math.max(0, first.time + longestWait - time);
   }
 
   private get limit(): number {
     return this.quota.limit ?? Infinity;
   }
 
-  private get cost(): number {
+  private get meanCost(): number {
     return this.quota.unit ? this.used / Math.max(1, this.answers) : 1;
   }
 
+  private get assumedCost(): number {
+    return this.quota.unit ? this.meanCost * COST_HEADROOM : 1;
+  }
+
+  /** What must be left for one more attempt to go. */
+  private get needed(): number {
+    return Math.min(this.limit, Math.max(1, this.assumedCost));
+  }
+
   private get nextReset(): number {
-    return this.guesses ? this.likelyResetAt : this.resetAt;
+    return this.trustsLikelyReset ? this.likelyResetAt : this.resetAt;
   }
 
-  private level(time: number): number {
-    return Math.min(this.limit, this.remaining + this.rate * (time - this.heardAt));
+  private levelAt(time: number): number {
+    return Math.min(this.limit, this.remaining + this.refillRate * (time - this.heardAt));
   }
 
-  /** Each answer rounds the reset up, so the earliest time is the nearest, unless the reset has moved on. */
-  private noteReset(
-    { resetIn, likelyResetIn, window = 0 }: Announced,
-    time: number,
-    hasMoved: boolean,
-  ): void {
-    this.resetAt = Math.min(hasMoved ? Infinity : this.resetAt, time + resetIn);
-    this.likelyResetAt = Math.min(hasMoved ? Infinity : this.likelyResetAt, time + likelyResetIn);
+  /** Within one window, a newer answer never names a longer wait. */
+  private isLaterReset(mark: Mark, quota: Announced): boolean {
+    return quota.resetIn > this.quota.resetIn || earliestReset(mark, quota) > this.resetAt;
+  }
+
+  private forgetReset(): void {
+    this.resetAt = Infinity;
+    this.likelyResetAt = Infinity;
+  }
+
+  /** Each answer rounds the reset up, so the earliest time is the nearest. */
+  private noteReset({ resetIn, likelyResetIn, window = 0 }: Announced, time: number): void {
+    this.resetAt = Math.min(this.resetAt, time + resetIn);
+    this.likelyResetAt = Math.min(this.likelyResetAt, time + likelyResetIn);
     this.window = Math.max(this.window, window, resetIn);
   }
 }
@@ -184,7 +224,7 @@ function earliestReset(mark: Mark, { resetIn, resetAt }: Announced): number {
   return mark.time + resetIn - rounding - (resetAt === undefined ? 0 : 1000);
 }
 
-function rateOf({ refills, remaining, limit = 0, resetIn }: Announced): number {
+function refillRateOf({ refills, remaining, limit = 0, resetIn }: Announced): number {
   if (!refills) return 0;
   return remaining < limit ? (limit - remaining) / resetIn : limit / USUAL_REFILL;
 }

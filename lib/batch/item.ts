@@ -3,6 +3,7 @@ import type { Outcome } from '../gates/admission/outcome.js';
 import type { Call } from '../interceptor/call.js';
 import { admit, finishCall } from '../interceptor/intercept.js';
 import type { JobItem } from '../interceptor/job-item.js';
+import { listAsWaiting, waitingCalls } from '../interceptor/waiting-calls.js';
 import { Sleep } from '../time/sleep.js';
 import type { DeadHosts } from './dead-hosts.js';
 import type { JobStatus } from './job-status.js';
@@ -50,9 +51,13 @@ export interface ItemWork {
   readonly deadHosts: DeadHosts;
 }
 
-/** A wait that lasts until something ends it, or until `call` is cancelled or runs out of time. */
+/** A wait that lasts until something ends it, or until `call` is cancelled, is isolated or runs out of time. */
 function openWaitFor(call: Call): Sleep {
-  return new Sleep(Math.max(0, call.remaining()), call.waitSignals, call.plan.settings);
+  const wait = new Sleep(Math.max(0, call.remaining()), call.waitSignals, call.plan.settings);
+  listAsWaiting(call, { interrupt: () => wait.end() });
+  wait.onEnd(() => waitingCalls.delete(call));
+  if (call.isIsolated) wait.end();
+  return wait;
 }
 
 /** The entry for one item. It sets the item aside while the item has nothing to do but wait for a missing host. */

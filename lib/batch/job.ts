@@ -188,12 +188,14 @@ export class Job<Item, Result> {
 
   /**
    * Refusals are quick, and would burn through the input. But the dead dependency may be one of several, whose items
-   * have filled every place. So in a job that has had a success, one more round of items may try.
+   * have filled every place. So in a job that has had a success, one more round of items may try. In a job that has
+   * had none, a second item may, since one bad item with nothing beside it looks just like an outage.
    */
   private get isHeldByOutage(): boolean {
     const { outage, places, settings } = this;
     if (outage === undefined) return false;
-    return this.succeeded === 0 || outage.items + places.taken >= 2 * settings.concurrency;
+    const itemsToTry = this.succeeded === 0 ? 2 : 2 * settings.concurrency;
+    return outage.items + places.taken >= itemsToTry;
   }
 
   /** Gives nothing if the job stops before the input has answered. */

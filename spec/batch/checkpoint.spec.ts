@@ -142,6 +142,15 @@ describe("a job's checkpoint", function () {
     });
   });
 
+  it('is no trap at a bad item, even for a job that runs one item at a time', async () => {
+    const send = retriable(async (item) => item === 0 && failWith({ status: 502 }), adaptivePolicy());
+    const { value } = await finish(
+      clock,
+      batch(range(20), (item) => send(item), { ...QUIET, concurrency: 1 }),
+    );
+    expect(value.failures.map(({ item }) => item)).to.deep.equal([0]);
+  });
+
   it('passes the item that exceeded maxFailures', async () => {
     const work = (item) => item === 2 && failWith({ status: 422 });
     expect(

@@ -35,7 +35,7 @@ describe('any job that is resumed from its checkpoint', function () {
   const scenes = fc.record({
     seed: fc.nat(),
     length: fc.integer({ min: 1, max: 300 }),
-    concurrency: fc.constantFrom(5, 20, 100),
+    concurrency: fc.constantFrom(1, 5, 20, 100),
     bad: fc.array(fc.tuple(fc.nat(299), fc.constantFrom(...Object.keys(badItems))), { maxLength: 4 }),
     outages: fc.array(
       fc.record({

@@ -5,9 +5,8 @@ import { createServer, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { PrometheusExporter } from '@opentelemetry/exporter-prometheus';
 import { MeterProvider } from '@opentelemetry/sdk-metrics';
-import { CircuitMethod, Retriable } from 'steadycall';
+import { CircuitMethod, health, Retriable } from 'steadycall';
 import { instrument } from 'steadycall/otel';
-import { health } from './health.js';
 
 const prometheus = new PrometheusExporter({ preventServerStart: true });
 instrument({ meter: new MeterProvider({ readers: [prometheus] }).getMeter('steadycall') });

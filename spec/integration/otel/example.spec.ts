@@ -34,11 +34,13 @@ describe('examples/observe', () => {
 
   it('shows an outage in its health route and in a Prometheus scrape', async () => {
     expect(await get('/price?item=tea')).to.deep.equal([200, { price: 300 }]);
-    expect(await get('/health')).to.deep.equal([200, { status: 'ok', down: [] }]);
+    expect(await get('/health')).to.deep.equal([200, { status: 'ok', dependencies: [] }]);
 
     for (const item of ['broken', 'broken', 'tea'])
       expect((await get(`/price?item=${item}`))[0]).to.equal(503);
-    expect(await get('/health')).to.deep.equal([200, { status: 'degraded', down: ['prices'] }]);
+    const [status, report] = await get('/health');
+    expect([status, report.status, report.dependencies.length]).to.deep.equal([200, 'degraded', 1]);
+    expect(report.dependencies[0]).to.include({ name: 'prices', state: 'down', error: 'ECONNRESET' });
 
     const scrape = (await read('/metrics')).body;
     const label = 'steadycall_call_label="Prices.of"';

@@ -57,7 +57,8 @@ function resume(call: Call, nextAttempt: NextAttempt, after = Promise.resolve())
 /** Any other call is spared the memory of a `Sleep`. The first `isolate()` of a process refuses it when its wait ends. */
 function mayBeWoken(call: Call): boolean {
   const hasOwnReason = call.waitSignals.length > 0 || call.retrying?.outageWait !== undefined;
-  return hasOwnReason || call.isBackground || features.listsSleepingCalls;
+  // A fake timer, unlike a promise, carries no async context. The calls inside the next attempt would lose their deadline.
+  return hasOwnReason || call.deadline !== undefined || call.isBackground || features.listsSleepingCalls;
 }
 
 /** The sleep ends early if a signal aborts, if the call is isolated, or if the gate that the call waits for recovers. */

@@ -27,7 +27,7 @@ export function classPartOf(label: string): string {
   return end < 0 ? label : label.slice(0, end);
 }
 
-function recordLabel(label: string): void {
+export function recordLabel(label: string): void {
   if (calledNames.has(label)) return;
   recordName(label);
   recordName(classPartOf(label));

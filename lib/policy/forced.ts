@@ -10,7 +10,7 @@ export interface ForcedTarget {
   /** The function's own options, which may name the circuit of an `adaptivePolicy()`. */
   readonly layers?: readonly Layer[];
   /** Set for a block and for `guardedFetch`. */
-  readonly takesNoCache?: true;
+  readonly takesNoCache?: boolean;
 }
 
 /** What forcing needs of a plan. */
@@ -25,6 +25,8 @@ export interface ForcedPlan {
 interface Forcing {
   /** Lays the forced options over `settings`. Gives the very same object if none are forced on the target. */
   over(settings: Settings, target: ForcedTarget): Settings;
+  /** For a call whose `overrides()` give it `label`: lays the options that are forced on that label over the plan's. */
+  overRelabelled(settings: Settings, plan: ForcedPlan, label: string): Settings;
   /** Gives a call's circuit, with the circuit settings that are forced on the call. */
   circuitFor(plan: ForcedPlan, circuit: Gate | undefined): Gate | undefined;
 }

@@ -1,7 +1,7 @@
 import type { Gate } from '../gates/admission/gate.js';
 import type { GatedPlan } from '../gates/admission/gated-call.js';
 import { warnOnce } from '../observe/safely.js';
-import { recordNames } from './call-names.js';
+import { recordLabel, recordNames } from './call-names.js';
 import { forcing } from './forced.js';
 import { warnOfIgnoredOptions } from './ignored-options.js';
 import type { Layer } from './layer.js';
@@ -118,7 +118,13 @@ export class Plan implements GatedPlan {
       basePlan: this.withoutOverrides,
     };
     const { target, merged, name, circuitSettings } = this;
-    return new Plan(target, merge(merged, layers), name, circuitSettings, merged, overridden);
+    let settings = merge(merged, layers);
+    const { label } = settings;
+    if (label !== merged.label && label !== undefined) {
+      recordLabel(label);
+      if (forcing) settings = merge(forcing.overRelabelled(merged, this, label), layers);
+    }
+    return new Plan(target, settings, name, circuitSettings, merged, overridden);
   }
 
   withTimeout(timeout: number): Plan {

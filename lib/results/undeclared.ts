@@ -11,6 +11,7 @@ import { waitOrTakeRefusal } from '../interceptor/intercept.js';
 import { warnOfAssumedResult } from '../interceptor/report.js';
 import { now } from '../time/clock.js';
 import { block } from '../time/timer.js';
+import { addStack } from '../util/error-stack.js';
 import { driveGenerator } from './generator.js';
 import { historyOf } from './history.js';
 import { isClear, standInFor, type Driver } from './lazy.js';
@@ -41,7 +42,11 @@ function runAttempts(call: Call): unknown {
     const outcome = (barrier as Outcome | undefined) ?? outcomeOf(startAndRun, attempt);
     if (startedAt !== undefined) warnIfOverran(call, now() - startedAt, outcome);
     const next = actOnResult(attempt, outcome);
-    if (typeof next !== 'number') return deliver(next);
+    if (typeof next !== 'number') {
+      // The refusal's stack was taken so deep in our own frames that the usual ten would not reach the caller.
+      if (outcome.kind === 'refused' && next.value === outcome.value) addStack(next.value);
+      return deliver(next);
+    }
     blockBeforeRetry(call, next);
   }
 }

@@ -1,6 +1,7 @@
 import { expect } from 'chai';
 import sinon from 'sinon';
 import {
+  adaptivePolicy,
   cache,
   Circuit,
   CircuitMethod,
@@ -55,6 +56,7 @@ describe('an attempt that a deadline cuts off', () => {
   const policies = {
     'a plain circuit': () => ({}),
     'httpPolicy()': () => httpPolicy(),
+    'adaptivePolicy()': () => adaptivePolicy({ circuit: { trip: 5 } }),
     'a cache': () => ({ cache: cache() }),
   };
 

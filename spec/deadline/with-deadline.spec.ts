@@ -207,6 +207,13 @@ describe('withDeadline', () => {
     expect(circuit.stats().failures).to.equal(1);
   });
 
+  it('reaches the calls inside a retry, under fake timers too', async () => {
+    const method = ({ attempt }) => (attempt === 1 ? failing()() : retry(({ remaining }) => remaining));
+    expect(
+      (await clock.run(withDeadline({ within: 900 }, () => retry(method, { backoff: 100 })))).value,
+    ).to.equal(800);
+  });
+
   it('ends a wait for a slow hook', async () => {
     const { at, error } = await clock.run(
       withDeadline({ within: 100 }, () => retry(failing(), { onError: never })),

@@ -147,6 +147,19 @@ describe('forcePolicy', () => {
     expect(policyOf(adaptive).timeout).to.equal(50);
   });
 
+  it("goes by a label that a call's overrides() give, and stays under those", async () => {
+    const label = freshName();
+    const payments = new Payments(service(never));
+    const onGiveUp = sinon.spy();
+    const charge = async (options = {}) =>
+      (await clock.run(payments.charge(overrides({ attempts: 1, label, ...options })))).error.message;
+    expect(await charge()).to.include('after 2s');
+    forcePolicy('Payments', { onGiveUp });
+    forcePolicy(label, { timeout: 50 });
+    expect([await charge(), await charge({ timeout: 70 })].join()).to.match(/after 50ms.*after 70ms/);
+    expect([onGiveUp.callCount, warnings()]).to.deep.equal([2, '']);
+  });
+
   it("keeps a circuit's state and its count of failures", async () => {
     const payments = new Payments(failing());
     await clock.run(payments.charge());

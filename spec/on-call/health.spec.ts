@@ -281,6 +281,29 @@ describe('health', () => {
     expect([...new Set(states)]).to.deep.equal(['throttled']);
   });
 
+  it('lists a dependency that adaptivePolicy() finds overloaded, until it keeps up again', async () => {
+    let capacity = 5;
+    let running = 0;
+    const send = retriable(
+      async function search() {
+        if (running >= capacity) return failWith({ status: 503 })();
+        running++;
+        await sleep(200);
+        running--;
+        return 'ok';
+      },
+      adaptivePolicy({ within: '2s' }),
+    );
+    await poll(15, send, 20);
+    const entries = (await poll(15, send, 20)).map(({ dependencies }) => dependencies[0]);
+    expect([...new Set(entries.map((entry) => `${entry?.state} ${entry?.error}`))]).to.deep.equal([
+      'overloaded 503',
+    ]);
+    capacity = Infinity;
+    await poll(40, send, 50);
+    expect(health()).to.deep.equal(OK);
+  });
+
   it('lists a stated wait at once, and counts the calls of a job that wait for it', async () => {
     const work = service(errorWith({ status: 429, headers: { 'retry-after': '600' } }));
     const send = retriable(async function sendSms() {

@@ -242,6 +242,18 @@ describe('isolate', () => {
     }
   });
 
+  it('shows the caller of a synchronous method within the usual ten frames', () => {
+    sinon.stub(Error, 'stackTraceLimit').value(10);
+    const read = retriable(() => 1, { label: 'reading' });
+    isolate('reading');
+    expect(function theCaller() {
+      read();
+    })
+      .to.throw(CircuitOpenError)
+      .with.property('stack')
+      .that.includes('theCaller');
+  });
+
   it("refuses a cache's loads, and leaves its values to be served", async () => {
     const limit = rateLimit({ limit: 1, per: '1m' });
     const price = retriable(

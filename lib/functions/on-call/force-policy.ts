@@ -21,13 +21,34 @@ const CIRCUIT_CHOICES = ['name', 'scope', 'key', 'maxKeys', 'store'] as const;
 /** The oldest first. */
 const forces = new Set<Force>();
 
-function forcesOn(name: string, settings: Settings, circuitSettings: readonly object[]): Force[] {
-  const names = namesOf([name, settings.label ?? name], settings, circuitSettings);
+function forcesOn(labels: string[], settings: Settings, circuitSettings: readonly object[]): Force[] {
+  const names = namesOf(labels, settings, circuitSettings);
   return [...forces].filter((force) => names.includes(force.name));
 }
 
-function over(settings: Settings, { name, layers = [], takesNoCache }: ForcedTarget): Settings {
-  const applying = forcesOn(name, settings, layers.reduce(addCircuitSettings, []));
+function over(settings: Settings, target: ForcedTarget): Settings {
+  const { name, layers = [] } = target;
+  const applying = forcesOn([name, settings.label ?? name], settings, layers.reduce(addCircuitSettings, []));
+  return layOver(settings, applying, target);
+}
+
+function overRelabelled(
+  settings: Settings,
+  { name, label: ownLabel, circuitSettings }: ForcedPlan,
+  label: string,
+): Settings {
+  const laidAlready = forcesOn([name, ownLabel], settings, circuitSettings);
+  const applying = forcesOn([label], settings, circuitSettings).filter(
+    (force) => !laidAlready.includes(force),
+  );
+  return layOver(settings, applying, { name, takesNoCache: name.startsWith('fetch ') });
+}
+
+function layOver(
+  settings: Settings,
+  applying: readonly Force[],
+  { name, takesNoCache }: ForcedTarget,
+): Settings {
   if (applying.length === 0) return settings;
   const forced = merge(
     settings,
@@ -44,15 +65,13 @@ function over(settings: Settings, { name, layers = [], takesNoCache }: ForcedTar
     forced.cache = settings.cache;
   }
 
-  const circuit: Record<string, unknown> = { ...forced.circuit };
   for (const choice of CIRCUIT_CHOICES) {
     const kept = settings.circuit[choice];
     const builtIn = choice === 'maxKeys' ? BUILT_IN_MECHANICS.maxKeys : undefined;
-    if ((circuit[choice] ?? builtIn) === (kept ?? builtIn)) continue;
+    if ((forced.circuit[choice] ?? builtIn) === (kept ?? builtIn)) continue;
     leaveOut(`circuit.${choice}`, 'it keeps the circuit that it has');
-    circuit[choice] = kept;
+    forced.circuit = { ...forced.circuit, [choice]: kept };
   }
-  forced.circuit = circuit;
 
   keepWhatWasLearnt(forced, settings);
   return forced;
@@ -66,9 +85,9 @@ function keepWhatWasLearnt(forced: Settings, { adaptive, maxWait }: Settings): v
 }
 
 function circuitFor(plan: ForcedPlan, circuit: Gate | undefined): Gate | undefined {
-  const { name, settings, circuitSettings } = plan.withoutOverrides;
+  const { name, label, settings, circuitSettings } = plan.withoutOverrides;
   const hasCircuitSettings = (force: Force) => Object.keys(force.circuit).length > 0;
-  const applying = forcesOn(name, settings, circuitSettings).filter(hasCircuitSettings);
+  const applying = forcesOn([name, label, plan.label], settings, circuitSettings).filter(hasCircuitSettings);
   if (applying.length === 0 || !plan.settings.enabled) return circuit;
   if (circuit) return forcedGate(circuit, applying);
 
@@ -83,7 +102,7 @@ function circuitFor(plan: ForcedPlan, circuit: Gate | undefined): Gate | undefin
 }
 
 function forcesChanged(): void {
-  setForcing(forces.size > 0 ? { over, circuitFor } : undefined);
+  setForcing(forces.size > 0 ? { over, overRelabelled, circuitFor } : undefined);
   revise();
 }
 

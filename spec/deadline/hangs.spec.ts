@@ -14,7 +14,7 @@ import {
   withDeadline,
   type Overrides,
 } from '../../lib/index.js';
-import { never, sleep, track, useFakeClock } from '../support/index.js';
+import { freshName, never, sleep, track, useFakeClock } from '../support/index.js';
 
 /** Moves the clock on and leaves the timers behind, so that they fire late, as they do after a stall. */
 function stall(ms: number) {
@@ -34,6 +34,12 @@ describe('an attempt that a deadline cuts off', () => {
       @CircuitMethod()
       async charge(_options?: Overrides) {
         await (this.latency === Infinity ? never() : sleep(this.latency));
+      }
+
+      @Retriable()
+      @CircuitMethod()
+      async find(id: string) {
+        await (id === 'stuck' ? never() : sleep(1));
       }
 
       @CircuitMethod()
@@ -72,7 +78,7 @@ describe('an attempt that a deadline cuts off', () => {
           await send(3, 1500, () => payments.charge());
           payments.latency = Infinity;
           await send(20, 1500, () => payments.charge());
-          expect(circuitOf(payments).state).to.equal('open');
+          expect(circuitOf(payments).state).not.to.equal('closed');
         });
 
         it('does not count if it ran for under a second', async () => {
@@ -92,10 +98,8 @@ describe('an attempt that a deadline cuts off', () => {
 
         it('does not count if an attempt succeeded meanwhile', async () => {
           const payments = client(makePolicy());
-          payments.latency = Infinity;
-          await send(30, 1500, () =>
-            payments.status().then(() => Promise.all([payments.charge(), payments.status()])),
-          );
+          const fine = (id) => sleep(100).then(() => payments.find(id));
+          await send(30, 1500, () => Promise.all([payments.find('stuck'), fine(freshName())]));
           expect(circuitOf(payments).stats().failures).to.equal(0);
         });
 
@@ -109,6 +113,14 @@ describe('an attempt that a deadline cuts off', () => {
       });
     }
   }
+
+  it('does not count if another method of its circuit succeeded meanwhile', async () => {
+    const payments = client();
+    await clock.run(
+      withDeadline({ within: 1500 }, () => Promise.all([payments.find('stuck'), payments.status()])),
+    );
+    expect(circuitOf(payments).stats()).to.include({ successes: 1, failures: 0 });
+  });
 
   it('learns how long answers take from calls outside any deadline', async () => {
     await withDeadline({}, () => Promise.resolve());

@@ -63,6 +63,7 @@ export interface EndedAttempt {
   readonly followed: FollowedAttempt | undefined;
   readonly startedAt?: number | undefined;
   readonly call?: GatedCall;
+  readonly msWaitedAtGates?: number;
 }
 
 export interface HealthObserver {

@@ -88,7 +88,10 @@ export class Observer implements HealthObserver {
 
     const adaptiveState = attempt.call && plan.settings.adaptive?.gate.stateFor?.(attempt.call);
     const state = adaptiveState && STRAINS[adaptiveState];
-    if (state) method.strained({ state, error: finding === 'success' ? undefined : finding.error }, time);
+    // A limit stays for a while after its cause is gone, but is no trouble unless it holds calls back.
+    const isFelt = finding !== 'success' || (attempt.msWaitedAtGates ?? 0) > 0;
+    if (state && isFelt)
+      method.strained({ state, error: finding === 'success' ? undefined : finding.error }, time);
     // To be got is how an entry takes on its new rank for eviction.
     dependency.methods.get(key);
     dependencies.get(dependency.name);

@@ -5,6 +5,7 @@ import { adaptive, noPolicy, pRetryAndLimit } from './contenders.mjs';
 import { drawScene } from './draw.mjs';
 import { reportFixedScenes } from './fixed-scenes.mjs';
 import { reportHedging } from './hedging.mjs';
+import { reportNoHarm } from './no-harm.mjs';
 import { reportQueueing } from './queueing.mjs';
 import { play, printEach, printMisses, printSummary, shareMissed } from './report.mjs';
 import { describe } from './scene.mjs';
@@ -52,6 +53,7 @@ else printSummary(played, contenders);
 
 const missed = [];
 if (!['only', 'cases', 'ours', 'trace'].some((option) => options[option])) {
+  missed.push(...(await reportNoHarm(seed)));
   missed.push(...(await reportFixedScenes(seed)), ...(await reportHedging(seed)));
   await reportQueueing();
 }

@@ -132,7 +132,8 @@ export class Controller {
   /** Gives the attempt's number. */
   start(time: number): number {
     this.credit.started(time);
-    this.pace.acceptance.started(time, { isProbe: this.pause.isOn || time < this.stated.wait.until });
+    const isProbe = this.pause.run.length > 1 || time < this.stated.wait.until;
+    this.pace.acceptance.started(time, { isProbe });
     this.starts++;
     return this.starts;
   }

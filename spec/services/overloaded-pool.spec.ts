@@ -48,7 +48,8 @@ describe('a PostgreSQL pool that is asked for twice what it can take', () => {
 
   it('works for callers that still wait under adaptivePolicy, which refuses the rest', async () => {
     const { queries, successes, errors } = await overload(adaptivePolicy({ timeout: '1s' }));
-    expect(successes / queries).to.be.above(0.95);
+    // What is in the pool's queue when the first attempts time out is wasted, which is about a second's calls.
+    expect(queries - successes).to.be.below(1.5 * PER_SECOND);
     expect(successes / (PER_SECOND * SECONDS)).to.be.above(0.4);
     expect(errors).to.have.length.above(0);
     expect(errors.filter((error) => !(error instanceof ThrottledError))).to.deep.equal([]);

@@ -9,10 +9,10 @@ const shared = { external: /^[^./]/, platform: 'neutral', transform: { target: '
 // so stack traces read well without them. The comments that users read are in the type declarations.
 const comments = { jsdoc: false, legal: false, annotation: true };
 
-// Only bundlers read the ES modules, so those go without their layout and the names of their local variables.
+// Only bundlers read the ES modules, so those go without their layout and the names of their variables.
 const compact = {
   compress: false,
-  mangle: { toplevel: false, keepNames: true },
+  mangle: { toplevel: true, keepNames: true },
   codegen: { removeWhitespace: true },
 };
 

@@ -30,7 +30,8 @@ export function runBlock<T>(
     const own = all.slice(-1);
     const inherited = all.length > 1 ? merge(processSettings(), all.slice(0, -1)) : processSettings();
     const merged = merge(inherited, own);
-    const settings = forcing?.over(merged, { name: label, layers: own, takesNoCache: true }) ?? merged;
+    const forcedTarget = { name: label, layers: own, takesNoCache: true, isAttemptedOnce: !target.retries };
+    const settings = forcing?.over(merged, forcedTarget) ?? merged;
     const plan = new Plan(target, settings, label, addCircuitSettings([], own[0]), inherited);
     // A cache that the process or the class has set is for their methods, and is no mistake here.
     if (plan.settings.cache && merge(BUILT_IN, own).cache) {

@@ -29,7 +29,7 @@ export function policyOf(classOrInstance: object, method?: string | symbol): Pol
   const merged = merge(processSettings(), [...defaults.layers, ...methodLayers]);
   const functionName = method === undefined ? member?.guarded.name : undefined;
   const name = functionName ?? member?.guarded.labelOn(defaults) ?? defaults.className;
-  const settings = forcing?.over(merged, { name, layers: methodLayers }) ?? merged;
+  const settings = member?.guarded.withForced(merged, name) ?? forcing?.over(merged, { name }) ?? merged;
   // A method with only `@CircuitMethod` is attempted once, whatever `attempts` its defaults give.
   const isAttemptedOnce = member?.guarded.retries === false;
   return inForce(settings, isAttemptedOnce ? 1 : attemptsOf(settings));

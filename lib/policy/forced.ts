@@ -9,7 +9,9 @@ export interface ForcedTarget {
   readonly name: string;
   /** The function's own options, which may name the circuit of an `adaptivePolicy()`. */
   readonly layers?: readonly Layer[];
-  /** Set for a block and for `guardedFetch`. */
+  /** Set for a circuit's `run()`. A method has its own warning for retries that it cannot make. */
+  readonly isAttemptedOnce?: boolean;
+  /** Set unless the target is a method or a function that is known to return a promise. */
   readonly takesNoCache?: boolean;
 }
 

@@ -111,7 +111,7 @@ export class GuardedMethod implements TargetWithHistory {
   resolve(defaults: Defaults): Resolved {
     const { classLookup } = this;
     const inherited = merge(processSettings(), defaults.layers);
-    const settings = this.withForced(merge(inherited, this.layers), defaults);
+    const settings = this.withForced(merge(inherited, this.layers), this.labelOn(defaults));
     const factory = settings.through ? undefined : settings.adaptive?.gate.circuitFactory;
     const find = this.circuitLookup?.find ?? (factory && classLookup?.findCircuit.bind(undefined, factory));
     const circuitSettings = find ? [] : this.layers.reduce(addCircuitSettings, []);
@@ -122,8 +122,10 @@ export class GuardedMethod implements TargetWithHistory {
   }
 
   /** Lays the options of `forcePolicy()` over the method's own. */
-  withForced(settings: Settings, defaults: Defaults): Settings {
-    return forcing?.over(settings, { name: this.labelOn(defaults), layers: this.layers }) ?? settings;
+  withForced(settings: Settings, name: string): Settings {
+    const { kind, history, layers } = this;
+    const givesPromise = kind === 'async' || history.hasReturnedPromise;
+    return forcing?.over(settings, { name, layers, takesNoCache: !givesPromise }) ?? settings;
   }
 
   labelOn({ className }: Defaults): string {

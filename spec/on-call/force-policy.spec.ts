@@ -274,6 +274,45 @@ describe('forcePolicy', () => {
     }
   });
 
+  it("gives a cache only to a class's asynchronous methods, and breaks none of the others", async () => {
+    const work = service('price');
+    class Catalogue {
+      @Retriable()
+      async price() {
+        return work();
+      }
+
+      @Retriable()
+      count() {
+        return 1;
+      }
+
+      @Retriable()
+      async *items() {
+        yield 'tea';
+      }
+    }
+    const catalogue = new Catalogue();
+    forcePolicy('Catalogue', { cache: cache({ ttl: '1m' }) });
+    const results = [
+      await catalogue.price(),
+      await catalogue.price(),
+      catalogue.count(),
+      (await catalogue.items().next()).value,
+    ];
+    expect([...results, work.times.length]).to.deep.equal(['price', 'price', 1, 'tea', 1]);
+    expect(warnings())
+      .to.include('Catalogue.count ignores the cache')
+      .and.include('Catalogue.items ignores the cache');
+  });
+
+  it("says that a circuit's run() makes no retries", async () => {
+    const name = freshName();
+    forcePolicy(name, { attempts: 4 });
+    await new Circuit({ name }).run(service('ok'));
+    expect(warnings()).to.include(`${name}.run ignores the attempts of forcePolicy()`);
+  });
+
   it('refuses a mistake at once, and leaves nothing in force', () => {
     expectRefused(
       () => forcePolicy('Payments', { timeout: '2000' }),

@@ -7,7 +7,7 @@ import { setForcing, type ForcedPlan, type ForcedTarget } from '../../policy/for
 import { readLayer, type Layer } from '../../policy/layer.js';
 import { merge } from '../../policy/merge.js';
 import type { Policy } from '../../policy/options.js';
-import { BUILT_IN, type Settings } from '../../policy/settings.js';
+import { attemptsOf, BUILT_IN, type Settings } from '../../policy/settings.js';
 import { revise } from '../../revision.js';
 import { describeValue } from '../../text.js';
 import type { Duration } from '../../time/duration.js';
@@ -41,13 +41,14 @@ function overRelabelled(
   const applying = forcesOn([label], settings, circuitSettings).filter(
     (force) => !laidAlready.includes(force),
   );
-  return layOver(settings, applying, { name, takesNoCache: name.startsWith('fetch ') });
+  // The call may be a request of `guardedFetch`, or may return no promise.
+  return layOver(settings, applying, { name, takesNoCache: true });
 }
 
 function layOver(
   settings: Settings,
   applying: readonly Force[],
-  { name, takesNoCache }: ForcedTarget,
+  { name, takesNoCache, isAttemptedOnce }: ForcedTarget,
 ): Settings {
   if (applying.length === 0) return settings;
   const forced = merge(
@@ -60,8 +61,11 @@ function layOver(
   if (forced.label !== settings.label) leaveOut('label', 'its controls go by the label that it has');
   forced.label = settings.label;
 
+  const asksForRetries = forced.attempts !== settings.attempts && attemptsOf(forced) > 1;
+  if (isAttemptedOnce && asksForRetries) leaveOut('attempts', 'run() makes one attempt');
+
   if (takesNoCache && forced.cache && forced.cache !== settings.cache) {
-    leaveOut('cache', 'only a method or a retriable function can have one');
+    leaveOut('cache', 'that is only for an async method or retriable function, by its own name');
     forced.cache = settings.cache;
   }
 

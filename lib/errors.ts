@@ -67,13 +67,16 @@ export class TimeoutError extends Error {
   }
 }
 
-/** A circuit refused the call, and the method did not run. `cause` is the error that opened the circuit. */
+/**
+ * A circuit or `isolate()` refused an attempt, and the method did not run for it. `cause` is the error that opened the
+ * circuit or, under `isolate()`, the error of the call's own earlier attempt if it had made one.
+ */
 export class CircuitOpenError extends Error {
   /** Always `'CircuitOpenError'`. */
   override readonly name: string = 'CircuitOpenError';
   /** Always `'STEADYCALL_CIRCUIT_OPEN'`. */
   readonly code = 'STEADYCALL_CIRCUIT_OPEN';
-  /** The circuit's name. */
+  /** The circuit's name, or the name that was given to `isolate()`. */
   readonly circuit: string;
   /** Milliseconds until the circuit lets a probe through; `Infinity` while it is isolated. */
   readonly retryAfter: number;

@@ -10,12 +10,14 @@ import {
   retriable,
   withDeadline,
 } from '../../lib/index.js';
+import { seedRandom } from '../../lib/testing/index.js';
 import { errorWith, never, rejection, sleep, useFakeClock } from '../support/index.js';
 import { QUIET, failWith, finish, range, source } from './support.js';
 
 describe("a job's checkpoint", function () {
   this.timeout(120_000);
   const clock = useFakeClock();
+  beforeEach(() => seedRandom(1));
 
   /** Item 2 ends as `work` has it, item 4 succeeds, and then the input throws. */
   async function checkpointAfter(work) {

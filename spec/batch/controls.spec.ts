@@ -8,11 +8,13 @@ import {
   isolate,
   retriable,
 } from '../../lib/index.js';
+import { seedRandom } from '../../lib/testing/index.js';
 import { freshName, sleep, track, useFakeClock } from '../support/index.js';
 import { QUIET, failWith, finish, lookupError, range, source } from './support.js';
 
 describe('a job, and the controls for an incident', () => {
   const clock = useFakeClock();
+  beforeEach(() => seedRandom(1));
   const guard = (work, label = freshName()) =>
     Object.assign(retriable(work, adaptivePolicy({ label })), { label });
 

@@ -1,6 +1,7 @@
 import { Readable } from 'node:stream';
 import { expect } from 'chai';
 import { BatchError, adaptivePolicy, batch, batchIterable, retriable } from '../../lib/index.js';
+import { seedRandom } from '../../lib/testing/index.js';
 import {
   errorWith,
   expectConfigError,
@@ -21,6 +22,7 @@ async function collect(job, into: unknown[] = []) {
 
 describe('batchIterable', () => {
   const clock = useFakeClock();
+  beforeEach(() => seedRandom(1));
 
   it('yields each item as it ends, with a checkpoint that covers only what it has yielded', async () => {
     const error = errorWith({ status: 400 });

@@ -1,12 +1,14 @@
 import { expect } from 'chai';
 import sinon from 'sinon';
 import { CircuitOpenError, adaptivePolicy, batch, rateLimit, retriable } from '../../lib/index.js';
+import { seedRandom } from '../../lib/testing/index.js';
 import { errorWith, fakeLogger, never, sleep, track, useFakeClock } from '../support/index.js';
 import { QUIET, failWith, finish, lookupError, range } from './support.js';
 
 describe('a job that waits', function () {
   this.timeout(30_000);
   const clock = useFakeClock();
+  beforeEach(() => seedRandom(1));
   let warnings: string[];
   beforeEach(() => {
     warnings = [];
@@ -177,6 +179,8 @@ describe('a job that waits', function () {
         clock,
         batch(input, (page) => page, { signal: controller.signal }),
       );
+      // An attempt that was running at the stop takes 5 ms to finish.
+      await clock.tick(5);
       expect([at, release.callCount, clock.timers()]).to.deep.equal([3000, 1, 0]);
     });
 
@@ -189,6 +193,7 @@ describe('a job that waits', function () {
 
 describe('a job with background: false', () => {
   const clock = useFakeClock();
+  beforeEach(() => seedRandom(1));
   const FOREGROUND = { background: false };
 
   it('takes as long as Promise.all', async () => {

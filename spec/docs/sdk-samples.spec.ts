@@ -89,6 +89,19 @@ describe("a sample that turns an SDK's retries off", () => {
     });
   }
 
+  it('falls back on the small model, after five requests to the large one', async () => {
+    const unavailable = answer(503, { error: {} });
+    const text = { type: 'message', content: [{ type: 'output_text', text: 'Hello' }] };
+    const hello = answer(200, { object: 'response', output: [text] });
+    const { url, requests } = await serve(...Array(5).fill(unavailable), hello);
+    const [[, code]] = withText('function modelWithFallback(');
+    const ask = constantOf('modelWithFallback', code, {})(new OpenAI({ baseURL: url, apiKey: 'dummy' }));
+
+    expect(await ask('Hi')).to.equal('Hello');
+    const models = requests.map(({ body }) => JSON.parse(body).model);
+    expect(models).to.deep.equal([...Array(5).fill('large'), 'small']);
+  });
+
   for (const [name, code] of withText('new Stripe(')) {
     for (const [fault, reply] of Object.entries(faults)) {
       it(`${relative(root, name)} survives ${fault} twice`, async () => {

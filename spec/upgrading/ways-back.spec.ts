@@ -28,6 +28,39 @@ const unavailable = () => errorWith({ status: 503 });
 describe('the way back from', () => {
   const clock = useFakeClock();
 
+  it('probes into a stated wait', async () => {
+    async function sentDuringWait(guard) {
+      const endsAt = performance.now() + 20_000;
+      const send = service(async () => {
+        const seconds = Math.ceil((endsAt - performance.now()) / 1000);
+        if (seconds > 0) throw errorWith({ status: 429, headers: { 'retry-after': String(seconds) } });
+      });
+      const call = guard(send);
+      for (let id = 0; id < 100; id++) {
+        track(call(id));
+        await clock.tick(100);
+      }
+      await clock.run(undefined);
+      return send.times.filter((time) => time < endsAt).length;
+    }
+
+    expect(await sentDuringWait((send) => retriable(send, adaptivePolicy()))).to.be.within(4, 10);
+    expect(await sentDuringWait((send) => runSample('sendPolitely', { send }).sendPolitely)).to.equal(1);
+  });
+
+  it('a long list with a within that starts all at once', async () => {
+    async function startedAtOnce(guard) {
+      const send = service(() => sleep(200));
+      const call = guard(send);
+      const startedAt = performance.now();
+      await clock.run(Promise.all(Array.from({ length: 300 }, (_, id) => call(id))));
+      return send.times.filter((time) => time < startedAt + 200).length;
+    }
+
+    expect(await startedAtOnce((send) => retriable(send, adaptivePolicy({ within: '30s' })))).to.equal(300);
+    expect(await startedAtOnce((send) => runSample('sendGently', { send }).sendGently)).to.equal(32);
+  });
+
   it('a maxWait of Infinity that waits out an outage', async () => {
     async function failedInAMinute(call) {
       const calls = Array.from({ length: 200 }, (_, id) => track(call(id)));

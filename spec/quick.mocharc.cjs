@@ -1,9 +1,14 @@
 // What `npm test` runs: the root package's specs without the slowest, so that it ends within a minute on two cores.
 // `npm run test:full` leaves nothing out, and CI runs that.
+const { availableParallelism } = require('node:os');
 const full = require('./full.mocharc.cjs');
 
 // Hundreds of random programs for each test, and hours of simulated traffic.
-const slowFiles = ['spec/properties/**', 'spec/adaptive/rules.spec.ts', 'spec/batch/dead-hosts.spec.ts'];
+const slowFiles = [
+  'spec/properties/**',
+  'spec/adaptive/{rules,no-harm,slowness,bad-items}.spec.ts',
+  'spec/batch/dead-hosts.spec.ts',
+];
 
 // Each of these makes tens of thousands of calls or more, to show that something is bounded.
 const slowTitles = [
@@ -21,4 +26,7 @@ module.exports = {
   ignore: [...full.ignore, ...slowFiles],
   grep: slowTitles.join('|'),
   invert: true,
+  parallel: true,
+  // Each process compiles lib/ for itself, so more than four gain little.
+  jobs: Math.min(availableParallelism(), 4),
 };

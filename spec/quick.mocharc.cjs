@@ -6,8 +6,10 @@ const full = require('./full.mocharc.cjs');
 // Hundreds of random programs for each test, and hours of simulated traffic.
 const slowFiles = [
   'spec/properties/**',
-  'spec/adaptive/{rules,no-harm,slowness,bad-items}.spec.ts',
+  'spec/deadline/mixtures.spec.ts',
+  'spec/adaptive/!(announced-quota|attempt-count|outcomes|policy|waiting-out).spec.ts',
   'spec/batch/dead-hosts.spec.ts',
+  'spec/on-call/health.spec.ts',
 ];
 
 // Each of these makes tens of thousands of calls or more, to show that something is bounded.

@@ -132,8 +132,8 @@ describe(`the example, on NestJS ${versionOf('@nestjs/core')}`, () => {
   it(`names an open circuit in a health check, on Terminus ${versionOf('@nestjs/terminus')}`, async () => {
     const { stdout } = await run(folder, [node(), 'dist/health-check.js']);
     assert.deepEqual(stdout.trim().split('\n'), [
-      '200 ok {"circuits":{"status":"up"}}',
-      '200 degraded {"circuits":{"open":["warehouse"],"status":"degraded"}}',
+      '200 ok {"dependencies":{"status":"up"}}',
+      '200 degraded {"dependencies":{"troubled":["warehouse is down"],"status":"degraded"}}',
     ]);
   });
 

@@ -1,30 +1,27 @@
-// A health route that names each dependency whose circuit is open. Run it with `npm run health`.
+// A health route that names each dependency that is in trouble. Run it with `npm run health`.
 import { Controller, Get, Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { HealthCheck, HealthCheckService, HealthIndicatorService, TerminusModule } from '@nestjs/terminus';
-import { getCircuit, openCircuits } from 'steadycall';
+import { Circuit, health } from 'steadycall';
 
 @Controller('health')
 class HealthController {
   constructor(
-    private readonly health: HealthCheckService,
+    private readonly checks: HealthCheckService,
     private readonly indicators: HealthIndicatorService,
   ) {}
 
   @Get()
   @HealthCheck()
   check() {
-    return this.health.check([() => this.circuits()]);
+    return this.checks.check([() => this.dependencies()]);
   }
 
   // `down()` would answer 503 on every replica at once, and with no traffic no probe would close the circuit.
-  private circuits() {
-    const indicator = this.indicators.check('circuits');
-    // A half-open circuit stays so until someone calls, which on an idle app may be long after the outage.
-    const refusing = openCircuits().filter(({ state }) => state !== 'half-open');
-    // Keys stay out, as they come from arguments and may name customers.
-    const open = [...new Set(refusing.map(({ name }) => name))];
-    return open.length === 0 ? indicator.up() : indicator.degraded({ open });
+  private dependencies() {
+    const indicator = this.indicators.check('dependencies');
+    const troubled = health().dependencies.map(({ name, state }) => `${name} is ${state}`);
+    return troubled.length === 0 ? indicator.up() : indicator.degraded({ troubled });
   }
 }
 
@@ -41,7 +38,8 @@ async function printHealth(): Promise<void> {
 }
 
 await printHealth();
-getCircuit('warehouse').open();
-getCircuit('courier', { resetAfter: 0 }).open();
+// One failed call opens this circuit.
+const circuit = new Circuit({ name: 'warehouse', trip: 1 });
+await circuit.run(() => Promise.reject(new Error('No answer'))).catch(() => undefined);
 await printHealth();
 await app.close();

@@ -107,6 +107,13 @@ describe('bad items under adaptivePolicy', function () {
     });
   }
 
+  it('share their five minutes if they are always throttled', async () => {
+    const method = (item) => (item % 10 === 3 ? failAfter(5, tooMany()) : sleep(200));
+    const { at, failures } = await runJob(500, method, 10);
+    expect(failures.map(({ error }) => error.status)).to.deep.equal(Array(50).fill(429));
+    expect(at).to.be.within(300_000, 500_000);
+  });
+
   for (const concurrency of [1, 2, 4, 100]) {
     for (const [how, fail] of Object.entries({
       'answers 503': () => failAfter(5, unavailable()),

@@ -2,7 +2,7 @@
 //
 // Sees:  a call that keeps failing while attempts that were sent after its own succeed, more often than chance explains.
 // Does:  takes the call for a suspect, whose retries teach the other rules nothing and wait for no probe. A background
-//        call ends with its own error after about 14 such failures. Throttling ends it only after five minutes too.
+//        call ends with its own error after about 14 such failures. Throttling must also have lasted for five minutes.
 // Harm:  a good item is given up on if it fails by rare chance, and an outage begins when no other item is left to show it.
 // Ends:  with the call. A suspect is cleared when most new calls fail too, or when retries are seen to help.
 import type { AdaptiveCall } from './adaptive-call.js';
@@ -60,6 +60,8 @@ export class CallHistories {
   /** The last to have started, of the attempts that succeeded. */
   private newestSuccess: Sample | undefined = undefined;
   private badItemSeenAt = -Infinity;
+  /** The present spell of throttling: when it began, and when its last stated wait is over. */
+  private throttling = { since: 0, until: -Infinity };
   private didLastAttemptSucceed = false;
   /** When a retry last succeeded: at all, after a failure that was no limit's doing, after throttling, and after a stated wait. */
   private helpedAt = -Infinity;
@@ -139,8 +141,7 @@ export class CallHistories {
     if (failsAlone) history.blame += 1 - this.curedShare;
     else if (haveOthersSucceeded || signal === 'error') history.blame += this.successShare;
 
-    const mayStillBeServed =
-      signal === 'throttled' && endedAt - (history.throttledAt ?? 0) < LONGEST_THROTTLING;
+    const mayStillBeServed = this.mayStillBeServed(history);
     // Where good calls don't fail, the attempts that a call made before it could be suspected count too.
     const hasHadItsAttempts = failsAlone && call.attempt >= BLAME_TO_GIVE_UP && this.curedShare < HARDLY_EVER;
     const blameToGiveUp = hasHadItsAttempts ? LEAST_BLAME_TO_GIVE_UP : BLAME_TO_GIVE_UP;
@@ -149,11 +150,29 @@ export class CallHistories {
 
   /** The wait before the next attempt of a background call, if the call may go on being throttled alone for minutes. */
   backoffFor(call: AdaptiveCall): number | undefined {
-    const { isSuspect, blame, lastFailure } = this.histories.get(call) as History;
-    const isThrottledAlone = isSuspect && lastFailure.signal === 'throttled' && lastFailure.statedWait === 0;
+    const history = this.histories.get(call) as History;
+    const { isSuspect, blame, lastFailure } = history;
+    const isThrottledAlone = isSuspect && this.mayStillBeServed(history) && lastFailure.statedWait === 0;
     return isThrottledAlone && blame >= SHORT_GAPS
       ? Math.min(LONGEST_GAP, SECOND * 2 ** (blame - SHORT_GAPS))
       : undefined;
+  }
+
+  /**
+   * Throttling ends no call before it has lasted for five minutes. While no throttled call is ever served, the calls
+   * share those minutes, or each bad item of a job would keep a place for that long.
+   */
+  private mayStillBeServed({ lastFailure: { signal, endedAt }, throttledAt }: History): boolean {
+    const haveOthersBeenServed = this.wasThrottledCallServedLately(endedAt);
+    const since = haveOthersBeenServed ? (throttledAt ?? 0) : this.throttling.since;
+    return signal === 'throttled' && endedAt - since < LONGEST_THROTTLING;
+  }
+
+  private recordThrottling(history: History, { endedAt, statedWait }: Sample): void {
+    const { throttling } = this;
+    history.throttledAt ??= endedAt;
+    if (endedAt - throttling.until > LONGEST_WINDOW) throttling.since = endedAt;
+    throttling.until = Math.max(throttling.until, endedAt + statedWait);
   }
 
   private historyOf(call: AdaptiveCall): History | undefined {
@@ -183,7 +202,7 @@ export class CallHistories {
     history.lastFailure = sample;
     history.unexplained ??= sample;
     const isOvertakenAlready = this.noteIfOvertaken(history);
-    if (sample.signal === 'throttled') history.throttledAt ??= sample.endedAt;
+    if (sample.signal === 'throttled') this.recordThrottling(history, sample);
     if (this.didLastAttemptSucceed && sample.attempt > 2) this.retriesFailedAmidSuccess++;
 
     // Timeouts come in a heap, long after the successes that were sent with them.

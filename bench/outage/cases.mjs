@@ -87,6 +87,14 @@ const CASES = {
     limit: POOL,
     latency: latency(500),
   },
+  'Retries that give way to new calls just as a rate is set': {
+    seed: 106_167,
+    timeout: 701,
+    clients: 10,
+    traffic: plainWorkers(200, 110),
+    limit: { kind: 'bounded queue', workers: 2, queue: 8, drops: false, answer: '53300' },
+    latency: { median: 105, shape: 'log-normal', spread: 0.0728 },
+  },
   'Ten times slower by degrees': {
     seed: 7001,
     timeout: 760,

@@ -7,7 +7,7 @@ import { reportFixedScenes } from './fixed-scenes.mjs';
 import { reportHedging } from './hedging.mjs';
 import { reportNoHarm } from './no-harm.mjs';
 import { reportQueueing } from './queueing.mjs';
-import { play, printEach, printMisses, printSummary, shareMissed } from './report.mjs';
+import { hasCallsThatHang, play, printEach, printMisses, printSummary, shareMissed } from './report.mjs';
 import { describe } from './scene.mjs';
 import { percent } from './table.mjs';
 import { printTrace } from './trace.mjs';
@@ -60,5 +60,6 @@ if (!['only', 'cases', 'ours', 'trace'].some((option) => options[option])) {
 const share = shareMissed(played, adaptive);
 console.log(`adaptivePolicy() misses a target in ${percent(share)} of ${played.length} scenes.`);
 if (share > MAX_SHARE_MISSED) missed.push(`at most ${percent(MAX_SHARE_MISSED)} of the scenes may miss`);
+if (hasCallsThatHang(played, adaptive)) missed.push('every call must end');
 for (const text of missed) console.log(`MISSED: ${text}`);
 if (missed.length > 0) process.exitCode = 1;

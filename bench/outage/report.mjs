@@ -5,7 +5,7 @@ import { quantile, success } from './measures.mjs';
 import { describe, hasUser } from './scene.mjs';
 import { simulate } from './simulate.mjs';
 import { percent, printTable } from './table.mjs';
-import { needsBest, REQUESTS, targetsOf, TIME, TYPICAL } from './targets.mjs';
+import { HANGING, needsBest, REQUESTS, targetsOf, TIME, TYPICAL } from './targets.mjs';
 
 const LOST = 'batch: good items lost';
 
@@ -31,6 +31,9 @@ export async function play(scene, contenders) {
 
 export const shareMissed = (played, contender) =>
   played.filter(({ verdicts }) => verdicts.get(contender).misses.length > 0).length / played.length;
+
+export const hasCallsThatHang = (played, contender) =>
+  played.some(({ verdicts }) => verdicts.get(contender).misses.some(({ name }) => name === HANGING));
 
 /** A contender's results by the name of their target. */
 function byTarget(played, contender) {

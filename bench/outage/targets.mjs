@@ -9,6 +9,7 @@ import { capacityOf, hasUser, hasWorkers, isBatch, isList } from './scene.mjs';
 import { isUnlucky } from './server.mjs';
 import { percent, points, seconds, times } from './table.mjs';
 
+export const HANGING = 'calls that hang';
 export const TIME = 'batch: time against the least';
 export const REQUESTS = 'batch: requests a call';
 
@@ -152,7 +153,7 @@ function commonTargets(scene, { bare }) {
   const all = ({ main, beside }) => [...main, ...beside];
   const judged = (run) => (hasUser(scene) ? all(run) : run.main);
   const targets = [
-    ceiling('calls that hang', 0, String, (run) => count(all(run), ({ ended }) => ended === undefined)),
+    ceiling(HANGING, 0, String, (run) => count(all(run), ({ ended }) => ended === undefined)),
     ceiling('requests in a stated wait, beyond its probes', 0, String, ({ requests }) =>
       mostInStatedWait(requests),
     ),

@@ -78,8 +78,9 @@ export class Limiter extends Resource {
   }
 
   override wake(): void {
-    // While starts are spaced, the next to go need not be the attempt that has waited longest.
-    if (this.controller.isSpacing) this.wakeAll();
+    // A retry is next in line, but gives way if the attempt that is ending turns out to call for probes by new calls.
+    const mayGiveWay = this.unfinished.waiting.total > 0;
+    if (mayGiveWay || this.controller.pause.isOn) this.wakeAll();
     else super.wake();
   }
 

@@ -12,6 +12,7 @@ import {
   retry,
 } from '../../lib/index.js';
 import { enableAsyncContext } from '../../lib/node/index.js';
+import { seedRandom } from '../../lib/testing/index.js';
 import { never, runScript, sleep, track, useFakeClock } from '../support/index.js';
 import { atOnce, flow, guard, metered, succeeded, tooMany, unavailable } from './support.js';
 
@@ -208,6 +209,7 @@ describe('calls that adaptivePolicy holds back', () => {
 
   for (const announces of [false, true]) {
     it(`let those that were told to wait go first at the reset${announces ? ' of an announced quota' : ''}`, async () => {
+      seedRandom(1);
       const refusal = () => {
         const wait = String(Math.ceil(5 - ((performance.now() / 1000) % 5)));
         const quota = { 'ratelimit-limit': '100', 'ratelimit-remaining': '0', 'ratelimit-reset': wait };

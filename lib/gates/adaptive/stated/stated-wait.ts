@@ -30,6 +30,7 @@ export class StatedWait {
   /** The end of the longest wait that was stated, whether or not that wait holds other calls. */
   private endsAt = -Infinity;
   private holdsUntil = -Infinity;
+  private doubtedAt = -Infinity;
   private disprovedAt = -Infinity;
   /** The waits that were stated since the last success. */
   private run = { length: 0, startedAt: 0 };
@@ -64,11 +65,25 @@ export class StatedWait {
     return time - this.disprovedAt < DISPROVED_FOR;
   }
 
-  private recordSuccess({ wasSentIntoWait, endedAt }: Sample): void {
-    if (wasSentIntoWait) {
+  private recordSuccessInsideWait({ startedAt, endedAt }: Sample): void {
+    this.holdsUntil = -Infinity;
+    const isSameWait = startedAt <= this.doubtedAt;
+    if (isSameWait && !this.isDisprovedAt(endedAt)) return;
+
+    // A refusal at the very end of a window may name the end of the next. So where waits have been right, one that was
+    // wrong is only dropped, and it takes a second to show that they are for some callers only.
+    const isFirstDoubt = endedAt - this.doubtedAt > DISPROVED_FOR && !this.isDisprovedAt(endedAt);
+    if (isFirstDoubt && this.fixedWait.hasServedRetry) {
+      this.doubtedAt = endedAt;
+      this.endsAt = endedAt;
+    } else {
       this.disprovedAt = endedAt;
-      this.holdsUntil = -Infinity;
     }
+  }
+
+  private recordSuccess(sample: Sample): void {
+    const { wasSentIntoWait, endedAt } = sample;
+    if (wasSentIntoWait) this.recordSuccessInsideWait(sample);
     if (this.isDisprovedAt(endedAt)) this.longestRun = Math.max(this.longestRun, this.run.length);
     this.run.length = 0;
   }
@@ -109,6 +124,10 @@ class FixedWait {
   private hasVaried = false;
   private retriesServed = 0;
   private retriesRefused = 0;
+
+  get hasServedRetry(): boolean {
+    return this.retriesServed > 0;
+  }
 
   get isShown(): boolean {
     return !this.hasVaried && Math.min(this.retriesServed, this.retriesRefused) >= RETRIES_OF_EACH_KIND;

@@ -118,7 +118,7 @@ export class SharedSettings {
     const declarations = [...this.sources.values()].flatMap((source) => source());
     const ofMethods = declarations.filter(({ values }) => values?.preset);
     const hasMatcher = ({ values = {} }: Declaration) =>
-      Object.values(values).some((own) => own && matcher in own);
+      Object.values<object | undefined>(values).some((own) => own !== undefined && matcher in own);
     return ofMethods.length > 0 && ofMethods.every(hasMatcher);
   }
 

@@ -192,7 +192,10 @@ export class Controller {
     if (isLimit || wasInQueue) return !pause.isOverdue;
     // While calls are refused, a retry would only take the place of one of them.
     if (isRefusingCalls) return false;
-    if (pause.isProbing && pause.isWidespread) return true;
+    // A pause spaces retries out. At a limit, the retries of a pool of workers can make a pause before a new call fails.
+    const wasJustServing = time - pause.run.succeededAt < SECOND;
+    const isPausedForAll = pause.isWidespread || (mayBeLimit && wasJustServing);
+    if (pause.isProbing && isPausedForAll) return true;
 
     // A pool of workers would run into a limit faster than the limit can be proven, so such a retry is lent.
     if (!credit.coversRetry && mayBeLimit && !pause.isOn && !this.restarts.isUnderWay)

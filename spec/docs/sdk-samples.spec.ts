@@ -1,15 +1,13 @@
-import { createRequire } from 'node:module';
 import { relative } from 'node:path';
-import { compileFunction } from 'node:vm';
 import { Anthropic } from '@anthropic-ai/sdk';
 import { expect } from 'chai';
 import { OpenAI } from 'openai';
 import Stripe from 'stripe';
-import ts from 'typescript';
 import * as steadycall from '../../lib/index.js';
 import { skipWaits } from '../../lib/testing/index.js';
 import { answer, ok, reset, useServers } from '../fetch/server.js';
 import { rejection } from '../support/index.js';
+import { exportsOf, loaderWith } from './exports-of.js';
 import { root, samples } from './manual.js';
 
 /** What the SDKs' own retries survive. */
@@ -22,12 +20,7 @@ const faults = {
 
 /** Runs the text of a sample with `modules` in place of the real ones, and gives its constant called `name`. */
 function constantOf(name: string, code: string, modules: object) {
-  const compilerOptions = { target: ts.ScriptTarget.ES2022, module: ts.ModuleKind.CommonJS };
-  const { outputText } = ts.transpileModule(`${code}\nexport const found = ${name};`, { compilerOptions });
-  const exports = { found: undefined as any }; // eslint-disable-line @typescript-eslint/no-explicit-any
-  const load = (id: string) => ({ steadycall, ...modules })[id] ?? createRequire(__filename)(id);
-  compileFunction(outputText, ['exports', 'require'])(exports, load);
-  return exports.found;
+  return exportsOf(`${code}\nexport const found = ${name};`, loaderWith(modules)).found;
 }
 
 /** Stands in for an SDK's class, and points every client at a loopback server. */

@@ -1,11 +1,10 @@
 import { once } from 'node:events';
 import { join } from 'node:path';
-import { compileFunction } from 'node:vm';
 import { expect } from 'chai';
 import sinon from 'sinon';
-import ts from 'typescript';
 import * as steadycall from '../../lib/index.js';
 import { skipWaits } from '../../lib/testing/index.js';
+import { exportsOf } from './exports-of.js';
 import { root, samples } from './manual.js';
 
 /** Loads a module as the samples of the page import it. */
@@ -13,10 +12,7 @@ function load(id: string) {
   if (id === 'steadycall') return steadycall;
   if (id.startsWith('node:')) return process.getBuiltinModule(id);
   const code = samples.get(join(root, 'docs', id.replace(/js$/, 'ts')).replaceAll('\\', '/')) as string;
-  const script = ts.transpile(code, { target: ts.ScriptTarget.ES2022, module: ts.ModuleKind.CommonJS });
-  const exports = {};
-  compileFunction(script, ['exports', 'require'])(exports, load);
-  return exports;
+  return exportsOf(code, load);
 }
 
 describe('the service that the manual builds', () => {
